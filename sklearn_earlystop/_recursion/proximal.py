@@ -1,0 +1,83 @@
+"""Proximal gradient methods (the paper's sections 3.3 to 3.5)."""
+
+from collections.abc import Callable
+
+from .._typing import Array
+from ..penalties import Penalty
+from .base import Recursion, State
+from .momentum import Momentum
+
+
+class Ista(Recursion):
+    """``prox(b + eta v)``. With a concave penalty this is the paper's LQA.
+
+    A variant is linear but for one call of the proximal map, between `_before` and
+    `_after`. So its derivative is the same step with that call linearised.
+    """
+
+    momentum = False
+
+    def __init__(self, step_size: float, penalty: Penalty) -> None:
+        super().__init__(step_size)
+        self.penalty = penalty
+        self._momentum = Momentum()
+
+    def _before(self, t: int, moved: Array, memory: tuple[Array, ...]) -> Array:
+        return moved
+
+    def _after(
+        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        return shrunk, ()
+
+    def _gradient_step(self, state: State) -> Array:
+        moved = self.step_size * state[1]
+        moved += state[0]
+        return moved
+
+    def _update(
+        self, t: int, state: State, prox: Callable[[Array], Array]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        moved = self._gradient_step(state)
+        return self._after(t, moved, prox(self._before(t, moved, state[2])), state[2])
+
+    def step(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        state = (coef, gradient, memory)
+        return self._update(t, state, lambda z: self.penalty.prox(z, self.step_size))
+
+    def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
+        at = self._before(t, self._gradient_step(point), point[2])[0]
+        return self._update(
+            t, tangent, lambda z: self.penalty.prox_jvp(at, self.step_size, z)
+        )
+
+
+class Fista(Ista):
+    """FISTA with the proximal output as its iterate, as in Beck & Teboulle.
+
+    The gradient is affine, so the gradient step from the extrapolated point is the
+    extrapolation of the gradient steps. X is thus only multiplied by sparse iterates.
+    """
+
+    momentum = True
+
+    def _before(self, t: int, moved: Array, memory: tuple[Array, ...]) -> Array:
+        return self._momentum.extrapolate(t, moved, memory)
+
+    def _after(
+        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        return shrunk, (moved,)
+
+
+class PaperFista(Ista):
+    """FISTA with the extrapolated point as its iterate, as in the paper."""
+
+    momentum = True
+
+    def _after(
+        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        return self._momentum.extrapolate(t + 1, shrunk, memory), (shrunk,)
