@@ -1,0 +1,53 @@
+"""Signs that the premises of the paper's theorem fail on the data at hand.
+
+The thresholds come from ``benchmarks/auto_rule.py``.
+"""
+
+import numpy as np
+
+from .._design import Design
+from .._recursion import Recursion
+
+# With this many rows for each column, the correction is too small to go far wrong.
+_ROWS_PER_COLUMN = 100
+_MIN_ROWS_LINEAR, _MIN_ROWS_PLAIN, _MIN_ROWS_MOMENTUM = 200, 300, 500
+_COPY_SHARE = 0.01
+_WEIGHT_SPREAD = 0.2
+_NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.3, 0.15
+_RARE_ROWS = 5
+# Fewer rare columns touch too few rows; more of them touch every row alike.
+_RARE_COLUMNS_PER_ROW = (0.02, 4.0)
+
+
+def uneven_rows(design: Design) -> list[str]:
+    """List the ways in which some rows have far more leverage than Gaussian ones."""
+    signs = []
+    observed, gaussian = design.row_norm_spread
+    if observed > _NORM_SPREAD_FACTOR * gaussian + _NORM_SPREAD_SLACK:
+        signs.append(
+            f"the rows have uneven leverage (their squared norms vary by {observed:.0%}, "
+            f"against {gaussian:.0%} for Gaussian rows)"
+        )
+    rare = np.count_nonzero(design.columns.effective_rows < min(_RARE_ROWS, design.n / 20))
+    if _RARE_COLUMNS_PER_ROW[0] < rare / design.n < _RARE_COLUMNS_PER_ROW[1]:
+        signs.append(f"{rare} columns are rare, each resting on a few rows")
+    return signs
+
+
+def signs_of_failure(design: Design, recursion: Recursion) -> list[str]:
+    """List the reasons not to trust the paper's estimate; none if it can be trusted."""
+    signs = []
+    if design.n_units < design.n:
+        signs.append("rows come in groups")
+    needed = _MIN_ROWS_MOMENTUM if recursion.momentum else _MIN_ROWS_PLAIN
+    needed = _MIN_ROWS_LINEAR if recursion.linear else needed
+    if design.n < needed:
+        signs.append(f"there are only {design.n} distinct rows, fewer than {needed}")
+    effective_rows = design.n / np.mean(design.weights**2)
+    if effective_rows < _ROWS_PER_COLUMN * design.p:
+        if design.copy_share > _COPY_SHARE:
+            signs.append(f"{design.copy_share:.0%} of the rows are copies of others")
+        elif design.weights.std() > _WEIGHT_SPREAD:
+            signs.append("the sample weights are uneven")
+        signs += uneven_rows(design)
+    return signs
