@@ -1,0 +1,40 @@
+"""Invert a covariance whose columns may be constant or collinear."""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from .._typing import Array
+
+# A column is collinear if others leave less than this share of its variance.
+TOLERANCE = 1e-11
+_INVOLVED = 1e-4
+
+
+def factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
+    """Return a basis of columns, its Cholesky factor, and which columns are identified.
+
+    A column is identified if it takes part in no linear dependence.
+    """
+    varying = np.flatnonzero(np.diag(covariance) > 0)
+    identified = np.zeros(len(covariance), dtype=bool)
+    if not len(varying):
+        return varying, np.empty((0, 0)), identified
+    scale = np.sqrt(np.diag(covariance)[varying])
+    correlation = covariance[np.ix_(varying, varying)] / np.outer(scale, scale)
+    factor, pivots, rank, _ = lapack.dpstrf(correlation, tol=TOLERANCE)
+    kept, root = pivots[:rank] - 1, np.triu(factor[:rank, :rank])
+    identified[varying[kept]] = True
+    if rank < len(varying):
+        mixes = solve_triangular(root, factor[:rank, rank:])
+        identified[varying[kept]] = np.abs(mixes).max(axis=1) < _INVOLVED
+    return varying[kept], root * scale[kept], identified
+
+
+def generalised_inverse(covariance: Array) -> tuple[Array, int, Array]:
+    """Return an inverse that is right on identified columns, the rank, and their mask."""
+    basis, root, identified = factor_independent(covariance)
+    inverse = np.zeros_like(covariance)
+    if len(basis):
+        upper = np.triu(lapack.dpotri(root)[0])
+        inverse[np.ix_(basis, basis)] = upper + np.triu(upper, 1).T
+    return inverse, len(basis), identified
