@@ -1,0 +1,110 @@
+"""Approximate message passing."""
+
+from typing import Any
+
+import numpy as np
+
+from .._coef_path import iterate_at
+from .._path import Job, Path
+from .._recursion import MessagePassing, Problem, Recursion
+from .._typing import MatrixLike, RandomStateLike
+from ..penalties import L1, Penalty
+from .base import DEFAULT_MEMORY_SIZE
+from .diagnostics import warn
+from .docs import fill_docstring
+from .penalised import PenalisedRegressor
+
+# How far the top eigenvalue may exceed that of independent columns.
+_EDGE_FACTOR = 1.25
+
+
+def _mean_variance(variances: Any) -> float:
+    return float(variances[variances > 0].mean()) if variances.any() else 1.0
+
+
+@fill_docstring
+class AMPRegressor(PenalisedRegressor):
+    """Approximate message passing: debias the iterate, threshold it, and repeat.
+
+    On independent columns of equal variance it reaches the lasso in few iterations, and
+    :func:`state_evolution` predicts the risk of each. On correlated columns it can
+    diverge; it then warns, and keeps the best earlier iterate. Its automatic step size
+    is one over the mean variance of the columns, not 1 / L.
+
+    Parameters
+    ----------
+    $alpha
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $alpha_
+    threshold_path_ : ndarray of shape (n_iter_,)
+        The threshold that turned iterate t into iterate t + 1.
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import AMPRegressor
+    >>> from sklearn_earlystop.datasets import make_correlated_regression
+    >>> X, y, *_ = make_correlated_regression(600, rho=0, n_features=99, random_state=0)
+    >>> model = AMPRegressor().fit(X, y)
+    >>> 1.0 < model.best_risk_ < 1.4  # the noise variance is 1
+    True
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        max_iter: int = 2000,
+        n_iter_no_change: int | str | None = "auto",
+        tol: float = 1e-6,
+        step_size: float | str = "auto",
+        fit_intercept: bool = True,
+        risk_method: str = "auto",
+        n_probes: int | str = "auto",
+        memory_size: int | None = DEFAULT_MEMORY_SIZE,
+        precision: MatrixLike = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_iter=max_iter,
+            n_iter_no_change=n_iter_no_change,
+            tol=tol,
+            step_size=step_size,
+            fit_intercept=fit_intercept,
+            risk_method=risk_method,
+            n_probes=n_probes,
+            memory_size=memory_size,
+            precision=precision,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.alpha = alpha
+
+    def _penalty(self) -> Penalty:
+        return L1(self.alpha)
+
+    def make_recursion(self, problem: Problem) -> Recursion:
+        step_size = problem.step_size
+        if isinstance(self.step_size, str):
+            step_size = 1 / _mean_variance(problem.feature_variances)
+        return MessagePassing(step_size, self._ready_penalty(problem).alpha, problem)
+
+    def _describe_algorithm(self, job: Job, path: Path) -> dict[str, Any]:
+        design = job.design
+        recursion: Any = job.recursion
+        # The Marchenko-Pastur edge.
+        edge = (1 + np.sqrt(design.varies.sum() / design.n)) ** 2
+        if design.lipschitz > _EDGE_FACTOR * edge * _mean_variance(design.columns.variance):
+            warn(
+                "The columns of X are correlated or unequally scaled, so AMP may be "
+                "unstable and its state evolution does not hold. Use FISTARegressor."
+            )
+        thresholds, threshold = np.empty(len(path.risks) - 1), None
+        for t in range(len(thresholds)):
+            threshold = recursion.threshold(iterate_at(path.coefs, t)[None], threshold)
+            thresholds[t] = recursion.step_size * threshold.item()
+        return {"alpha_": recursion.alpha, "threshold_path_": thresholds}

@@ -1,0 +1,94 @@
+"""Parts of docstrings that every estimator shares."""
+
+import inspect
+from typing import TypeVar
+
+Documented = TypeVar("Documented", bound=type)
+
+_SECTIONS = {
+    "alpha": """\
+alpha : float or "auto", default="auto"
+    Strength of the penalty, on the scale of :class:`sklearn.linear_model.Lasso`.
+    ``"auto"`` is 0.05 times the smallest alpha that keeps every coefficient at
+    zero. Tune it with :class:`EarlyStoppingCV`.""",
+    "elastic_net": """\
+l1_ratio : float, default=1.0
+    The share of the L1 penalty, as in :class:`sklearn.linear_model.ElasticNet`.
+positive : bool, default=False
+    Whether to constrain the coefficients to be non-negative.""",
+    "parameters": """\
+max_iter : int, default=2000
+    The most updates. Warns if the risk had not yet passed its minimum.
+n_iter_no_change : int, "auto" or None, default="auto"
+    Stop this many updates after the best one. ``"auto"`` stops once
+    ``t >= 2 * best_iter + 20``; None never stops for this reason.
+tol : float, default=1e-6
+    Also stop when t more updates like the last would change the coefficients by
+    less than this share of their norm. Zero turns this off.
+step_size : float or "auto", default="auto"
+    ``"auto"`` is 1 / L, with L the largest eigenvalue of ``X'X / n``.
+fit_intercept : bool, default=True
+    Whether to fit an unpenalised intercept.
+risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
+    The paper's estimate, with exact or randomised traces; or leave-one-out or
+    10-fold refits, run in lockstep. ``"auto"`` uses the paper's estimate wherever
+    its premises hold.
+n_probes : int or "auto", default="auto"
+    The number of random vectors for ``"hutchinson"``: from 16 on small data to 1
+    on the largest.
+memory_size : int or None, default=64
+    The most iterates whose memory matrix is kept in full; later ones use
+    compressed memory. None keeps all, at a cost quadratic in their number.
+precision : "auto", None or matrix of shape (n_features, n_features), default="auto"
+    For debiasing: the inverse covariance of a row, dense or sparse, if known.
+    ``"auto"`` does without it, up to 5,000 features. None skips debiasing.
+random_state : int, Generator, RandomState or None, default=0
+    Draws the probes and the folds.
+verbose : int, default=0
+    If positive, show progress with the current and the best risk.""",
+    "attributes": """\
+coef_ : ndarray of shape (n_features,)
+    The iterate at ``best_iter_``.
+intercept_ : float
+    Its intercept.
+best_iter_ : int
+    The number of updates with the least estimated risk.
+best_risk_ : float
+    That risk.
+n_iter_ : int
+    The number of updates made. Paths start at the zero model, so they have
+    ``n_iter_ + 1`` entries.
+risk_path_ : ndarray of shape (n_iter_ + 1,)
+    Each iterate's estimated out-of-sample mean squared error, noise included.
+risk_se_path_ : ndarray of shape (n_iter_ + 1,)
+    Its standard error.
+coef_path_ : ndarray of shape (n_iter_ + 1, n_features)
+    The iterates. A mostly zero path of over 512 MiB is a sparse CSR array.
+intercept_path_ : ndarray of shape (n_iter_ + 1,)
+    Their intercepts.
+memory_matrix_ : ndarray of shape (m, m)
+    The leading block of the paper's memory matrix, with m at most
+    ``memory_size``. Not available after refits.
+df_path_ : ndarray of shape (n_iter_ + 1,)
+    Degrees of freedom, without the intercept's. Not available after refits.
+debiased_coef_ : ndarray of shape (n_features,)
+    The debiased iterate at ``best_iter_``. See :meth:`inference`.
+risk_method_ : str
+    The risk method that was used.
+step_size_ : float
+    The step size that was used.
+n_features_in_ : int
+    The number of features seen in :meth:`fit`.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Their names, if X had string column names.""",
+    "alpha_": """\
+alpha_ : float
+    The strength that was used.""",
+}
+
+
+def fill_docstring(cls: Documented) -> Documented:
+    """Replace each line ``$name`` in the class's docstring by that shared part."""
+    lines = inspect.cleandoc(cls.__doc__ or "").splitlines()
+    cls.__doc__ = "\n".join(_SECTIONS[x[1:]] if x.startswith("$") else x for x in lines)
+    return cls

@@ -1,0 +1,156 @@
+"""The lasso and the elastic net, by proximal gradient."""
+
+from .._checks import check_option
+from .._recursion import Fista, Ista, PaperFista
+from .._typing import MatrixLike, RandomStateLike
+from ..penalties import ElasticNet, Penalty
+from .base import DEFAULT_MEMORY_SIZE
+from .docs import fill_docstring
+from .penalised import PenalisedRegressor
+
+
+class _ElasticNetRegressor(PenalisedRegressor):
+    alpha: float | str
+    l1_ratio: float
+    positive: bool
+
+    def _penalty(self) -> Penalty:
+        return ElasticNet(self.alpha, l1_ratio=self.l1_ratio, positive=self.positive)
+
+
+@fill_docstring
+class ISTARegressor(_ElasticNetRegressor):
+    """Iterative soft thresholding, stopped at its least estimated risk.
+
+    Run to convergence, it gives the lasso or the elastic net. :class:`FISTARegressor`
+    gets there in fewer iterations.
+
+    Parameters
+    ----------
+    $alpha
+    $elastic_net
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $alpha_
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import ISTARegressor
+    >>> from sklearn_earlystop.datasets import make_correlated_regression
+    >>> X, y, *_ = make_correlated_regression(600, n_features=200, random_state=0)
+    >>> model = ISTARegressor().fit(X, y)
+    >>> 1.0 < model.best_risk_ < 1.4  # the noise variance is 1
+    True
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        l1_ratio: float = 1.0,
+        positive: bool = False,
+        max_iter: int = 2000,
+        n_iter_no_change: int | str | None = "auto",
+        tol: float = 1e-6,
+        step_size: float | str = "auto",
+        fit_intercept: bool = True,
+        risk_method: str = "auto",
+        n_probes: int | str = "auto",
+        memory_size: int | None = DEFAULT_MEMORY_SIZE,
+        precision: MatrixLike = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_iter=max_iter,
+            n_iter_no_change=n_iter_no_change,
+            tol=tol,
+            step_size=step_size,
+            fit_intercept=fit_intercept,
+            risk_method=risk_method,
+            n_probes=n_probes,
+            memory_size=memory_size,
+            precision=precision,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.positive = positive
+
+
+@fill_docstring
+class FISTARegressor(_ElasticNetRegressor):
+    """Accelerated soft thresholding, stopped at its least estimated risk.
+
+    Inside :class:`EarlyStoppingCV`, it is the counterpart of
+    :class:`sklearn.linear_model.LassoCV`.
+
+    Parameters
+    ----------
+    $alpha
+    $elastic_net
+    iterate : {"sparse", "extrapolated"}, default="sparse"
+        Which points make up the path: the thresholded ones, as in Beck & Teboulle
+        (2009), or those after the momentum step, as in Bellec & Tan. The latter can be
+        negative even with ``positive=True``.
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $alpha_
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import FISTARegressor
+    >>> from sklearn_earlystop.datasets import make_correlated_regression
+    >>> X, y, *_ = make_correlated_regression(600, n_features=200, random_state=0)
+    >>> model = FISTARegressor().fit(X, y)
+    >>> 1.0 < model.best_risk_ < 1.4  # the noise variance is 1
+    True
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        l1_ratio: float = 1.0,
+        positive: bool = False,
+        iterate: str = "sparse",
+        max_iter: int = 2000,
+        n_iter_no_change: int | str | None = "auto",
+        tol: float = 1e-6,
+        step_size: float | str = "auto",
+        fit_intercept: bool = True,
+        risk_method: str = "auto",
+        n_probes: int | str = "auto",
+        memory_size: int | None = DEFAULT_MEMORY_SIZE,
+        precision: MatrixLike = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_iter=max_iter,
+            n_iter_no_change=n_iter_no_change,
+            tol=tol,
+            step_size=step_size,
+            fit_intercept=fit_intercept,
+            risk_method=risk_method,
+            n_probes=n_probes,
+            memory_size=memory_size,
+            precision=precision,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.positive = positive
+        self.iterate = iterate
+
+    def _algorithm(self) -> type[Ista]:
+        check_option("iterate", self.iterate, ("sparse", "extrapolated"))
+        return Fista if self.iterate == "sparse" else PaperFista

@@ -1,0 +1,6 @@
+"""Choose parameters from the risk estimates."""
+
+from .scorer import NoSplit, risk_scorer
+from .search import EarlyStoppingCV
+
+__all__ = ["EarlyStoppingCV", "NoSplit", "risk_scorer"]

@@ -1,0 +1,99 @@
+"""See through pipelines to the estimator at their end."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from .._typing import Array, MatrixLike
+
+
+def pipelines_of(model: Any) -> list[Pipeline]:
+    """List a pipeline, and any pipelines nested in its last step, from the outside in."""
+    return [model, *pipelines_of(model[-1])] if isinstance(model, Pipeline) else []
+
+
+def last_step(model: Any) -> Any:
+    """Return the estimator at the end of a pipeline, or the model itself."""
+    return last_step(model[-1]) if isinstance(model, Pipeline) else model
+
+
+def last_step_prefix(model: Any) -> str:
+    """Return what comes before the last step's names in the model's parameters."""
+    return "".join(f"{pipeline.steps[-1][0]}__" for pipeline in pipelines_of(model))
+
+
+def transformers_of(model: Any) -> list[Any]:
+    """List the steps before the last, in order."""
+    steps = [step for pipeline in pipelines_of(model) for _, step in pipeline.steps[:-1]]
+    return [step for step in steps if not (step is None or isinstance(step, str))]
+
+
+def fit_transformers(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> MatrixLike:
+    """Fit the steps before the last, in place, and return their output."""
+    for pipeline in pipelines_of(model):
+        if len(pipeline) > 1:
+            head, params = pipeline[:-1], {}
+            if (
+                sample_weight is not None
+                and get_config()["enable_metadata_routing"]
+                and get_routing_for_object(head).consumes(
+                    "fit_transform", ["sample_weight"]
+                )
+            ):
+                params["sample_weight"] = sample_weight
+            X = head.fit_transform(X, y, **params)
+            pipeline.steps = [*head.steps, pipeline.steps[-1]]
+    return X
+
+
+def adopt_transformers(model: Any, fitted: Any) -> None:
+    """Give a model the fitted steps of another that differs in its last step alone."""
+    for pipeline, source in zip(pipelines_of(model), pipelines_of(fitted), strict=True):
+        pipeline.steps = [*source.steps[:-1], pipeline.steps[-1]]
+
+
+def transform(model: Any, X: MatrixLike) -> MatrixLike:
+    """Return what the last step of a fitted model would be given."""
+    if X is not None:
+        for step in transformers_of(model):
+            X = step.transform(X)
+    return X
+
+
+def output_names(model: Any, names: Array | None = None) -> Array | None:
+    """Return the names of the last step's features, if the earlier steps know them."""
+    try:
+        for step in transformers_of(model):
+            names = np.asarray(step.get_feature_names_out(names), dtype=object)
+    except (AttributeError, ValueError):
+        return None
+    return names
+
+
+def _reads_target(step: Any) -> bool:
+    if not hasattr(step, "__sklearn_tags__") or isinstance(step, type):
+        return False
+    parts = [step, *step.get_params(deep=True).values()]
+    estimators = [p for p in parts if hasattr(p, "fit") and hasattr(p, "__sklearn_tags__")]
+    return any(
+        not isinstance(p, type) and get_tags(p).target_tags.required for p in estimators
+    )
+
+
+def warn_of_leaks(model: Any) -> bool:
+    """Warn if a step before the last reads y, and tell whether one does."""
+    leaky = [type(step).__name__ for step in transformers_of(model) if _reads_target(step)]
+    if leaky:
+        warnings.warn(
+            f"The pipeline step {', '.join(leaky)} reads y, which leaks into a risk "
+            "estimated from a single fit and makes it too low. Remove the step, or "
+            "evaluate the pipeline by cross-validation.",
+            UserWarning,
+            stacklevel=3,
+        )
+    return bool(leaky)

@@ -1,0 +1,257 @@
+"""Choose the parameters and the iteration together."""
+
+import copy
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+from sklearn.base import MetaEstimatorMixin, RegressorMixin
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._callbacks import CallbackMixin, FitTasks, with_callbacks
+from .._checks import check_number, check_verbose
+from .._estimators import FISTARegressor
+from .._inference import EarlyRejectionResult, InferenceResult
+from .._persistence import PersistentEstimator
+from .._progress import progress
+from .._typing import Array, MatrixLike
+from .candidates import expand_grid
+from .evaluation import Candidate, Evaluator
+from .pipelines import last_step, output_names, transform
+from .results import Results
+
+_COPIED = ("best_iter_", "best_risk_", "risk_path_", "coef_", "intercept_", "n_iter_")
+
+
+def _from_winner(name: str, doc: str) -> Any:
+    return property(lambda search: getattr(search._final(), name), doc=doc)
+
+
+def _evaluate(evaluator: Evaluator, settings: list[Any]) -> Iterator[Candidate]:
+    for key, run in groupby(settings, key=lambda setting: setting[1]):
+        if key is None:
+            yield from evaluator.evaluate([params for params, _ in run])
+        else:
+            for params, _ in run:
+                yield from evaluator.walk(params, key)
+
+
+class EarlyStoppingCV(
+    CallbackMixin, MetaEstimatorMixin, RegressorMixin, PersistentEstimator
+):
+    """Choose parameters and stopping time together, with one run for each candidate.
+
+    No data are split off, and the winner is not refitted. Candidates share the fitted
+    transformers, the Gram matrix, the step size and the probes, and only the winner is
+    debiased. They compress their memory from the first iteration (``memory_size=0``),
+    unless the estimator's ``memory_size`` differs from its default.
+
+    Parameters
+    ----------
+    estimator : IterativeRegressor or Pipeline, default=None
+        The model to tune; a pipeline must end in an :class:`IterativeRegressor`. None
+        means ``FISTARegressor()``.
+    param_grid : "auto", dict or list of dicts, default="auto"
+        ``"auto"`` walks alpha down from the value that keeps every coefficient at zero,
+        dividing it by 2.5 until the risk turns up, and then tries either side of the
+        best. Otherwise, a grid as for :class:`~sklearn.model_selection.GridSearchCV`,
+        with two additions: ``"auto"`` in place of the list of alphas walks alpha for
+        each setting, and the key ``"estimator"`` lists models to compare.
+    n_jobs : int, default=None
+        The number of candidates to run at once, through joblib.
+    verbose : int, default=0
+        If positive, show progress with the current and the best risk.
+
+    Attributes
+    ----------
+    best_estimator_ : estimator
+        The fitted winner.
+    best_params_ : dict
+        Its setting from the grid.
+    best_index_ : int
+        Its row in ``cv_results_``.
+    best_iter_ : int
+        Its best iteration.
+    best_risk_ : float
+        Its estimated out-of-sample mean squared error.
+    risk_path_ : ndarray of shape (n_iter_ + 1,)
+        The estimated risk of each of its iterates.
+    coef_ : ndarray of shape (n_features,)
+        Its coefficients; in a pipeline, on the features that the last step sees.
+    intercept_ : float
+        Its intercept.
+    n_iter_ : int
+        The number of updates that it made.
+    cv_results_ : dict of arrays
+        A row for each candidate, for :class:`pandas.DataFrame`: ``params``,
+        ``param_<name>``, ``best_risk``, ``best_risk_se``, ``best_iter``, ``n_iter``,
+        ``risk_method``, ``fit_time``, ``error``, ``mean_test_score`` (the negated risk)
+        and ``rank_test_score``. A failed candidate has a NaN risk and an ``error``.
+    risk_paths_ : list of ndarray
+        Each candidate's risk path; empty if it failed.
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, LQARegressor
+    >>> from sklearn_earlystop.datasets import make_correlated_regression
+    >>> X, y, *_ = make_correlated_regression(600, n_features=200, random_state=0)
+    >>> grid = {"estimator": [FISTARegressor(), LQARegressor()], "alpha": "auto"}
+    >>> search = EarlyStoppingCV(param_grid=grid).fit(X, y)
+    >>> search.best_params_["estimator"]
+    LQARegressor()
+    """
+
+    best_estimator_: Any
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        param_grid: Any = "auto",
+        *,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _base(self) -> Any:
+        return FISTARegressor() if self.estimator is None else self.estimator
+
+    @with_callbacks
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Run every candidate once, and keep the iterate with the least estimated risk.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : array-like of shape (n_samples,), default=None
+            For the last step; with metadata routing, also for steps that request it.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of dependent rows, for the last step.
+
+        Returns
+        -------
+        self
+            The fitted search. If fitting fails, the search stays as it was.
+        """
+        check_number("n_jobs", self.n_jobs, integer=True, options=[None])
+        check_verbose(self.verbose)
+        settings = expand_grid(self._base(), self.param_grid)
+        evaluator = Evaluator(self._base(), X, y, sample_weight, groups, self.n_jobs)
+        total = None if any(key for _, key in settings) else len(settings)
+        results, tasks = Results(), FitTasks(self, total, X, y)
+        with progress(self.verbose, type(self).__name__, "candidate", total) as report:
+            for candidate in _evaluate(evaluator, settings):
+                results.add(candidate)
+                report(len(results.rows), candidate.risk, (results.best or candidate).risk)
+                if tasks.step("candidate"):
+                    break
+
+        best: Any = results.winner()
+        final = last_step(best.model)
+        precision = final._checked_precision(best.data)
+        final._replace_fitted(
+            final._describe(best.data, best.job, best.path, best.plan, precision)
+        )
+        final._record["feature_names"] = output_names(best.model)
+        fitted = {
+            **{name: getattr(final, name) for name in _COPIED},
+            "best_estimator_": best.model,
+            "best_params_": best.params,
+            "best_index_": results.best_index,
+            "cv_results_": results.table(),
+            "risk_paths_": results.risk_paths,
+        }
+        tasks.finish(fitted)
+        self._replace_fitted(fitted)
+        return self
+
+    def _final(self) -> Any:
+        check_is_fitted(self)
+        return last_step(self.best_estimator_)
+
+    def _features(self, X: MatrixLike) -> MatrixLike:
+        return transform(self.best_estimator_, X)
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of features seen in :meth:`fit`."""
+        return self.best_estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """Their names, if X had string column names."""
+        return self.best_estimator_.feature_names_in_
+
+    debiased_coef_ = _from_winner("debiased_coef_", "The winner's debiased coefficients.")
+    risk_se_path_ = _from_winner("risk_se_path_", "The standard errors of ``risk_path_``.")
+    risk_method_ = _from_winner("risk_method_", "The winner's risk method.")
+    alpha_ = _from_winner("alpha_", "The winner's alpha, if it has one.")
+
+    def predict(self, X: MatrixLike, iteration: int | None = None) -> Array:
+        """Predict with the winner; see :meth:`IterativeRegressor.predict`."""
+        return self._final().predict(self._features(X), iteration)
+
+    def staged_predict(self, X: MatrixLike) -> Iterator[Array]:
+        """Predict with each iterate; see :meth:`IterativeRegressor.staged_predict`."""
+        return self._final().staged_predict(self._features(X))
+
+    def cross_risks(self, iterations: ArrayLike | None = None) -> Array:
+        """Return the winner's cross-risks; see :meth:`IterativeRegressor.cross_risks`."""
+        return self._final().cross_risks(iterations)
+
+    def risk_of(self, weights: ArrayLike) -> float:
+        """Estimate the risk of an average; see :meth:`IterativeRegressor.risk_of`."""
+        return self._final().risk_of(weights)
+
+    def inference(
+        self,
+        X: MatrixLike = None,
+        y: Any = None,
+        *,
+        iteration: int | None = None,
+        features: Any = None,
+        precision: Any = ...,
+        X_unlabeled: MatrixLike = None,
+        variance: str = "auto",
+    ) -> InferenceResult:
+        """Debias the winner; see :meth:`IterativeRegressor.inference`.
+
+        X and `X_unlabeled` go through the pipeline's transformers. The coefficients,
+        `features` and `precision` refer to the features that come out.
+        """
+        return self._final().inference(
+            self._features(X),
+            y,
+            iteration=iteration,
+            features=features,
+            precision=precision,
+            X_unlabeled=self._features(X_unlabeled),
+            variance=variance,
+        )
+
+    def early_rejection(
+        self, X: MatrixLike, y: Any, *, X_unlabeled: MatrixLike = None, **options: Any
+    ) -> EarlyRejectionResult:
+        """Test at several iterations; see :meth:`IterativeRegressor.early_rejection`."""
+        return self._final().early_rejection(
+            self._features(X), y, X_unlabeled=self._features(X_unlabeled), **options
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = copy.copy(get_tags(self._base()).input_tags)
+        return tags
