@@ -1,0 +1,42 @@
+"""Data and settings that several test files use."""
+
+import numpy as np
+import pytest
+
+from sklearn_earlystop import (
+    AGDRegressor,
+    FISTARegressor,
+    GDRegressor,
+    ISTARegressor,
+    LQARegressor,
+)
+
+SOLVERS = [GDRegressor, AGDRegressor, ISTARegressor, FISTARegressor, LQARegressor]
+METHODS = ["exact", "hutchinson", "loo", "kfold"]
+
+forced_on_small_data = pytest.mark.filterwarnings("ignore:The estimate of risk_method")
+
+
+def regression(n=40, p=25, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    X[:, 1:] += 0.4 * X[:, :-1]
+    coef = np.zeros(p)
+    coef[:4] = [2.0, -1.0, 0.5, 0.25][:p]
+    return X, X @ coef + 0.5 * rng.standard_normal(n) + 1.0
+
+
+def fixed(n_iter, **params):
+    """Parameters for exactly `n_iter` updates and no debiasing."""
+    return {
+        "max_iter": n_iter,
+        "n_iter_no_change": None,
+        "tol": 0,
+        "precision": None,
+        **params,
+    }
+
+
+def true_risks(model, coef, covariance):
+    errors = model.coef_path_ - coef
+    return ((errors @ covariance) * errors).sum(axis=1) + model.intercept_path_**2 + 1
