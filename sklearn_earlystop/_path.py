@@ -35,8 +35,7 @@ class Path:
     coefs: Any
     intercepts: Array
     risks: Array
-    risk_errors: Array
-    cross_risk_factor: Array
+    log: ResidualLog
     best_iter: int
     ending: Ending
     snapshots: dict[int, Snapshot]  # the best iterate's, and any that were asked for
@@ -56,7 +55,8 @@ def trace_path(
     """Run the recursion from zero, estimating each iterate's risk, until the rule ends."""
     coefs = np.zeros((tracker.n_fits, design.p))
     memory: tuple[Array, ...] = ()
-    path, log = CoefPathBuilder(design), ResidualLog(design, tracker.products)
+    space = tracker.coordinates
+    path, log = CoefPathBuilder(design), ResidualLog(space)
     risks: list[float] = []
     kept: dict[int, tuple[Array, Array]] = {}
     best_iter = still = 0
@@ -66,13 +66,16 @@ def trace_path(
     for t in range(rule.max_iter + 1):
         with np.errstate(over="ignore", invalid="ignore"):
             gradient, residual, corrected = tracker.observe(coefs)
-            loss, risk = float(residual @ residual), float(corrected @ corrected) / design.n
+            loss, risk = (
+                space.squared_norm(residual),
+                space.squared_norm(corrected) / design.n,
+            )
         if not (loss <= _BLOW_UP * first_loss and math.isfinite(risk)):
             ending = "unstable"
             break
         risks.append(risk)
         path.append(coefs[0])
-        log.append(corrected)
+        log.append(design, corrected)
         if t == 0 or risk < risks[best_iter]:
             if best_iter not in keep:
                 kept.pop(best_iter, None)
@@ -94,19 +97,19 @@ def trace_path(
 
     if not loss <= first_loss * (1 + 1e-4):
         ending = "diverged"
-    errors, factor = log.finish()
     matrix, df, size = tracker.memory_matrix(), tracker.degrees_of_freedom(), len(risks)
     coef_path, intercepts = path.finish()
     return Path(
         coefs=coef_path,
         intercepts=intercepts,
         risks=np.array(risks),
-        risk_errors=errors,
-        cross_risk_factor=factor,
+        log=log,
         best_iter=best_iter,
         ending=ending,
         snapshots={
-            t: Snapshot(tracker.centre(fits), log.by_row(corrected))
+            t: Snapshot(
+                tracker.centre(fits), next(space.as_rows(design, corrected[None]))[0]
+            )
             for t, (fits, corrected) in kept.items()
         },
         memory_matrix=None if matrix is None else matrix[:size, :size],

@@ -16,7 +16,7 @@ from sklearn_earlystop import (
     _coef_path,
 )
 from sklearn_earlystop._design import Design
-from sklearn_earlystop._design.active_rows import ActiveRows
+from sklearn_earlystop._design.active_rows import ActiveBlock, ActiveRows
 
 from . import paper
 from .helpers import METHODS, fixed, forced_on_small_data, regression
@@ -147,10 +147,14 @@ def test_the_design_is_the_centred_and_weighted_matrix():
 def test_active_rows_follow_a_changing_support():
     rng = np.random.default_rng(0)
     matrix = rng.standard_normal((300, 300))
-    rows = ActiveRows(matrix, np.float64)
+    matrix += matrix.T
+    rows = ActiveRows(matrix, share=0.8)
+    block = ActiveBlock(matrix, np.float64)
     for share in rng.uniform(-0.1, 1, 60):
         vectors = rng.standard_normal((2, 300)) * (rng.random(300) < share)
         assert_allclose(rows.multiply(vectors), vectors @ matrix, atol=1e-10)
+        columns = rng.permutation(np.flatnonzero(vectors[0]))
+        assert_array_equal(block.on(columns), matrix[np.ix_(columns, columns)])
 
 
 def test_bad_dask_arrays():

@@ -9,10 +9,11 @@ from .._typing import Array, MatrixLike
 from . import kernels, spectrum
 from .columns import describe_columns
 from .copies import first_copies, linked_groups
-from .stores import open_store
+from .stores import DenseStore, open_store
 
 # The spectrum is computed in full when X has at most this many rows or columns.
 _SMALL_SIDE = 200
+_LARGE_ENTRIES = 10**6
 _BATCH_ENTRIES, _CHEAP_ENTRIES = 2**23, 10**8
 
 
@@ -84,12 +85,17 @@ class Design:
         values = values if self.n == self.n_given else values[..., self._rows]
         return values * self.root_weights if self.is_weighted else values
 
+    def is_narrow(self, n_columns: int | np.integer) -> bool:
+        """Tell whether picking out so many columns is cheaper than multiplying by all."""
+        return bool(n_columns < self._store.column_subset_share * self.p)
+
     def _restrict(self, coefs: Array) -> tuple[Array, Array | None]:
         """Drop the columns on which every vector is zero, where that saves time."""
-        limit = self._store.column_subset_share * self.p
-        if np.count_nonzero(coefs[0]) < limit:
+        if isinstance(self._store, DenseStore) and self.is_narrow(
+            np.count_nonzero(coefs[0])
+        ):
             active = np.flatnonzero(coefs.any(axis=0))
-            if len(active) < limit:
+            if self.is_narrow(len(active)):
                 return coefs[:, active], active
         return coefs, None
 
@@ -122,13 +128,26 @@ class Design:
             [target, self._store_weights],
             [*self._restrict(coefs), coefs @ self.columns.residual_mean],
         )
-        return self._gather(misfit), self._centre_sums(sums[:, :-1], sums[:, -1])
+        return self._gather(misfit[0]), self._centre_sums(sums[:, :-1], sums[:, -1])
 
     def normal(self, coefs: Array) -> Array:
         """Return ``X' X b / n`` for each b."""
         if self.has_gram:
             return coefs @ self.gram
         return self.round_trip(coefs, with_y=False)[1]
+
+    def normal_on(self, directions: Array, columns: Array) -> Array:
+        """Return `normal` on some columns, for directions that are zero off them."""
+        mean = self.columns.residual_mean[columns]
+        shared = directions, columns, directions @ mean
+        sums = self._store.sweep(kernels.normal_on, [self._store_weights], shared)[1]
+        products = (sums[:, :-1] - sums[:, -1:] * mean) * (self.varies[columns] / self.n)
+        return products.astype(directions.dtype, copy=False)
+
+    def take_columns(self, columns: Array) -> Array:
+        """Return some columns of X, as rows."""
+        values = self._store.sweep(kernels.take_columns, shared=[columns])[0]
+        return self._gather(values - self.columns.residual_mean[columns, None])
 
     def intercept(self, coef: Array) -> float:
         """Return the intercept that goes with `coef` on the user's data."""
@@ -197,6 +216,14 @@ class Design:
     def is_small(self) -> bool:
         """Whether the whole spectrum is cheap."""
         return min(self.n, self.p) <= _SMALL_SIDE
+
+    @property
+    def is_large(self) -> bool:
+        """Whether probes may trade digits for speed.
+
+        Their error then stays far below their sampling error; the iterates are exact.
+        """
+        return self.n * self.p >= _LARGE_ENTRIES
 
     @cached_property
     def _top_of_spectrum(self) -> tuple[float, Array]:

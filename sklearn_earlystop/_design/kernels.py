@@ -13,15 +13,16 @@ from scipy import sparse
 from .._typing import Array
 
 # BLAS spends longer packing a block than multiplying it by this few vectors.
-_FEW_VECTORS = 4
-_CACHED_BYTES = 2**25
+_FEW_VECTORS = 6
+_CACHED_BYTES = (2**21, 2**25)
 
 
 def _times(vectors: Array, matrix: Any) -> Array:
     vectors = vectors.astype(matrix.dtype, copy=False)
     if sparse.issparse(matrix):
         return (matrix.T @ vectors.T).T
-    if 1 < len(vectors) <= _FEW_VECTORS and matrix.nbytes <= _CACHED_BYTES:
+    cached = _CACHED_BYTES[0] < matrix.nbytes < _CACHED_BYTES[1]
+    if cached and 1 < len(vectors) <= _FEW_VECTORS:
         return np.array([vector @ matrix for vector in vectors])
     return vectors @ matrix
 
@@ -57,10 +58,26 @@ def round_trip(
     The last column of the sum holds the totals that implicit centring needs.
     """
     misfit = forward(block, coefs, columns)[0] - offsets[:, None]
-    misfit[0] -= target
+    misfit[:1] -= target
     weighted = misfit * weights
     totals = weighted.sum(axis=1, keepdims=True)
-    return misfit[0], np.hstack([_times(weighted, block), totals])
+    return misfit[:1], np.hstack([_times(weighted, block), totals])
+
+
+def normal_on(
+    block: Any, weights: Array, directions: Array, columns: Array, offsets: Array
+) -> tuple[None, Array]:
+    """Make the round trip through some columns alone, with no target."""
+    no_target = np.zeros(len(weights))
+    return None, round_trip(
+        block[:, columns], no_target, weights, directions, None, offsets
+    )[1]
+
+
+def take_columns(block: Any, columns: Array) -> tuple[Array, None]:
+    """Return some columns as dense rows."""
+    values = block[:, columns]
+    return (values.toarray() if sparse.issparse(values) else values).T, None
 
 
 def gram(block: Any, root_weights: Array) -> tuple[None, Array]:

@@ -1,116 +1,108 @@
 """Three ways to get what one iteration needs from X, and the choice among them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._typing import Array
-from .active_rows import ActiveRows
+from .active_rows import ActiveBlock, ActiveRows
+from .coordinates import RowCoordinates, SpanCoordinates
 from .design import Design
 
 _MAX_GRAM_FEATURES = 5000
 _TALL_ROWS, _TALL_RATIO = 8192, 8
-# From this size on, probes run in single precision. Their rounding error, about 1e-7
-# of the risk, is far below their sampling error; the iterates are not affected.
-_SINGLE_PRECISION_ENTRIES = 10**6
+# One vector makes the full product so cheap that only a small active set beats it.
+_ONE_VECTOR_SHARE = 0.4
 
 
 class Products(ABC):
     """The products of one run."""
 
-    # Whether residuals come as rows of the design, or in other orthonormal coordinates.
-    by_row = True
+    coordinates = RowCoordinates()
 
     def __init__(self, design: Design, probe_dtype: Any = np.float64) -> None:
         self.design, self.probe_dtype = design, probe_dtype
 
     @abstractmethod
-    def evaluate(self, coef: Array, directions: Array) -> tuple[Array, Array, Array]:
-        """Return ``F = y - X b``, ``X' F / n``, and ``X' X d / n`` for each d."""
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return ``F = y - X b``, ``X' F / n``, and ``X' X d / n`` for each d.
 
-    def as_rows(self, residuals: Array) -> Iterator[Array]:
-        """Express residuals by row of the design, a batch at a time."""
-        yield residuals
+        If `columns` is given, the directions and their products are on those alone.
+        """
 
 
 class OnePassProducts(Products):
     """The iterate and the directions share one pass over X."""
 
-    def evaluate(self, coef: Array, directions: Array) -> tuple[Array, Array, Array]:
-        misfit, products = self.design.round_trip(np.vstack([coef, directions]))
-        return -misfit, -products[:1], products[1:].astype(directions.dtype, copy=False)
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        design = self.design
+        if columns is not None and design.is_narrow(len(columns)):
+            misfit, products = design.round_trip(coef)
+            return -misfit, -products, design.normal_on(directions, columns)
+        where: Any = slice(None) if columns is None else columns
+        vectors = np.zeros((1 + len(directions), design.p))
+        vectors[0], vectors[1:, where] = coef, directions
+        misfit, products = design.round_trip(vectors)
+        return -misfit, -products[:1], products[1:, where].astype(directions.dtype)
 
 
 class GramProducts(Products):
-    """Multiply by the rows of the Gram matrix on the active set alone."""
+    """Multiply by the Gram matrix, on the active set alone."""
 
     def __init__(self, design: Design, probe_dtype: Any = np.float64) -> None:
         super().__init__(design, probe_dtype)
-        self._for_iterate = ActiveRows(design.gram, np.float64)
-        self._for_probes = ActiveRows(design.gram, probe_dtype)
+        gram = design.gram
+        self._iterate_rows = ActiveRows(gram, share=_ONE_VECTOR_SHARE)
+        self._direction_rows = ActiveRows(gram, share=1.0, dtype=probe_dtype)
+        self._block = ActiveBlock(gram, probe_dtype)
 
-    def _residual(self, coef: Array) -> Array:
+    def _residual(self, coef: Array, gradient: Array) -> Array:
         return self.design.y - self.design.forward(coef)[0]
 
-    def evaluate(self, coef: Array, directions: Array) -> tuple[Array, Array, Array]:
-        gradient = self.design.gradient_at_zero - self._for_iterate.multiply(coef)
-        return self._residual(coef), gradient, self._for_probes.multiply(directions)
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        gradient = self.design.gradient_at_zero - self._iterate_rows.multiply(coef)
+        if columns is None:
+            products = self._direction_rows.multiply(directions)
+        else:
+            products = directions @ self._block.on(columns)
+        return (
+            self._residual(coef, gradient),
+            gradient,
+            products.astype(directions.dtype, copy=False),
+        )
 
 
-class TallProducts(GramProducts):
-    """Never return to the rows: residuals lie in the span of X and y.
+class SpanProducts(GramProducts):
+    """Never return to the rows, which is what costs time on large or tall data."""
 
-    With ``[X, y] = Q R``, a residual is held as its p + 1 coordinates on Q.
-    """
-
-    by_row = False
+    coordinates = SpanCoordinates()
 
     def __init__(self, design: Design, probe_dtype: Any = np.float64) -> None:
         super().__init__(design, probe_dtype)
-        edge = design.gradient_at_zero[:, None]
-        corner = np.array([[design.y @ design.y / design.n]])
-        self._factor = np.sqrt(design.n) * square_root(
-            np.block([[design.gram, edge], [edge.T, corner]])
-        )
+        self._target_variance = design.y @ design.y / design.n
 
-    def _residual(self, coef: Array) -> Array:
-        return self._factor[:, -1] - self._factor[:, :-1] @ coef[0]
-
-    def as_rows(self, residuals: Array) -> Iterator[Array]:
-        scale = np.linalg.norm(self._factor, axis=0)
-        scale[scale == 0] = 1.0
-        mixes = np.linalg.lstsq(self._factor / scale, residuals.T, rcond=None)[0].T / scale
-        for batch in self.design.batches(len(mixes)):
-            rows = self.design.forward(mixes[batch, :-1])
-            rows += mixes[batch, -1:] * self.design.y
-            yield rows
-
-
-def square_root(matrix: Array) -> Array:
-    """Return R with ``R' R = matrix``, for a positive semi-definite matrix."""
-    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
-    safe = np.where(scale > 0, scale, 1.0)
-    factor, pivots, rank, _ = lapack.dpstrf(matrix / np.outer(safe, safe))
-    root = np.zeros((max(rank, 1), len(matrix)))
-    root[:rank, pivots - 1] = np.triu(factor[:rank])
-    return root * scale
+    def _residual(self, coef: Array, gradient: Array) -> Array:
+        n = self.design.n
+        along_y = self._target_variance - coef @ self.design.gradient_at_zero
+        return np.concatenate([-coef[0], [1.0], n * gradient[0], n * along_y])
 
 
 def choose_products(design: Design, *, many_directions: bool, rough: bool) -> Products:
     """Pick the cheapest products; `rough` directions may be in single precision."""
-    n, p = design.n, design.p
-    moderate = (design.columns.variance.max() < 1e12) and (
-        design.columns.variance[design.varies].min(initial=1.0) > 1e-12
-    )
-    single = rough and moderate and n * p >= _SINGLE_PRECISION_ENTRIES
-    dtype = np.float32 if single else np.float64
-    if p <= _MAX_GRAM_FEATURES:
-        if n > max(_TALL_ROWS, _TALL_RATIO * p) and not design.columns.precentred:
-            return TallProducts(design, dtype)
-        pays = many_directions and p * p <= 3 * design.n_stored
-        if pays or (design.is_small and p <= n):
-            return GramProducts(design, dtype)
-    return OnePassProducts(design, dtype)
+    n, p, variances = design.n, design.p, design.columns.variance[design.varies]
+    in_range = ((variances > 1e-12) & (variances < 1e12)).all()
+    dtype = np.float32 if rough and in_range and design.is_large else np.float64
+    tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (design.is_small and p <= n)
+    pays = p * p <= (3 if many_directions else tall) * design.n_stored
+    if p > _MAX_GRAM_FEATURES or not pays:
+        return OnePassProducts(design, dtype)
+    if (design.is_large or n > _TALL_ROWS) and not design.columns.precentred:
+        return SpanProducts(design, dtype)
+    return GramProducts(design, dtype)

@@ -1,15 +1,15 @@
-"""The Lanczos process, for the step size and for spectral sums."""
+"""Factorisations of symmetric matrices: Lanczos for spectra, Cholesky for roots."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal, lapack
 
 from .._typing import Array
 
 # An eigenvalue can hide for a while, so cheap products take more steps to look for it.
 # One that is still missed after 10 is too close to the bound to upset any solver.
-_MIN_STEPS, _MIN_CHEAP_STEPS, _MAX_STEPS = 10, 24, 60
+_MIN_STEPS, _MIN_CHEAP_STEPS, _MAX_STEPS = 10, 20, 60
 _ACCURACY = 0.03
 _MARGIN = 1.01
 
@@ -57,6 +57,8 @@ def bound_largest_eigenvalue(
     largest, min_steps = 0.0, _MIN_CHEAP_STEPS if cheap else _MIN_STEPS
     for steps in range(1, _MAX_STEPS + 1):
         lanczos.advance(multiply(lanczos.vector))
+        if steps < min_steps - 1 and not lanczos.exhausted:
+            continue
         ritz = lanczos.ritz_values()
         # At the edge of a continuous spectrum the error falls as 1 / steps**2.
         error = 0.0 if lanczos.exhausted else (ritz[-1] - largest) * steps / 2
@@ -64,3 +66,13 @@ def bound_largest_eigenvalue(
         if lanczos.exhausted or (steps >= min_steps and error < _ACCURACY * largest):
             break
     return float(_MARGIN * largest + error), ritz
+
+
+def square_root(matrix: Array) -> Array:
+    """Return R with ``R' R = matrix``, for a positive semi-definite matrix."""
+    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+    safe = np.where(scale > 0, scale, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(matrix / np.outer(safe, safe))
+    root = np.zeros((max(rank, 1), len(matrix)))
+    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    return root * scale

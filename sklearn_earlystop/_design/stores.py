@@ -20,6 +20,7 @@ _COPYABLE_ENTRIES = 2**21
 _BLOCK_BYTES = {"elementwise": 2**19, "product": 2**25, "gram": 2**26}
 _SHIFTED_BLOCK_BYTES = 2**22
 _MIN_FORTRAN_ROWS = 256
+_WIDE_SPARSE = 20_000
 
 
 class Store(ABC):
@@ -113,6 +114,8 @@ class SparseStore(Store):
             self._X = self._X.copy()  # It may share its arrays with the caller's.
             self._X.sum_duplicates()
         self.shape, self.dtype, self.n_stored = X.shape, self._X.dtype, self._X.nnz
+        # Slicing costs as much as several products, but spares wide data its wide arrays.
+        self.column_subset_share = 0.3 if X.shape[1] > _WIDE_SPARSE else 0.0
 
     def sweep(
         self,

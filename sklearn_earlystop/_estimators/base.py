@@ -229,9 +229,7 @@ class IterativeRegressor(
                 precision=precision,
             )[0][0]
 
-        factor = path.cross_risk_factor
-        if factor.shape[1] > len(factor):
-            factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
+        risk_errors, factor = path.log.finish(design)
         recorded = ("method", "n_probes", "memory_size", "seed")
         return {
             **data.feature_attributes,
@@ -241,7 +239,7 @@ class IterativeRegressor(
             "coef_path_": path.coefs,
             "intercept_path_": path.intercepts,
             "risk_path_": path.risks,
-            "risk_se_path_": path.risk_errors,
+            "risk_se_path_": risk_errors,
             "best_iter_": best,
             "best_risk_": float(path.risks[best]),
             "n_iter_": len(path.risks) - 1,

@@ -24,15 +24,10 @@ class Correlation:
         """Multiply each vector by the matrix."""
         return self._design.normal(vectors * self.inverse_scale) * self.inverse_scale
 
-    def _indicators(self, columns: Array) -> Array:
-        vectors = np.zeros((len(columns), self._design.p))
-        vectors[np.arange(len(columns)), columns] = 1.0
-        return vectors
-
     def rows(self, columns: Array) -> Array:
         """Return some rows of the matrix."""
         if not self._design.has_gram:
-            return self.times(self._indicators(columns))
+            return self.times(1.0 * (columns[:, None] == np.arange(self._design.p)))
         rows = self._design.gram[columns]
         rows *= self.inverse_scale
         rows *= self.inverse_scale[columns, None]
@@ -43,8 +38,7 @@ class Correlation:
         if design.has_gram:
             return design.gram[start:stop, start:stop]
         columns = np.arange(start, min(stop, design.p))
-        parts = (columns[batch] for batch in design.batches(len(columns)))
-        values = np.vstack([design.forward(self._indicators(part)) for part in parts])
+        values = design.take_columns(columns)
         values[~design.varies[columns]] = 0.0
         return values @ values.T
 

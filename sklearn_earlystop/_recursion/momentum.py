@@ -11,13 +11,17 @@ class Momentum:
     def __init__(self) -> None:
         self._a = [1.0, 1.0]  # a_0 is taken as 1, so that w_0 = 0
 
+    def weight(self, t: int) -> float:
+        """Return w_t."""
+        while len(self._a) < t + 2:
+            self._a.append((1 + math.sqrt(1 + 4 * self._a[-1] ** 2)) / 2)
+        return (1 - self._a[t]) / self._a[t + 1]
+
     def extrapolate(self, t: int, new: Array, memory: tuple[Array, ...]) -> Array:
         """Return ``(1 - w_t) new + w_t old``, where `memory` holds old, if any."""
         if not memory:
             return new
-        while len(self._a) < t + 2:
-            self._a.append((1 + math.sqrt(1 + 4 * self._a[-1] ** 2)) / 2)
         point = memory[0] - new
-        point *= (1 - self._a[t]) / self._a[t + 1]
+        point *= self.weight(t)
         point += new
         return point

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .._typing import Array
 from ..penalties import Penalty
+from ..penalties._base import SeparablePenalty
 from .base import Recursion, State
 from .momentum import Momentum
 
@@ -47,11 +50,22 @@ class Ista(Recursion):
         state = (coef, gradient, memory)
         return self._update(t, state, lambda z: self.penalty.prox(z, self.step_size))
 
-    def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
+    def _prox_jvp(self, t: int, point: State) -> Callable[[Array], Array]:
         at = self._before(t, self._gradient_step(point), point[2])[0]
-        return self._update(
-            t, tangent, lambda z: self.penalty.prox_jvp(at, self.step_size, z)
-        )
+        return lambda directions: self.penalty.prox_jvp(at, self.step_size, directions)
+
+    def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
+        return self._update(t, tangent, self._prox_jvp(t, point))
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether `linearise` describes the derivative."""
+        return isinstance(self.penalty, SeparablePenalty)
+
+    def linearise(self, t: int, point: State) -> tuple[Array, float]:
+        """Return the slope of the proximal map, and the weight of the older iterate."""
+        slope = self._prox_jvp(t, point)(np.ones_like(point[0]))[0]
+        return slope, self._momentum.weight(t) if self.momentum else 0.0
 
 
 class Fista(Ista):
@@ -76,6 +90,7 @@ class PaperFista(Ista):
     """FISTA with the extrapolated point as its iterate, as in the paper."""
 
     momentum = True
+    is_separable = False
 
     def _after(
         self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]

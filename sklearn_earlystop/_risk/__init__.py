@@ -3,7 +3,7 @@
 from .auto import METHODS, REFIT_METHODS, RiskPlan, make_tracker, plan_risk, reconsider
 from .base import Observation, Tracker
 from .known_covariance import CovarianceTracker
-from .log import ResidualLog, cross_risks
+from .log import ResidualLog, cross_risks, standard_errors
 
 __all__ = [
     "METHODS",
@@ -17,4 +17,5 @@ __all__ = [
     "make_tracker",
     "plan_risk",
     "reconsider",
+    "standard_errors",
 ]

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 from .._design import Design, choose_products
 from .._memory import require_memory
-from .._recursion import Recursion
+from .._recursion import Ista, Recursion
+from .active_tangent import ActiveTangent
 from .base import Tracker
 from .leverage import LeverageTracker
 from .memory import MemoryTracker
 from .premises import signs_of_failure
 from .probes import EigenProbes, LanczosProbes, Probes, exact_forcing, random_forcing
 from .refits import N_FOLDS, RefitTracker, assign_folds
+from .tangent import GeneralTangent, Tangent
 
 REFIT_METHODS = ("loo", "kfold")
 METHODS = ("auto", "exact", "hutchinson", *REFIT_METHODS)
@@ -19,6 +21,7 @@ METHODS = ("auto", "exact", "hutchinson", *REFIT_METHODS)
 # Leave-one-out is chosen while an iteration costs about a millisecond or less.
 _LOO_UNITS, _LOO_PRODUCT_SIZE, _LEVERAGE_ENTRIES = 30, 10**6, 10**6
 _EIGENVALUE_SIDE = 600
+_QUADRATURE_TOLERANCE = 2e-3
 _PROBE_ENTRIES, _MIN_PROBES, _MAX_PROBES, _ONE_PROBE_SIDE = 4800, 4, 16, 10_000
 # An update holds about this many arrays of the size of its iterate.
 _LIVE_ARRAYS = 6
@@ -138,14 +141,22 @@ def _memory_tracker(
     products = choose_products(
         design, many_directions=nonlinear, rough=nonlinear and not exact
     )
-    probes: Probes
-    if exact:
-        probes = Probes(exact_forcing(design)) if nonlinear else EigenProbes(design)
+    tangent: Tangent
+    if recursion.linear and exact:
+        tangent = GeneralTangent(recursion, EigenProbes(design))
     else:
-        forcing = random_forcing(design, plan.n_probes, plan.seed)
-        forcing = forcing.astype(products.probe_dtype)
-        probes = Probes(forcing) if nonlinear else LanczosProbes(forcing, max_iter)
-    return MemoryTracker(recursion, products, probes, plan.memory_size)
+        forcing = (
+            exact_forcing(design) if exact else random_forcing(design, rows, plan.seed)
+        )
+        forcing = forcing.astype(products.probe_dtype, copy=False)
+        if recursion.linear:
+            tolerance = _QUADRATURE_TOLERANCE if design.is_large else 0.0
+            tangent = GeneralTangent(recursion, LanczosProbes(forcing, max_iter, tolerance))
+        elif isinstance(recursion, Ista) and recursion.is_separable:
+            tangent = ActiveTangent(recursion, forcing)
+        else:
+            tangent = GeneralTangent(recursion, Probes(forcing))
+    return MemoryTracker(products, tangent, plan.memory_size, linear=recursion.linear)
 
 
 def make_tracker(

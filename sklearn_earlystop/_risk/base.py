@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design import Design, Products
+from .._design import Design, RowCoordinates
 from .._recursion import State
 from .._typing import Array
 
@@ -23,8 +23,8 @@ class Tracker(ABC):
 
     # How many fits the recursion advances together. The first uses every row.
     n_fits = 1
-    # Set if residuals come from these products, and so in their coordinates.
-    products: Products | None = None
+    # Those of the residuals that `observe` returns.
+    coordinates = RowCoordinates()
 
     @abstractmethod
     def observe(self, coefs: Array) -> Observation:

@@ -7,7 +7,7 @@ from .._recursion import Recursion, State
 from .._typing import Array
 from .base import Observation, Tracker
 from .probes import Probes
-from .tangent import Tangent, lower_triangular, newest_only
+from .tangent import GeneralTangent, lower_triangular, newest_only
 
 
 class CovarianceTracker(Tracker):
@@ -17,26 +17,23 @@ class CovarianceTracker(Tracker):
     """
 
     def __init__(self, design: Design, recursion: Recursion, forcing: Array) -> None:
-        self.products = self._products = choose_products(
-            design, many_directions=True, rough=False
-        )
-        self._tangent = Tangent(recursion, Probes(forcing))
+        self._products = choose_products(design, many_directions=True, rough=False)
+        self.coordinates = self._products.coordinates
+        self._tangent = GeneralTangent(recursion, Probes(forcing))
         self._dimension = design.n - design.is_centred
         self._scale = design.n / self._dimension
         self._rows: list[Array] = []
         self._residuals: list[Array] = []
 
     def observe(self, coefs: Array) -> Observation:
-        residual, gradient, products = self._products.evaluate(coefs, self._tangent.coef)
-        self._tangent.probes.receive(products)
-        self._rows.append(self._tangent.traces() / self._products.design.n)
+        residual, gradient, traces = self._tangent.evaluate(self._products, coefs)
+        self._rows.append(traces / self._products.design.n)
         self._residuals.append(residual)
         weights = self._scale * np.append(self._rows[-1], 1.0)
         return Observation(gradient, residual, weights @ np.array(self._residuals))
 
     def advance(self, t: int, point: State) -> None:
-        gradient = self._tangent.negated_products()
-        self._tangent.advance(t, point, gradient, newest_only(t + 1))
+        self._tangent.advance(t, point, newest_only(t + 1))
 
     def weights(self) -> Array:
         """Return the weight of each training residual in each corrected one."""

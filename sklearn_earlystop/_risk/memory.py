@@ -3,15 +3,14 @@
 import numpy as np
 
 from .._design import Products
-from .._recursion import Recursion, State
+from .._recursion import State
 from .._typing import Array
 from .base import Observation, Tracker, unfitted_level
-from .probes import Probes
 from .tangent import Tangent, lower_triangular, newest_only
 
 # A residual joins the basis when it leaves the span by this share of its norm. Linear
 # recursions never forget an error, and their blocks are cheap.
-_TOLERANCE = {False: 2e-2, True: 2e-4}
+_TOLERANCE, _LINEAR_TOLERANCE = 2e-2, 2e-4
 _MIN_SLACK = 0.02
 
 
@@ -25,13 +24,13 @@ class MemoryTracker(Tracker):
     """
 
     def __init__(
-        self, recursion: Recursion, products: Products, probes: Probes, memory_size: float
+        self, products: Products, tangent: Tangent, memory_size: float, *, linear: bool
     ) -> None:
-        self.products = self._products = products
+        self._products, self.coordinates = products, products.coordinates
         design = products.design
-        self._tangent = Tangent(recursion, probes)
+        self._tangent = tangent
         self._memory_size = memory_size
-        self._tolerance = _TOLERANCE[recursion.linear]
+        self._tolerance = _LINEAR_TOLERANCE if linear else _TOLERANCE
         self._n = design.n
         self._dimension = design.n - design.is_centred
         self._level = unfitted_level(design)
@@ -43,12 +42,8 @@ class MemoryTracker(Tracker):
         self._unit = float(np.linalg.norm(design.y)) or 1.0
 
     def observe(self, coefs: Array) -> Observation:
-        probes = self._tangent.probes
-        residual, gradient, products = self._products.evaluate(
-            coefs, probes.directions(self._tangent.coef)
-        )
-        probes.receive(products)
-        traces = self._tangent.traces()
+        residual, gradient, traces = self._tangent.evaluate(self._products, coefs)
+        traces = traces.astype(np.float64)
         if self._basis is None:
             self._rows.append(traces)
             self._df.append(traces.sum())
@@ -61,37 +56,39 @@ class MemoryTracker(Tracker):
         return Observation(gradient, residual, self._latest + self._level)
 
     def advance(self, t: int, point: State) -> None:
-        gradient = self._tangent.negated_products()
         if t + 1 < self._memory_size:
             self._past.append(self._latest)
-            self._tangent.advance(t, point, gradient, newest_only(t + 1))
+            self._tangent.advance(t, point, newest_only(t + 1))
             return
         if self._basis is None:
-            gradient = self._tangent.remix(self._compress_past(), gradient)
-        amounts = np.concatenate([[1.0], self._coordinates(self._latest, self._df[t])])
-        self._tangent.advance(t, point, gradient, amounts)
+            self._tangent.remix(self._compress_past())
+        amounts = np.concatenate([[1.0], self._express(self._latest, self._df[t])])
+        self._tangent.advance(t, point, amounts)
 
     def _compress_past(self) -> Array:
         """Build the basis, and return the mix of full blocks in each compressed one."""
         past = np.reshape(self._past, (len(self._past), len(self._latest)))
         self._past = []
         for corrected, df in zip(past, self._df, strict=False):
-            self._coordinates(corrected, df)
+            self._express(corrected, df)
         basis = past[:0] if self._basis is None else self._basis
-        return np.vstack([np.ones(len(past)), basis @ past.T / self._unit])
+        return np.vstack(
+            [np.ones(len(past)), basis @ self.coordinates.dual(past).T / self._unit]
+        )
 
-    def _coordinates(self, corrected: Array, df: float) -> Array:
+    def _express(self, corrected: Array, df: float) -> Array:
         """Express a corrected residual on the basis, extending that if need be."""
         if self._basis is None:
             self._basis = np.empty((0, len(corrected)))
-        coordinates = self._basis @ corrected
+        space = self.coordinates
+        coordinates = self._basis @ space.dual(corrected)
         remainder = corrected - coordinates @ self._basis
         # What is dropped here returns amplified by 1 / (1 - df / n).
         slack = min(max(1 - df / self._dimension, _MIN_SLACK), 1.0)
-        allowed = (self._tolerance * slack) ** 2 * (corrected @ corrected)
-        if remainder @ remainder > allowed:
-            remainder -= (self._basis @ remainder) @ self._basis
-            length = np.linalg.norm(remainder)
+        allowed = (self._tolerance * slack) ** 2 * space.squared_norm(corrected)
+        if space.squared_norm(remainder) > max(allowed, space.resolution * self._unit**2):
+            remainder -= (self._basis @ space.dual(remainder)) @ self._basis
+            length = np.sqrt(space.squared_norm(remainder))
             self._basis = np.vstack([self._basis, remainder / length])
             coordinates = np.append(coordinates, length)
         return coordinates / self._unit

@@ -51,10 +51,12 @@ class LanczosProbes(Probes):
 
     In the Lanczos basis of the probes, ``X'X / n`` is tridiagonal. Only the probes go
     through X, however many blocks the tangent has. A basis of size q is exact for the
-    first 2q iterates.
+    first 2q iterates. It only grows while more than `tolerance` of the tangent reaches
+    its last vector; that tolerance tightens with time, as errors add up.
     """
 
-    def __init__(self, forcing: Array, max_iter: int) -> None:
+    def __init__(self, forcing: Array, max_iter: int, tolerance: float) -> None:
+        self._tolerance, self._calls = tolerance, 0
         self._lanczos = Lanczos(forcing)
         self._max_size = max_iter // 2 + 1
         self.forcing = np.zeros((1, _LANCZOS_CHUNK))
@@ -62,7 +64,12 @@ class LanczosProbes(Probes):
         self._bands = np.zeros((2, _LANCZOS_CHUNK))
 
     def directions(self, tangent: Array) -> Array:
-        done = self._lanczos.exhausted or len(self._lanczos.diagonal) >= self._max_size
+        size = len(self._lanczos.diagonal)
+        reach = np.linalg.norm(tangent[:, max(size - 1, 0)])
+        done = self._lanczos.exhausted or size >= self._max_size
+        self._calls += 1
+        tolerance = self._tolerance / (1 + (self._calls / 40) ** 2)
+        done = done or bool(reach < tolerance * np.linalg.norm(tangent))
         return self._lanczos.vector[: 0 if done else None]
 
     def receive(self, products: Array) -> None:

@@ -14,7 +14,7 @@ from .._design import Design
 from .._estimators.base import DEFAULT_MEMORY_SIZE
 from .._estimators.diagnostics import reject_divergence
 from .._path import Job, Path
-from .._risk import RiskPlan
+from .._risk import RiskPlan, standard_errors
 from .._typing import MatrixLike
 from .._validation import TrainingData, check_training_data
 from . import alpha_walk
@@ -49,6 +49,14 @@ class Candidate:
     def risk(self) -> float:
         """The least estimated risk, or NaN after a failure."""
         return math.nan if self.path is None else float(self.path.risks.min())
+
+    @property
+    def risk_error(self) -> float:
+        """Its standard error."""
+        if self.job is None or self.path is None:
+            return math.nan
+        corrected = self.path.snapshots[self.path.best_iter].corrected
+        return float(standard_errors(self.job.design, corrected[None])[0])
 
 
 @dataclass
@@ -170,11 +178,11 @@ class Evaluator:
         final = last_step(probe.model)
         largest = final._largest_alpha(final._problem(probe.job.design))
 
-        def setting(position: float) -> dict[str, Any]:
+        def setting(position: int) -> dict[str, Any]:
             return {**params, key: alpha_walk.alpha_at(largest, position)}
 
         # Work done ahead is dropped if the walk ends, so results ignore `n_jobs`.
-        ahead: dict[float, Candidate] = {}
+        ahead: dict[int, Candidate] = {}
         steps = alpha_walk.walk()
         upcoming = next(steps)
         while True:
@@ -185,11 +193,11 @@ class Evaluator:
                 )
             candidate = ahead.pop(upcoming[0])
             candidate.walked = key
-            candidate.at_edge = largest > 0 and upcoming[0] in (0, alpha_walk.N_STEPS)
+            candidate.at_edge = largest > 0 and upcoming[0] in (0, alpha_walk.LAST_POSITION)
             yield candidate
             if largest == 0:
                 return
             try:
-                upcoming = steps.send(candidate.risk)
+                upcoming = steps.send((candidate.risk, candidate.risk_error))
             except StopIteration:
                 return

@@ -1,6 +1,5 @@
 """The table of a search's results."""
 
-import math
 import warnings
 from numbers import Real
 from typing import Any
@@ -35,7 +34,7 @@ class Results:
             {
                 "params": candidate.params,
                 "best_risk": candidate.risk,
-                "best_risk_se": path.risk_errors[path.best_iter] if path else math.nan,
+                "best_risk_se": candidate.risk_error,
                 "best_iter": path.best_iter if path else -1,
                 "n_iter": len(self.risk_paths[-1]) - 1,
                 "risk_method": plan.method if plan else "",
