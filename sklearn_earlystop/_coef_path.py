@@ -19,22 +19,19 @@ class CoefPathBuilder:
     def __init__(self, design: Design) -> None:
         self._design = design
         self._rows: list[Any] = []
-        self._intercepts: list[float] = []
 
     def append(self, coef: Array) -> None:
         """Record the next iterate."""
-        design = self._design
-        row = coef.astype(design.dtype)
-        # From the rounded row: under large offsets the two must cancel exactly.
-        self._intercepts.append(design.intercept(row))
-        if design.p >= _WIDE and np.count_nonzero(row) < _SPARSE_SHARE * design.p:
-            self._rows.append(sparse.csr_array(row[None]))
-        else:
-            self._rows.append(row[None])
+        row = coef[None].astype(self._design.dtype)
+        if len(coef) >= _WIDE and np.count_nonzero(row) < _SPARSE_SHARE * len(coef):
+            row = sparse.csr_array(row)
+        self._rows.append(row)
 
     def finish(self) -> tuple[Any, Array]:
         """Return the path of coefficients, one iterate a row, and of intercepts."""
         rows, dtype = self._rows, self._design.dtype
+        # From the rounded rows: under large offsets the two must cancel exactly.
+        intercepts = np.concatenate([self._design.intercepts(row) for row in rows])
         shape = len(rows), self._design.p
         entries, stored = shape[0] * shape[1], sum(row.size for row in rows)
         if entries * dtype.itemsize > _DENSE_BYTES and stored < _SPARSE_SHARE * entries:
@@ -43,8 +40,8 @@ class CoefPathBuilder:
             path = np.empty(shape, dtype)
             while rows:  # Each row is freed as it is copied, so memory does not double.
                 row = rows.pop()
-                path[len(rows)] = row.toarray() if sparse.issparse(row) else row
-        return path, np.array(self._intercepts)
+                path[len(rows)] = row if isinstance(row, np.ndarray) else row.toarray()
+        return path, intercepts
 
 
 def iterate_at(path: Any, iteration: int) -> Array:

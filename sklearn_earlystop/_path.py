@@ -43,6 +43,7 @@ class Path:
     degrees_of_freedom: Array | None
 
 
+@np.errstate(over="ignore", invalid="ignore")  # Divergence is reported below.
 def trace_path(
     design: Design,
     recursion: Recursion,
@@ -64,12 +65,8 @@ def trace_path(
     ending: Ending = "max_iter"
 
     for t in range(rule.max_iter + 1):
-        with np.errstate(over="ignore", invalid="ignore"):
-            gradient, residual, corrected = tracker.observe(coefs)
-            loss, risk = (
-                space.squared_norm(residual),
-                space.squared_norm(corrected) / design.n,
-            )
+        gradient, residual, corrected = tracker.observe(coefs)
+        loss, risk = space.squared_norm(residual), space.squared_norm(corrected) / design.n
         if not (loss <= _BLOW_UP * first_loss and math.isfinite(risk)):
             ending = "unstable"
             break
@@ -89,11 +86,10 @@ def trace_path(
             ending = "stopped"
             break
         if t < rule.max_iter:
-            with np.errstate(over="ignore", invalid="ignore"):
-                tracker.advance(t, (coefs, gradient, memory))
-                previous = coefs
-                coefs, memory = recursion.step(t, coefs, gradient, memory)
-                still = still + 1 if rule.barely_moved(t + 1, previous, coefs) else 0
+            tracker.advance(t, (coefs, gradient, memory))
+            previous = coefs
+            coefs, memory = recursion.step(t, coefs, gradient, memory)
+            still = still + 1 if rule.barely_moved(t + 1, previous, coefs) else 0
 
     if not loss <= first_loss * (1 + 1e-4):
         ending = "diverged"
@@ -135,8 +131,9 @@ class Job:
         design, recursion, plan = self.design, self.recursion, self.plan
         path = trace_path(design, recursion, self.tracker(), self.rule, monitor=monitor)
         if path.degrees_of_freedom is not None:
-            best_df = path.degrees_of_freedom[path.best_iter]
-            plan = reconsider(plan, design, recursion, best_df)
+            plan = reconsider(
+                plan, design, recursion, path.degrees_of_freedom, path.best_iter
+            )
         if plan.method != self.plan.method:
             return Job(design, recursion, plan, self.rule).run(monitor)
         return path, plan

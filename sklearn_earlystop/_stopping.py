@@ -33,8 +33,10 @@ class StoppingRule:
         The change of one update alone is tiny on ill-conditioned data, long before the
         iterates converge.
         """
-        if not self.tol:
-            return False
-        change = current - previous
-        moved, size = np.vdot(change, change), np.vdot(current, current)
-        return t * math.sqrt(moved) <= self.tol * math.sqrt(size)
+        # Most updates are ruled out by the first fit alone, which is cheaper.
+        for old, new in ((previous[0], current[0]), (previous, current)):
+            change = new - old
+            moved, size = math.sqrt(np.vdot(change, change)), math.sqrt(np.vdot(new, new))
+            if not t * moved <= self.tol * size:
+                return False
+        return self.tol > 0

@@ -73,6 +73,10 @@ class Design:
         self._store_y = self._scatter(y - self.y_mean)
         # What runs on this design have derived from it, for later runs to reuse.
         self.shared: dict[Hashable, Array] = {}
+        # On small data, the bookkeeping of implicit centring costs more than a product.
+        self._explicit = None
+        if isinstance(store, DenseStore) and store.n_stored < _LARGE_ENTRIES:
+            self._explicit = (self.take_columns(np.arange(self.p)) * self.varies[:, None]).T
 
     def _scatter(self, values: Array) -> Array:
         if self.n == self.n_given:
@@ -107,11 +111,15 @@ class Design:
 
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b."""
+        if self._explicit is not None:
+            return coefs @ self._explicit.T
         fitted = self._store.sweep(kernels.forward, shared=self._restrict(coefs))[0]
         return self._gather(fitted - (coefs @ self.columns.residual_mean)[:, None])
 
     def backward(self, residuals: Array) -> Array:
         """Return ``X' r / n`` for each r."""
+        if self._explicit is not None:
+            return (residuals / self.n) @ self._explicit
         if self.is_weighted:
             residuals = residuals * self.root_weights
         sums = self._store.sweep(kernels.backward, [self._scatter(residuals)])[1]
@@ -149,9 +157,9 @@ class Design:
         values = self._store.sweep(kernels.take_columns, shared=[columns])[0]
         return self._gather(values - self.columns.residual_mean[columns, None])
 
-    def intercept(self, coef: Array) -> float:
-        """Return the intercept that goes with `coef` on the user's data."""
-        return float(self.y_mean - coef @ self.columns.mean)
+    def intercepts(self, coefs: MatrixLike) -> Array:
+        """Return the intercept that goes with each b on the user's data."""
+        return self.y_mean - coefs @ self.columns.mean
 
     def unit_sums(self, values: Array) -> Array:
         """Add up each vector's entries within the units of rows."""

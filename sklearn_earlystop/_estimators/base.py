@@ -138,7 +138,7 @@ class IterativeRegressor(
                     "iteration",
                     lambda: {
                         "coef_": coef.copy(),
-                        "intercept_": job.design.intercept(coef),
+                        "intercept_": float(job.design.intercepts(coef)),
                         **data.feature_attributes,
                     },
                 )

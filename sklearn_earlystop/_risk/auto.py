@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from .._design import Design, choose_products
 from .._memory import require_memory
 from .._recursion import Ista, Recursion
+from .._typing import Array
 from .active_tangent import ActiveTangent
 from .base import Tracker
 from .leverage import LeverageTracker
 from .memory import MemoryTracker
-from .premises import signs_of_failure
+from .premises import signs_of_failure, sits_in_a_ripple
 from .probes import EigenProbes, LanczosProbes, Probes, exact_forcing, random_forcing
 from .refits import N_FOLDS, RefitTracker, assign_folds
 from .tangent import GeneralTangent, Tangent
@@ -27,8 +28,6 @@ _PROBE_ENTRIES, _MIN_PROBES, _MAX_PROBES, _ONE_PROBE_SIDE = 4800, 4, 16, 10_000
 _LIVE_ARRAYS = 6
 _TANGENT_BYTES = 2**29
 _COMPRESSED_BLOCKS = 20
-# Beyond this share of n, the correction 1 / (1 - df / n) magnifies every error.
-_MAX_DF_SHARE = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,15 +92,15 @@ def plan_risk(
 
 
 def reconsider(
-    plan: RiskPlan, design: Design, recursion: Recursion, best_df: float
+    plan: RiskPlan, design: Design, recursion: Recursion, df_path: Array, best_iter: int
 ) -> RiskPlan:
-    """Revise the plan, given the degrees of freedom of the iterate that it chose."""
-    # Linear recursions have no active set to jump, and stay accurate up to interpolation.
-    if recursion.linear or best_df <= _MAX_DF_SHARE * design.n:
+    """Revise the plan in the light of the run that it gave."""
+    # A linear recursion has no active set, so its ripples are real.
+    if recursion.linear or not sits_in_a_ripple(df_path, best_iter, design.n):
         return plan
     if plan.automatic:
         return replace(plan, method=_refit_method(design, recursion))
-    doubt = f"the best iterate has {best_df:.0f} degrees of freedom for {design.n} rows"
+    doubt = "the least risk lies in a passing dip of the degrees of freedom"
     return replace(plan, doubts=(*plan.doubts, doubt))
 
 

@@ -7,13 +7,16 @@ import numpy as np
 
 from .._design import Design
 from .._recursion import Recursion
+from .._typing import Array
 
 # With this many rows for each column, the correction is too small to go far wrong.
 _ROWS_PER_COLUMN = 100
 _MIN_ROWS_LINEAR, _MIN_ROWS_PLAIN, _MIN_ROWS_MOMENTUM = 200, 300, 500
 _COPY_SHARE = 0.01
 _WEIGHT_SPREAD = 0.2
-_NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.3, 0.15
+_NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.4, 0.25
+# The share of the least risk that a ripple may account for.
+_MAX_RIPPLE = 0.12
 _RARE_ROWS = 5
 # Fewer rare columns touch too few rows; more of them touch every row alike.
 _RARE_COLUMNS_PER_ROW = (0.02, 4.0)
@@ -23,7 +26,7 @@ def uneven_rows(design: Design) -> list[str]:
     """List the ways in which some rows have far more leverage than Gaussian ones."""
     signs = []
     observed, gaussian = design.row_norm_spread
-    if observed > _NORM_SPREAD_FACTOR * gaussian + _NORM_SPREAD_SLACK:
+    if observed > max(_NORM_SPREAD_FACTOR * gaussian, gaussian + _NORM_SPREAD_SLACK):
         signs.append(
             f"the rows have uneven leverage (their squared norms vary by {observed:.0%}, "
             f"against {gaussian:.0%} for Gaussian rows)"
@@ -51,3 +54,14 @@ def signs_of_failure(design: Design, recursion: Recursion) -> list[str]:
             signs.append("the sample weights are uneven")
         signs += uneven_rows(design)
     return signs
+
+
+def sits_in_a_ripple(df_path: Array, best_iter: int, n: int) -> bool:
+    """Tell whether the least risk owes much to a passing dip in the degrees of freedom.
+
+    Each change of the active set kicks the derivatives, and momentum lets them ring. The
+    true risk does not follow, but the estimate does, as ``1 / (1 - df / n) ** 2``.
+    """
+    df = df_path[best_iter]
+    around = min(df_path[: best_iter + 1].max(), df_path[best_iter:].max())
+    return bool(df < -1 or n - around < np.sqrt(1 - _MAX_RIPPLE) * (n - df))

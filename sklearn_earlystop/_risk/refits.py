@@ -22,28 +22,27 @@ class RefitTracker(Tracker):
 
     def __init__(self, design: Design, folds: Array) -> None:
         self._design = design
-        self._fit_without = folds + 1
         self.n_fits = int(folds.max()) + 2
-        self._left_out = self._fit_without * design.n + np.arange(design.n)
-        self._fold_weights = np.bincount(self._fit_without, design.weights)
-        self._kept_weights = np.maximum(design.n - self._fold_weights, 1e-300)
+        fit_without = folds + 1
+        self._left_out = fit_without * design.n + np.arange(design.n)
+        self._fold_weights = np.bincount(fit_without, design.weights)
         self._level = unfitted_level(design)
+        # Each refit's intercept is a weighted mean of its residuals on the rows it keeps.
+        self._averages = np.outer(
+            design.is_centred / np.maximum(design.n - self._fold_weights, 1e-300),
+            design.root_weights,
+        )
+        self._averages[0] = 0.0
+        self._averages.put(self._left_out, 0.0)
 
     def observe(self, coefs: Array) -> Observation:
         design = self._design
         residuals = np.subtract(design.y, design.forward(coefs), order="C")
-        entries = residuals.reshape(-1)
-        out_of_fold = entries[self._left_out]
-        if design.is_centred:
-            entries[self._left_out] = 0.0
-            intercepts = residuals @ design.root_weights / self._kept_weights
-            intercepts[0] = 0.0
-            residuals -= intercepts[:, None] * design.root_weights
-            out_of_fold -= intercepts[self._fit_without] * design.root_weights
-        entries[self._left_out] = 0.0
-        return Observation(
-            design.backward(residuals), residuals[0], out_of_fold + self._level
-        )
+        intercepts = np.einsum("ki,ki->k", residuals, self._averages)
+        residuals -= intercepts[:, None] * design.root_weights
+        corrected = residuals.take(self._left_out) + self._level
+        residuals.put(self._left_out, 0.0)
+        return Observation(design.backward(residuals), residuals[0], corrected)
 
     def centre(self, coefs: Array) -> Array:
         return self._fold_weights @ coefs / self._design.n

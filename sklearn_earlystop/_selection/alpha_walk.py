@@ -6,12 +6,13 @@ from collections.abc import Generator
 # Positions count half steps down from the largest alpha. A whole step divides alpha by
 # 2.5, and the last position is about 1e-4 of the first.
 _HALF_STEP, LAST_POSITION = math.sqrt(2.5), 20
-# The first steps admit a feature or two, whose risk says little of what follows.
-_MIN_POSITION = 5
-# The walk ends after this many half steps without such a relative gain ...
-_PATIENCE, _GAIN = 4, 0.002
-# ... or at a loss of this many standard errors.
-_TURN = 0.5
+# The first steps admit a few features, whose risk says little of what follows. With
+# collinear columns it can stay level for longer still before it falls.
+_FIRST_TURN, _FIRST_PLATEAU = 6, 12
+# A change in risk below this many standard errors is no change; above this many, a turn.
+_FLAT, _TURN = 0.1, 0.5
+# The walk also ends after this many half steps without a gain.
+_PATIENCE = 4
 
 
 def alpha_at(largest: float, position: int) -> float:
@@ -19,10 +20,10 @@ def alpha_at(largest: float, position: int) -> float:
     return largest * _HALF_STEP**-position
 
 
-def _about_to_turn(risks: dict[int, float], position: int) -> bool:
-    """Tell whether the gains shrink so fast that a whole step would overshoot."""
+def _about_to_turn(risks: dict[int, float], position: int, error: float) -> bool:
+    """Tell whether large gains have shrunk so fast that a whole step would overshoot."""
     first, second, third = (risks.get(position - back, math.nan) for back in (4, 2, 0))
-    return first - second > 3 * (second - third) and second - third > _GAIN * third
+    return first - second > max(4 * (second - third), 8 * error) and second > third
 
 
 def walk() -> Generator[list[int], tuple[float, float], None]:
@@ -33,20 +34,24 @@ def walk() -> Generator[list[int], tuple[float, float], None]:
     """
     risks: dict[int, float] = {}
     position = last_gain = 0
+    flat = 0.0
     while True:
         risk, error = yield list(range(position, LAST_POSITION + 1, 2))
         best = min(risks.values(), default=math.inf)
         risks[position] = math.inf if math.isnan(risk) else risk
-        if risk < (1 - _GAIN) * best:
+        if risk < best:
+            flat = _FLAT * error
+        if risk < risks[last_gain] - flat:
             last_gain = position
-        turned = position - last_gain >= _PATIENCE or risk > best + _TURN * error
-        if position == LAST_POSITION or (turned and position > _MIN_POSITION):
+        turned = position >= _FIRST_TURN and risk > best + _TURN * error
+        level = position >= _FIRST_PLATEAU and position - last_gain >= _PATIENCE
+        if turned or level or position == LAST_POSITION:
             break
         # Small alphas cost the most, so the walk avoids going far past the minimum.
-        short = position % 2 or _about_to_turn(risks, position)
-        position += 1 if short else 2
+        position += 1 if position % 2 or _about_to_turn(risks, position, error) else 2
 
     centre = min(risks, key=risks.__getitem__)
     beside = [x for x in (centre - 1, centre + 1) if 0 < x < position and x not in risks]
-    for index in range(len(beside)):
-        yield beside[index:]
+    if all(risks.get(x, math.inf) > risks[centre] + flat for x in (centre - 2, centre + 2)):
+        for index in range(len(beside)):
+            yield beside[index:]

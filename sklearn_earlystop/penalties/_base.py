@@ -137,4 +137,5 @@ class SeparablePenalty(Penalty):
 
 def soft_threshold(points: Array, threshold: float | Array) -> Array:
     """Return ``sign(z) * max(|z| - threshold, 0)``."""
-    return points - np.minimum(np.maximum(points, -threshold), threshold)
+    clipped = points.clip(-threshold, threshold)
+    return np.subtract(points, clipped, out=clipped)
