@@ -140,8 +140,8 @@ def test_the_design_is_the_centred_and_weighted_matrix():
     explicit = np.sqrt(weights)[:, None] * (X - np.average(X, axis=0, weights=weights))
     assert_allclose(design.forward(np.eye(8)), explicit.T, atol=1e-12)
     assert_allclose(design.gram, explicit.T @ explicit / 30, atol=1e-12)
-    norms = (explicit**2).sum(axis=1)
-    assert_allclose(design.row_norm_spread[0], norms.std() / norms.mean())
+    norms = (explicit**2).sum(axis=1) / weights
+    assert_allclose(design.row_norm_spread[0], norms.std() / np.mean(weights * norms))
 
 
 def test_active_rows_follow_a_changing_support():

@@ -248,13 +248,12 @@ class Design:
 
     @cached_property
     def row_norm_spread(self) -> tuple[float, float]:
-        """Std / mean of the squared row norms: observed, and if rows were Gaussian."""
+        """Std / mean of unweighted squared row norms: observed, and for Gaussian rows."""
         if not self.varies.any():
             return 0.0, 0.0
         mean = self.columns.residual_mean
-        norms = self.columns.row_norms[self._rows] * self.weights
-        norms -= 2 * self.forward(mean[None])[0] * self.root_weights
-        norms -= mean @ mean * self.weights
+        norms = self.columns.row_norms[self._rows] - mean @ mean
+        norms -= 2 * self.forward(mean[None])[0] / self.root_weights
         trace = self.columns.variance.sum()
         # Eigenvalues that Lanczos has not found are too small to matter here.
         gaussian = np.sqrt(2) * np.linalg.norm(self._top_of_spectrum[1] / trace)

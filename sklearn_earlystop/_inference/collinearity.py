@@ -1,5 +1,7 @@
 """Invert a covariance whose columns may be constant or collinear."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
@@ -10,7 +12,7 @@ TOLERANCE = 1e-11
 _INVOLVED = 1e-4
 
 
-def factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
+def _factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
     """Return a basis of columns, its Cholesky factor, and which columns are identified.
 
     A column is identified if it takes part in no linear dependence.
@@ -30,9 +32,19 @@ def factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
     return varying[kept], root * scale[kept], identified
 
 
+def identified_columns(covariance: Array) -> Array:
+    """Tell which columns take part in no linear dependence."""
+    # The plain factorisation is far quicker, and usually settles it.
+    with suppress(np.linalg.LinAlgError):
+        left = np.diag(np.linalg.cholesky(covariance)) ** 2 / np.diag(covariance)
+        if left.min() > np.sqrt(TOLERANCE):
+            return np.ones(len(covariance), dtype=bool)
+    return _factor_independent(covariance)[2]
+
+
 def generalised_inverse(covariance: Array) -> tuple[Array, int, Array]:
     """Return an inverse that is right on identified columns, the rank, and their mask."""
-    basis, root, identified = factor_independent(covariance)
+    basis, root, identified = _factor_independent(covariance)
     inverse = np.zeros_like(covariance)
     if len(basis):
         upper = np.triu(lapack.dpotri(root)[0])

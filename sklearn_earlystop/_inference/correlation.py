@@ -4,7 +4,7 @@ import numpy as np
 
 from .._design import Design
 from .._typing import Array
-from .collinearity import factor_independent
+from .collinearity import identified_columns
 
 _MAX_WINDOW = 256
 _WHOLE_SHARE = 0.9
@@ -58,7 +58,7 @@ class Correlation:
             start = window * stride
             if window not in self._windows:
                 covariance = self._covariance(start, start + 2 * stride)
-                self._windows[window] = factor_independent(covariance)[2]
+                self._windows[window] = identified_columns(covariance)
             inside = (places == window) | (places == window + 1)
             identified[inside] &= self._windows[window][features[inside] - start]
         return identified

@@ -23,7 +23,7 @@ _EVEN_WEIGHTS = 1e-6
 
 
 def _choose_method(
-    design: Design, precision: Any, unlabeled: Design | None, variance: str
+    design: Design, precision: Any, unlabeled: Design | None, variance: str, n_wanted: int
 ) -> Method:
     known = unlabeled is None and not is_option(precision, "auto")
     if variance == "self-normalized" and not known:
@@ -42,7 +42,7 @@ def _choose_method(
     if known:
         form = KnownPrecision if variance in ("auto", "standard") else SelfNormalised
         return form(design, precision)
-    return LeastSquares(design) if few_columns else Projection(design)
+    return LeastSquares(design) if few_columns else Projection(design, n_wanted)
 
 
 def _score_covariances(design: Design, directions: Array, residuals: Array) -> Array:
@@ -64,7 +64,7 @@ def debias(
     variance: str = "auto",
 ) -> tuple[list[InferenceResult], Array]:
     """Return a result for each iterate, and each feature's covariance across them."""
-    method = _choose_method(design, precision, unlabeled, variance)
+    method = _choose_method(design, precision, unlabeled, variance, len(features))
     grouped = design.n_units < design.n
     uneven = grouped or design.weights.std() > _EVEN_WEIGHTS
     sandwich = variance == "sandwich" or (variance != "standard" and uneven)

@@ -46,7 +46,9 @@ class LeastSquares(_Inverted):
             leverage = leverage + (design.forward(root[batch]) ** 2).sum(axis=0) / design.n
         # A row that is fitted exactly says nothing of its noise: give it the average.
         typical = np.sqrt((residual**2).sum() / self.dof)
-        scaled = residual / np.sqrt(np.maximum(1 - leverage, 1e-8))
+        # HC2; or HC3 in groups, whose shared noise the fit absorbs more than leverage says.
+        power = 1.0 if design.n_units < design.n else 0.5
+        scaled = residual / np.maximum(1 - leverage, 1e-8) ** power
         return coef, np.where(leverage < 1 - 1e-8, scaled, typical)
 
 

@@ -18,6 +18,7 @@ _MAX_COMPONENTS, _MAX_NEIGHBOURS = 10, 20
 _OVERSAMPLING, _POWER_STEPS = 6, 6
 _DENSE_KAPPA = 1.25
 _MIN_ROWS = 100
+_MAX_STORED = 3000
 
 
 def _principal_components(
@@ -44,10 +45,10 @@ class Projection(Method):
 
     name = "projection"
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, n_wanted: int) -> None:
         self._design = design
         self._correlation = Correlation(design)
-        n_varying = int(design.varies.sum())
+        self._n_varying = n_varying = int(design.varies.sum())
         count = min(_MAX_COMPONENTS, design.n // 15, n_varying // 15)
         self._weights, self._loadings = _principal_components(
             self._correlation, design.p, count
@@ -57,8 +58,18 @@ class Projection(Method):
         self._max_neighbours = min(_MAX_NEIGHBOURS, design.n // 4)
         self._price = 2 * np.log(max(n_varying, 2))
         self._kappas: list[Array] = []
+        self._partial: Array | None = None
+        if design.has_gram and n_wanted > design.p // 2 and design.p <= _MAX_STORED:
+            parts = np.array_split(np.arange(design.p), 1 + design.p // 64)
+            partial = np.empty((design.p, design.p))
+            for part in parts:
+                partial[part] = self._partial_rows(part)
+            self._partial = partial
 
     def _partial_rows(self, columns: Array) -> Array:
+        """Return rows of the correlation matrix, less what the components explain."""
+        if self._partial is not None:
+            return self._partial[columns]
         rows = self._correlation.rows(columns)
         rows -= self._loadings[:, columns].T @ self._loadings
         return rows
@@ -66,59 +77,60 @@ class Projection(Method):
     def _select(self, features: Array) -> tuple[Array, Array, Array]:
         """Return each z_j as a mix of columns, its variance, and its kappa."""
         size, p = len(features), self._design.p
-        mixes = np.zeros((size, p))
-        mixes[np.arange(size), features] = 1.0
-        left, kappas = np.zeros(size), np.zeros(size)
-
-        # Everything below has one row for each feature that is still selecting.
         live = np.arange(size)
+        mixes = np.zeros((size, p))
+        mixes[live, features] = 1.0
+        left, kappas = self._variances[features], np.zeros(size)
+
+        # These have a row for each live feature, which is one that is still selecting.
+        # An infinite variance takes a column out of the running.
         covariances = self._partial_rows(features)
-        variances = np.tile(self._variances, (size, 1))
+        variances = np.tile(np.maximum(self._variances, TOLERANCE), (size, 1))
+        variances[live, features] = np.inf
         chosen = np.empty((size, 0), dtype=np.intp)
-        cholesky = np.empty((size, 0, p))
+        cholesky = np.empty((size, 4, p))
         for s in range(self._max_neighbours + 1):
-            rows, own = np.arange(len(live)), features[live]
-            remaining = variances[rows, own]
-            usable = variances > TOLERANCE
-            usable[rows, own] = False
-            gains = np.divide(
-                covariances**2, variances, out=np.zeros_like(variances), where=usable
-            )
+            rows, remaining = np.arange(len(live)), np.maximum(left[live], TOLERANCE)
+            gains = np.square(covariances)
+            gains /= variances
             best = gains.argmax(axis=1)
-            dimension = max(self._dimension - s, 1)
+            gain, dimension = gains[rows, best], max(self._dimension - s, 1)
             # -dimension * log(1 - rho^2) >= 2 log p, without the logarithm
-            more = gains[rows, best] >= remaining * -np.expm1(-self._price / dimension)
+            more = gain >= remaining * -np.expm1(-self._price / dimension)
             more &= (remaining > TOLERANCE) & (s < self._max_neighbours)
 
-            done = np.flatnonzero(~more)
-            left[live[done]] = remaining[done]
-            kappas[live[done]] = (dimension * gains.sum(axis=1)[done]) / (
-                np.maximum(remaining[done], TOLERANCE)
-                * np.maximum(usable.sum(axis=1)[done], 1)
-            )
-            if s and len(done):
-                steps = np.arange(s)[:, None]
-                triangle = cholesky[done[:, None, None], steps, chosen[done, None, :]]
-                target = cholesky[done, :, own[done]][..., None]
-                slopes = np.linalg.solve(np.triu(triangle), target)[..., 0]
-                mixes[live[done, None], chosen[done]] = -slopes
-            if not more.any():
-                break
-            if len(done):
-                live, best, chosen = live[more], best[more], chosen[more]
+            if not more.all():
+                done = np.flatnonzero(~more)
+                mean_gain = gains[done].sum(axis=1) / max(self._n_varying - 1 - s, 1)
+                kappas[live[done]] = dimension * mean_gain / remaining[done]
+                picks = np.column_stack([chosen[done], features[live[done]]])
+                system = cholesky[
+                    done[:, None, None], np.arange(s)[:, None], picks[:, None]
+                ]
+                slopes = np.linalg.solve(np.triu(system[..., :s]), system[..., s:])
+                mixes[live[done, None], chosen[done]] = -slopes[..., 0]
+                if not more.any():
+                    break
+                live, best, gain, chosen = live[more], best[more], gain[more], chosen[more]
                 covariances, variances = covariances[more], variances[more]
-                cholesky, rows = cholesky[more], np.arange(len(live))
+                # Rows move up in place, to spare a copy of the unused depth.
+                rows = np.arange(len(live))
+                cholesky[: len(live), :s] = cholesky[np.flatnonzero(more), :s]
+            cholesky = cholesky[: len(live)]
+            if s == cholesky.shape[1]:
+                cholesky = np.concatenate([cholesky, np.empty_like(cholesky)], axis=1)
 
             new = self._partial_rows(best)
             if s:
-                new -= (cholesky[rows, :, best][:, None] @ cholesky)[:, 0]
-            length = np.sqrt(variances[rows, best])[:, None]
-            new /= length
-            covariances -= new * (covariances[rows, best][:, None] / length)
-            variances -= new**2
-            variances[rows, best] = 0.0
+                new -= np.einsum("js,jsk->jk", cholesky[rows, :s, best], cholesky[:, :s])
+            inverse_length = variances[rows, best][:, None] ** -0.5
+            new = np.multiply(new, inverse_length, out=cholesky[:, s])
+            covariances -= new * (covariances[rows, best][:, None] * inverse_length)
+            variances -= np.square(new)
+            np.maximum(variances, TOLERANCE, out=variances)
+            variances[rows, best] = np.inf
+            left[live] -= gain
             chosen = np.column_stack([chosen, best])
-            cholesky = np.concatenate([cholesky, new[:, None]], axis=1)
         return mixes, left, kappas
 
     def correction(self, features: Array) -> Correction:
