@@ -18,30 +18,45 @@ class CoefPathBuilder:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._rows: list[Any] = []
+        self._dense, self._n_dense = np.empty((0, design.p), design.dtype), 0
+        self._sparse: dict[int, Any] = {}
 
     def append(self, coef: Array) -> None:
         """Record the next iterate."""
-        row = coef[None].astype(self._design.dtype)
-        if len(coef) >= _WIDE and np.count_nonzero(row) < _SPARSE_SHARE * len(coef):
-            row = sparse.csr_array(row)
-        self._rows.append(row)
+        count, p = self._n_dense, len(coef)
+        if p >= _WIDE and np.count_nonzero(coef) < _SPARSE_SHARE * p:
+            row = sparse.csr_array(coef[None], dtype=self._dense.dtype)
+            self._sparse[count + len(self._sparse)] = row
+            return
+        if count == len(self._dense):
+            # In place: a large block grows without being copied.
+            self._dense.resize((count + count // 8 + 4, p), refcheck=False)
+        self._dense[count] = coef
+        self._n_dense += 1
 
     def finish(self) -> tuple[Any, Array]:
         """Return the path of coefficients, one iterate a row, and of intercepts."""
-        rows, dtype = self._rows, self._design.dtype
-        # From the rounded rows: under large offsets the two must cancel exactly.
-        intercepts = np.concatenate([self._design.intercepts(row) for row in rows])
-        shape = len(rows), self._design.p
-        entries, stored = shape[0] * shape[1], sum(row.size for row in rows)
-        if entries * dtype.itemsize > _DENSE_BYTES and stored < _SPARSE_SHARE * entries:
-            path = sparse.vstack([sparse.csr_array(row) for row in rows], format="csr")
+        path, p = self._dense, self._design.p
+        length = self._n_dense + len(self._sparse)
+        dense_at = [t for t in range(length) if t not in self._sparse]
+        stored = self._n_dense * p + sum(row.nnz for row in self._sparse.values())
+        if (
+            length * p * path.itemsize > _DENSE_BYTES
+            and stored < _SPARSE_SHARE * length * p
+        ):
+            rows = {
+                t: sparse.csr_array(path[[i]]) for i, t in enumerate(dense_at)
+            } | self._sparse
+            path = sparse.vstack([rows[t] for t in range(length)], format="csr")
         else:
-            path = np.empty(shape, dtype)
-            while rows:  # Each row is freed as it is copied, so memory does not double.
-                row = rows.pop()
-                path[len(rows)] = row if isinstance(row, np.ndarray) else row.toarray()
-        return path, intercepts
+            path.resize((length, p), refcheck=False)
+            for i, t in reversed(list(enumerate(dense_at))) if self._sparse else ():
+                path[t] = path[i]
+            for t, row in self._sparse.items():
+                path[t] = row.toarray()
+        # From the rounded rows: under large offsets the two must cancel exactly.
+        batches = self._design.batches(length)
+        return path, np.concatenate([self._design.intercepts(path[b]) for b in batches])
 
 
 def iterate_at(path: Any, iteration: int) -> Array:

@@ -61,6 +61,7 @@ class Design:
         self.columns = describe_columns(store, self._store_weights, centre=fit_intercept)
         self._store = self.columns.store
         self.n_stored = self._store.n_stored
+        self.is_dense = isinstance(store, DenseStore)
         self.varies = self.columns.variance > 0
         self._constant = np.flatnonzero(~self.varies)
         # Centring upstream uses up the same degree of freedom as an intercept.
@@ -75,8 +76,8 @@ class Design:
         self.shared: dict[Hashable, Array] = {}
         # On small data, the bookkeeping of implicit centring costs more than a product.
         self._explicit = None
-        if isinstance(store, DenseStore) and store.n_stored < _LARGE_ENTRIES:
-            self._explicit = (self.take_columns(np.arange(self.p)) * self.varies[:, None]).T
+        if self.is_dense and store.n_stored < _LARGE_ENTRIES:
+            self._explicit = self.take_columns(np.arange(self.p)).T
 
     def _scatter(self, values: Array) -> Array:
         if self.n == self.n_given:
@@ -95,9 +96,7 @@ class Design:
 
     def _restrict(self, coefs: Array) -> tuple[Array, Array | None]:
         """Drop the columns on which every vector is zero, where that saves time."""
-        if isinstance(self._store, DenseStore) and self.is_narrow(
-            np.count_nonzero(coefs[0])
-        ):
+        if self.is_dense and self.is_narrow(np.count_nonzero(coefs[0])):
             active = np.flatnonzero(coefs.any(axis=0))
             if self.is_narrow(len(active)):
                 return coefs[:, active], active
@@ -154,8 +153,10 @@ class Design:
 
     def take_columns(self, columns: Array) -> Array:
         """Return some columns of X, as rows."""
-        values = self._store.sweep(kernels.take_columns, shared=[columns])[0]
-        return self._gather(values - self.columns.residual_mean[columns, None])
+        values = self._store.take_columns(columns)
+        centred = np.subtract(values, self.columns.residual_mean[columns, None], order="C")
+        centred[~self.varies[columns]] = 0.0
+        return self._gather(centred)
 
     def intercepts(self, coefs: MatrixLike) -> Array:
         """Return the intercept that goes with each b on the user's data."""

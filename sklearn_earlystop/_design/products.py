@@ -1,12 +1,13 @@
 """Three ways to get what one iteration needs from X, and the choice among them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from .active_rows import ActiveBlock, ActiveRows
+from .active_rows import ActiveBlock, ActiveColumns, ActiveRows
 from .coordinates import RowCoordinates, SpanCoordinates
 from .design import Design
 
@@ -14,6 +15,8 @@ _MAX_GRAM_FEATURES = 5000
 _TALL_ROWS, _TALL_RATIO = 8192, 8
 # One vector makes the full product so cheap that only a small active set beats it.
 _ONE_VECTOR_SHARE = 0.4
+# The most of X's size that a copy of its active columns may take.
+_COPIED_SHARE = 0.25
 
 
 class Products(ABC):
@@ -35,15 +38,30 @@ class Products(ABC):
 
 
 class OnePassProducts(Products):
-    """The iterate and the directions share one pass over X."""
+    """The iterate and the directions share one pass over X.
+
+    Directions on few enough columns go through those columns alone.
+    """
+
+    _copied: ActiveColumns | None = None
+
+    def _narrow_product(self, n_columns: int) -> Callable[[Array, Array], Array] | None:
+        design = self.design
+        if design.is_dense and design.is_large:
+            if self._copied is None:
+                n_bytes = _COPIED_SHARE * design.n * design.p * design.dtype.itemsize
+                self._copied = ActiveColumns(design, n_bytes, self.probe_dtype)
+            if n_columns <= self._copied.capacity:
+                return self._copied.normal_on
+        return design.normal_on if design.is_narrow(n_columns) else None
 
     def evaluate(
         self, coef: Array, directions: Array, columns: Array | None = None
     ) -> tuple[Array, Array, Array]:
         design = self.design
-        if columns is not None and design.is_narrow(len(columns)):
+        if columns is not None and (narrow := self._narrow_product(len(columns))):
             misfit, products = design.round_trip(coef)
-            return -misfit, -products, design.normal_on(directions, columns)
+            return -misfit, -products, narrow(directions, columns)
         where: Any = slice(None) if columns is None else columns
         vectors = np.zeros((1 + len(directions), design.p))
         vectors[0], vectors[1:, where] = coef, directions

@@ -17,9 +17,9 @@ Work: TypeAlias = Literal["elementwise", "product", "gram"]
 
 # Data this small is converted and centred once instead of block by block.
 _COPYABLE_ENTRIES = 2**21
-_BLOCK_BYTES = {"elementwise": 2**19, "product": 2**25, "gram": 2**26}
+_BLOCK_BYTES = {"elementwise": 2**19, "product": 2**28, "gram": 2**26}
 _SHIFTED_BLOCK_BYTES = 2**22
-_MIN_FORTRAN_ROWS = 256
+_MIN_ROWS, _MIN_FORTRAN_ROWS = 16, 256
 _WIDE_SPARSE = 20_000
 
 
@@ -45,6 +45,10 @@ class Store(ABC):
     @abstractmethod
     def shifted(self, shift: Array) -> "Store":
         """Return a store of the rows minus `shift`, leaving this one as it is."""
+
+    def take_columns(self, columns: Array) -> Array:
+        """Return some columns as dense rows."""
+        return self.sweep(kernels.take_columns, shared=[columns])[0]
 
 
 def combine(results: Iterable[tuple[Any, Any]]) -> tuple[Any, Any]:
@@ -75,7 +79,7 @@ class DenseStore(Store):
         if work == "product" and (self._shift is not None or not self._contiguous):
             n_bytes = _SHIFTED_BLOCK_BYTES
         rows = n_bytes // (self.shape[1] * self.dtype.itemsize)
-        return max(rows, _MIN_FORTRAN_ROWS if self._by_column else 1)
+        return max(rows, _MIN_FORTRAN_ROWS if self._by_column else _MIN_ROWS)
 
     def _block(self, rows: slice) -> Array:
         block = self._X[rows]
@@ -98,6 +102,12 @@ class DenseStore(Store):
             kernel(self._block(rows), *(a[..., rows] for a in by_row), *shared)
             for rows in spans
         )
+
+    def take_columns(self, columns: Array) -> Array:
+        # `take` is quicker, but would first copy all of an array in another layout.
+        by_row = self._X.flags.c_contiguous
+        values = self._X.take(columns, axis=1) if by_row else self._X[:, columns]
+        return (values if self._shift is None else values - self._shift[columns]).T
 
     def shifted(self, shift: Array) -> Store:
         if self.n_stored <= _COPYABLE_ENTRIES:

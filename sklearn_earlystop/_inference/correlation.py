@@ -39,7 +39,6 @@ class Correlation:
             return design.gram[start:stop, start:stop]
         columns = np.arange(start, min(stop, design.p))
         values = design.take_columns(columns)
-        values[~design.varies[columns]] = 0.0
         return values @ values.T
 
     def plainly_identified(self, features: Array) -> Array:

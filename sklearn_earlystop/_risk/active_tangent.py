@@ -8,7 +8,7 @@ from .._typing import Array
 from .tangent import Tangent
 
 # Idle columns are dropped when they make up this share, so that the cost is spread.
-_IDLE_SHARE = 0.2
+_IDLE_SHARE = 0.15
 
 
 class ActiveTangent(Tangent):

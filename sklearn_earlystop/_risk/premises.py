@@ -18,11 +18,12 @@ _NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.4, 0.25
 # The share of the least risk that a ripple may account for.
 _MAX_RIPPLE = 0.12
 _RARE_ROWS = 5
-# Fewer rare columns touch too few rows; more of them touch every row alike.
-_RARE_COLUMNS_PER_ROW = (0.02, 4.0)
+# Fewer rare columns touch too few rows. More of them touch every row alike, unless a
+# penalty picks out a few.
+_FEW_RARE_PER_ROW, _MANY_RARE_PER_ROW = 0.02, 4.0
 
 
-def uneven_rows(design: Design) -> list[str]:
+def uneven_rows(design: Design, *, selective: bool = True) -> list[str]:
     """List the ways in which some rows have far more leverage than Gaussian ones."""
     signs = []
     observed, gaussian = design.row_norm_spread
@@ -32,7 +33,9 @@ def uneven_rows(design: Design) -> list[str]:
             f"against {gaussian:.0%} for Gaussian rows)"
         )
     rare = np.count_nonzero(design.columns.effective_rows < min(_RARE_ROWS, design.n / 20))
-    if _RARE_COLUMNS_PER_ROW[0] < rare / design.n < _RARE_COLUMNS_PER_ROW[1]:
+    if rare > _FEW_RARE_PER_ROW * design.n and (
+        selective or rare < _MANY_RARE_PER_ROW * design.n
+    ):
         signs.append(f"{rare} columns are rare, each resting on a few rows")
     return signs
 
@@ -52,7 +55,7 @@ def signs_of_failure(design: Design, recursion: Recursion) -> list[str]:
             signs.append(f"{design.copy_share:.0%} of the rows are copies of others")
         elif design.weights.std() > _WEIGHT_SPREAD:
             signs.append("the sample weights are uneven")
-        signs += uneven_rows(design)
+        signs += uneven_rows(design, selective=not recursion.linear)
     return signs
 
 
