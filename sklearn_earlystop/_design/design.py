@@ -14,6 +14,7 @@ from .stores import DenseStore, open_store
 # The spectrum is computed in full when X has at most this many rows or columns.
 _SMALL_SIDE = 200
 _LARGE_ENTRIES = 10**6
+_BAND = 4096
 _BATCH_ENTRIES, _CHEAP_ENTRIES = 2**23, 10**8
 
 
@@ -103,8 +104,11 @@ class Design:
         return coefs, None
 
     def _centre_sums(self, sums: Array, totals: Array) -> Array:
-        centred = sums - totals[:, None] * self.columns.residual_mean
-        centred /= self.n
+        centred = sums.astype(np.float64, copy=False)
+        for start in range(0, self.p, _BAND):  # so that no second wide array is needed
+            band = centred[:, start : start + _BAND]
+            band -= totals[:, None] * self.columns.residual_mean[start : start + _BAND]
+            band /= self.n
         centred[:, self._constant] = 0.0
         return centred
 

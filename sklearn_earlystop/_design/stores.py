@@ -20,7 +20,6 @@ _COPYABLE_ENTRIES = 2**21
 _BLOCK_BYTES = {"elementwise": 2**19, "product": 2**28, "gram": 2**26}
 _SHIFTED_BLOCK_BYTES = 2**22
 _MIN_ROWS, _MIN_FORTRAN_ROWS = 16, 256
-_WIDE_SPARSE = 20_000
 
 
 class Store(ABC):
@@ -116,16 +115,17 @@ class DenseStore(Store):
 
 
 class SparseStore(Store):
-    """A SciPy sparse matrix, held in double precision by rows."""
+    """A SciPy sparse matrix, held in double precision."""
 
     def __init__(self, X: Any) -> None:
-        self._X = sparse.csr_array(X, dtype=np.float64)
+        # Products then run in order along the long side, and jump about the short one.
+        layout = sparse.csc_array if X.shape[1] > X.shape[0] else sparse.csr_array
+        self._X = layout(X, dtype=np.float64)
         if not self._X.has_canonical_format:
             self._X = self._X.copy()  # It may share its arrays with the caller's.
             self._X.sum_duplicates()
         self.shape, self.dtype, self.n_stored = X.shape, self._X.dtype, self._X.nnz
-        # Slicing costs as much as several products, but spares wide data its wide arrays.
-        self.column_subset_share = 0.3 if X.shape[1] > _WIDE_SPARSE else 0.0
+        self.column_subset_share = 0.5 if layout is sparse.csc_array else 0.0
 
     def sweep(
         self,

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from .._design import Design
 from .._typing import Array
 from .base import Correction, Method
+from .collinearity import TOLERANCE
 from .correlation import Correlation
 
 
@@ -69,7 +70,11 @@ class KnownPrecision(Method):
         rows = self._precision[features]
         rows = rows.toarray() if sparse.issparse(rows) else rows
         own = rows[np.arange(len(features)), features]
-        return Correction(rows, own, self._correlation.plainly_identified(features))
+        identified = self._correlation.plainly_identified(features)
+        if self._design.has_gram:  # A column's twin may stand anywhere.
+            twins = np.abs(self._correlation.rows(features)) > 1 - TOLERANCE
+            identified &= twins.sum(axis=1) == 1
+        return Correction(rows, own, identified)
 
 
 class SelfNormalised(KnownPrecision):

@@ -7,6 +7,8 @@ from .._typing import Array
 from .base import Observation, Tracker, unfitted_level
 
 N_FOLDS = 10
+# A larger gain on the gradient could make momentum diverge.
+_MIN_KEPT_SHARE = 0.85
 
 
 def assign_folds(design: Design, n_folds: int, seed: int) -> Array:
@@ -18,7 +20,7 @@ def assign_folds(design: Design, n_folds: int, seed: int) -> Array:
 
 
 class RefitTracker(Tracker):
-    """Left-out rows get weight zero; the step, the penalty and the 1 / n stay."""
+    """Left-out rows get weight zero; the step and the penalty stay."""
 
     def __init__(self, design: Design, folds: Array) -> None:
         self._design = design
@@ -27,6 +29,12 @@ class RefitTracker(Tracker):
         self._left_out = fit_without * design.n + np.arange(design.n)
         self._fold_weights = np.bincount(fit_without, design.weights)
         self._level = unfitted_level(design)
+        # Without a whole fold, the loss would weigh less against the penalty and the step
+        # than in the full fit. Leaving out one unit at a time, the 1 / n stays.
+        self._gains = None
+        if self.n_fits <= design.n_units:
+            kept_share = np.maximum(1 - self._fold_weights / design.n, _MIN_KEPT_SHARE)
+            self._gains = 1 / kept_share[:, None]
         # Each refit's intercept is a weighted mean of its residuals on the rows it keeps.
         self._averages = np.outer(
             design.is_centred / np.maximum(design.n - self._fold_weights, 1e-300),
@@ -42,6 +50,8 @@ class RefitTracker(Tracker):
         residuals -= intercepts[:, None] * design.root_weights
         corrected = residuals.take(self._left_out) + self._level
         residuals.put(self._left_out, 0.0)
+        if self._gains is not None:
+            residuals *= self._gains
         return Observation(design.backward(residuals), residuals[0], corrected)
 
     def centre(self, coefs: Array) -> Array:

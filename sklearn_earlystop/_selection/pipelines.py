@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
@@ -76,12 +77,12 @@ def output_names(model: Any, names: Array | None = None) -> Array | None:
 
 
 def _reads_target(step: Any) -> bool:
-    if not hasattr(step, "__sklearn_tags__") or isinstance(step, type):
-        return False
-    parts = [step, *step.get_params(deep=True).values()]
-    estimators = [p for p in parts if hasattr(p, "fit") and hasattr(p, "__sklearn_tags__")]
+    nested = step.get_params(deep=True).values() if hasattr(step, "get_params") else ()
     return any(
-        not isinstance(p, type) and get_tags(p).target_tags.required for p in estimators
+        # SelectKBest and its kin do not declare y, as their score might not need it.
+        hasattr(part, "score_func") or get_tags(part).target_tags.required
+        for part in (step, *nested)
+        if isinstance(part, BaseEstimator)
     )
 
 
