@@ -1,0 +1,88 @@
+"""The tuned regressors that the search is compared with, and how each is measured."""
+
+import subprocess
+import sys
+import tempfile
+import venv
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LassoCV, RidgeCV
+from sklearn.model_selection import GridSearchCV
+
+from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, LQARegressor
+
+from .common import CACHE, ROOT, peak_memory, timed
+from .single_fit import RIDGE_ALPHAS
+
+OURS, ADELIE = "FISTA search", "adelie, 20 alphas"
+
+
+def _mcp_search(X: np.ndarray, y: np.ndarray) -> GridSearchCV:
+    from skglm import MCPRegression
+
+    largest = np.abs(X.T @ (y - y.mean())).max() / len(y)
+    grid = {"alpha": largest * np.geomspace(1, 1e-2, 20)}
+    return GridSearchCV(MCPRegression(), grid, scoring="neg_mean_squared_error", n_jobs=2)
+
+
+# LassoCV has both cores through BLAS; n_jobs=2 on top of that makes it slower.
+MODELS: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
+    OURS: lambda X, y: EarlyStoppingCV(FISTARegressor(precision=None)),
+    "FISTA search, debiased": lambda X, y: EarlyStoppingCV(FISTARegressor()),
+    "LQA search": lambda X, y: EarlyStoppingCV(LQARegressor(precision=None)),
+    "LassoCV, default": lambda X, y: LassoCV(),
+    "LassoCV, 20 alphas": lambda X, y: LassoCV(alphas=20, eps=1e-2),
+    "RidgeCV, 30 alphas": lambda X, y: RidgeCV(alphas=RIDGE_ALPHAS),
+    "skglm MCP, 20 alphas": _mcp_search,
+}
+
+
+def _adelie_python() -> Path:
+    folder = CACHE / "adelie"
+    python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
+    if not (folder / "ready").exists():
+        venv.create(folder, with_pip=True, clear=True)
+        packages = ["adelie", "numpy<2", "psutil", "scikit-learn"]
+        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
+        (folder / "ready").touch()
+    return python
+
+
+def _run_adelie(X: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+    with tempfile.TemporaryDirectory() as folder:
+        data, result = Path(folder, "data.npz"), Path(folder, "result.npz")
+        np.savez(data, X=X, y=y)
+        command = [_adelie_python(), "-m", "benchmarks.adelie_worker", data, result]
+        subprocess.run(command, check=True, cwd=ROOT)
+        with np.load(result) as arrays:
+            return dict(arrays)
+
+
+def fit(name: str, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return a method's coefficients and seconds."""
+    if name == ADELIE:
+        result = _run_adelie(X, y)
+        return result["coef"], float(result["seconds"])
+    model, seconds = timed(MODELS[name](X, y).fit, X, y)
+    return getattr(model, "best_estimator_", model).coef_, seconds
+
+
+def _added_bytes(name: str, X: np.ndarray, y: np.ndarray) -> int:
+    model = MODELS[name](X, y)
+    if isinstance(model, GridSearchCV):
+        model.set_params(n_jobs=None)  # Workers' memory would escape the measurement.
+    before = peak_memory(lambda: None)[1]
+    return peak_memory(model.fit, X, y)[1] - before
+
+
+def added_bytes(name: str, X: np.ndarray, y: np.ndarray) -> int:
+    """Return by how much a fit raises the peak memory of a new process."""
+    if name == ADELIE:
+        return int(_run_adelie(X, y)["bytes"])
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_added_bytes, name, X, y).result()
