@@ -17,10 +17,11 @@ class PersistentEstimator(BaseEstimator):
     """
 
     def _replace_fitted(self, fitted: dict[str, Any]) -> None:
+        parameters = self.get_params(deep=False)
         kept = {
             name: value
             for name, value in vars(self).items()
-            if name.startswith("_") or not name.endswith("_")
+            if name in parameters or name.startswith("_") or not name.endswith("_")
         }
         self.__dict__ = kept | fitted  # One assignment, which Ctrl-C cannot split.
 

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 
 from sklearn_earlystop import (
     AGDRegressor,
     FISTARegressor,
     GDRegressor,
     ISTARegressor,
+    LQARegressor,
     _coef_path,
 )
 from sklearn_earlystop._design import Design
@@ -100,6 +102,9 @@ def test_a_huge_path_is_kept_sparse(monkeypatch):
     monkeypatch.setattr(_coef_path, "_DENSE_BYTES", 0)
     model = ISTARegressor(1.2, **fixed(5)).fit(X, y)
     assert_array_equal(model.coef_path_.toarray(), dense.coef_path_)
+    mixed = ISTARegressor(0.2, **fixed(12)).fit(X, y).coef_path_  # some rows are dense
+    monkeypatch.setattr(_coef_path, "_WIDE", 10**9)
+    assert_array_equal(mixed, ISTARegressor(0.2, **fixed(12)).fit(X, y).coef_path_)
     assert_array_equal(model.predict(X, 2), dense.predict(X, 2))
 
 
@@ -166,3 +171,20 @@ def test_bad_dask_arrays():
         GDRegressor().fit(lazy * np.nan, y)
     with pytest.raises(ValueError, match="features"):
         GDRegressor().fit(lazy, da.from_array(y)).predict(lazy[:, :3])
+
+
+@pytest.mark.parametrize("p", [1500, 6000])
+@pytest.mark.parametrize("solver", [GDRegressor, FISTARegressor, LQARegressor])
+def test_the_shortcuts_for_large_data_change_nothing(solver, p, monkeypatch):
+    """Single-precision probes, packed columns, span coordinates, short quadrature."""
+    X, y = regression(700, p)
+    model = solver(**fixed(40, risk_method="hutchinson", memory_size=20))
+    held = [X + 1, sparse.csr_array(X + 1)]
+    fast = [clone(model).fit(data, y) for data in held]
+    monkeypatch.setattr(Design, "is_large", False)
+    model.fit(X, y)
+    for other in fast:
+        assert_allclose(other.coef_path_, model.coef_path_, atol=1e-11)
+        assert_allclose(other.risk_path_, model.risk_path_, rtol=5e-4)
+        assert_allclose(other.risk_se_path_, model.risk_se_path_, rtol=5e-4)
+        assert_allclose(other.cross_risks(), model.cross_risks(), rtol=5e-4)

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.linear_model import Lasso
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.preprocessing import scale
 
-from sklearn_earlystop import AGDRegressor, FISTARegressor, GDRegressor
+from sklearn_earlystop import AGDRegressor, FISTARegressor, GDRegressor, ISTARegressor
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from . import paper
@@ -160,3 +162,20 @@ def test_the_estimate_is_honest_on_real_data(real_data, solver, name, n):
         model = solver(precision=None).fit(X[train], y[train])
         ratios.append(model.best_risk_ / np.mean((model.predict(X[test]) - y[test]) ** 2))
     assert 0.6 < np.median(ratios) < 1.5
+
+
+def test_a_ripple_in_the_derivatives_brings_refits():
+    X, y, *_ = make_correlated_regression(600, n_features=100, rho=0.98, random_state=0)
+    model = FISTARegressor(1e-3, **fixed(600, risk_method="hutchinson"))
+    with pytest.warns(UserWarning, match="passing dip"):
+        assert model.fit(X, y).best_risk_ < 0.85  # below the noise variance of 1
+    assert model.set_params(risk_method="auto").fit(X, y).risk_method_ == "kfold"
+    assert model.best_risk_ > 0.9
+
+
+def test_ten_folds_are_ordinary_cross_validation():
+    X, y = regression(60, 10)
+    model = ISTARegressor(0.1, **fixed(400, risk_method="kfold")).fit(X, y)
+    folds = PredefinedSplit(np.random.default_rng(0).permutation(60) % 10)
+    predictions = cross_val_predict(Lasso(0.1, tol=1e-12), X, y, cv=folds)
+    assert_allclose(model.risk_path_[-1], np.mean((predictions - y) ** 2))

@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectFromModel, SelectKBest, f_regression
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler, TargetEncoder
+from sklearn.preprocessing import FunctionTransformer, StandardScaler, TargetEncoder
 
 from sklearn_earlystop import (
     AGDRegressor,
@@ -238,3 +238,13 @@ def test_a_step_that_reads_y_draws_a_warning(step):
             risk_scorer(pipeline.fit(X.round(), y), X.round(), y)
             == -pipeline[-1].best_risk_
         )
+
+
+def test_steps_that_are_inexact_or_cannot_be_pickled():
+    X, y = regression(100, 80)
+    pca = PCA(20, svd_solver="randomized", iterated_power=0, random_state=0)
+    pipeline = make_pipeline(FunctionTransformer(lambda x: 2 * x), pca, GDRegressor()).fit(
+        X, y
+    )
+    assert risk_scorer(pipeline, X, y) == -pipeline[-1].best_risk_
+    assert_allclose(EarlyStoppingCV(pipeline).fit(X, y).best_risk_, pipeline[-1].best_risk_)

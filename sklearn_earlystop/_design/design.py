@@ -15,7 +15,7 @@ from .stores import DenseStore, open_store
 _SMALL_SIDE = 200
 _LARGE_ENTRIES = 10**6
 _BAND = 4096
-_BATCH_ENTRIES, _CHEAP_ENTRIES = 2**23, 10**8
+_BATCH_ENTRIES, _CHEAP_ENTRIES = (2**21, 2**25), 10**8
 
 
 class Design:
@@ -174,7 +174,8 @@ class Design:
 
     def batches(self, count: int, size: int | None = None) -> list[slice]:
         """Split `count` vectors into batches; by default, ones cheap to multiply."""
-        size = size or max(_BATCH_ENTRIES // max(self.n_given, self.p), 1)
+        entries = int(np.clip(self.n_stored // 16, *_BATCH_ENTRIES))
+        size = size or max(entries // max(self.n_given, self.p), 1)
         return [slice(i, min(i + size, count)) for i in range(0, count, size)]
 
     @cached_property

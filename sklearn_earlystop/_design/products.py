@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,10 +75,15 @@ class GramProducts(Products):
 
     def __init__(self, design: Design, probe_dtype: Any = np.float64) -> None:
         super().__init__(design, probe_dtype)
-        gram = design.gram
-        self._iterate_rows = ActiveRows(gram, share=_ONE_VECTOR_SHARE)
-        self._direction_rows = ActiveRows(gram, share=1.0, dtype=probe_dtype)
-        self._block = ActiveBlock(gram, probe_dtype)
+        self._iterate_rows = ActiveRows(design.gram, share=_ONE_VECTOR_SHARE)
+
+    @cached_property
+    def _direction_rows(self) -> ActiveRows:
+        return ActiveRows(self.design.gram, share=1.0, dtype=self.probe_dtype)
+
+    @cached_property
+    def _block(self) -> ActiveBlock:
+        return ActiveBlock(self.design.gram, self.probe_dtype)
 
     def _residual(self, coef: Array, gradient: Array) -> Array:
         return self.design.y - self.design.forward(coef)[0]

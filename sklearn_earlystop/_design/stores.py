@@ -17,7 +17,7 @@ Work: TypeAlias = Literal["elementwise", "product", "gram"]
 
 # Data this small is converted and centred once instead of block by block.
 _COPYABLE_ENTRIES = 2**21
-_BLOCK_BYTES = {"elementwise": 2**19, "product": 2**28, "gram": 2**26}
+_BLOCK_BYTES = {"elementwise": 2**19, "product": 2**28, "gram": 2**23}
 _SHIFTED_BLOCK_BYTES = 2**22
 _MIN_ROWS, _MIN_FORTRAN_ROWS = 16, 256
 
@@ -78,6 +78,8 @@ class DenseStore(Store):
         if work == "product" and (self._shift is not None or not self._contiguous):
             n_bytes = _SHIFTED_BLOCK_BYTES
         rows = n_bytes // (self.shape[1] * self.dtype.itemsize)
+        if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
+            rows = max(rows, self.shape[1])
         return max(rows, _MIN_FORTRAN_ROWS if self._by_column else _MIN_ROWS)
 
     def _block(self, rows: slice) -> Array:

@@ -8,9 +8,9 @@ from .._coef_path import iterate_at
 from .._path import Job, Path
 from .._recursion import MessagePassing, Problem, Recursion
 from .._typing import MatrixLike, RandomStateLike
+from .._warnings import warn
 from ..penalties import L1, Penalty
 from .base import DEFAULT_MEMORY_SIZE
-from .diagnostics import warn
 from .docs import fill_docstring
 from .penalised import PenalisedRegressor
 
@@ -40,7 +40,7 @@ class AMPRegressor(PenalisedRegressor):
     ----------
     $attributes
     $alpha_
-    threshold_path_ : ndarray of shape (n_iter_,)
+    threshold_path_ : ndarray of shape (n_iter,)
         The threshold that turned iterate t into iterate t + 1.
 
     Examples

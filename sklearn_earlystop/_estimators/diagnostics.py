@@ -1,21 +1,15 @@
 """Errors and warnings about a finished run."""
 
-import warnings
-
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._design import Design
 from .._path import Job, Path
 from .._risk import RiskPlan
+from .._warnings import warn
 
 # The slowest columns then need about the square of this many iterations.
 _SCALE_RATIO = 100
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from within ``fit``."""
-    warnings.warn(message, category, stacklevel=3)
 
 
 def reject_divergence(job: Job, path: Path, step_size: float | str) -> None:

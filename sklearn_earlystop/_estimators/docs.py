@@ -58,18 +58,18 @@ best_risk_ : float
 n_iter_ : int
     The number of updates made. Paths start at the zero model, so they have
     ``n_iter_ + 1`` entries.
-risk_path_ : ndarray of shape (n_iter_ + 1,)
+risk_path_ : ndarray of shape (n_iter + 1,)
     Each iterate's estimated out-of-sample mean squared error, noise included.
-risk_se_path_ : ndarray of shape (n_iter_ + 1,)
+risk_se_path_ : ndarray of shape (n_iter + 1,)
     Its standard error.
-coef_path_ : ndarray of shape (n_iter_ + 1, n_features)
+coef_path_ : ndarray of shape (n_iter + 1, n_features)
     The iterates. A mostly zero path of over 512 MiB is a sparse CSR array.
-intercept_path_ : ndarray of shape (n_iter_ + 1,)
+intercept_path_ : ndarray of shape (n_iter + 1,)
     Their intercepts.
 memory_matrix_ : ndarray of shape (m, m)
     The leading block of the paper's memory matrix, with m at most
     ``memory_size``. Not available after refits.
-df_path_ : ndarray of shape (n_iter_ + 1,)
+df_path_ : ndarray of shape (n_iter + 1,)
     Degrees of freedom, without the intercept's. Not available after refits.
 debiased_coef_ : ndarray of shape (n_features,)
     The debiased iterate at ``best_iter_``. See :meth:`inference`.
@@ -79,7 +79,7 @@ step_size_ : float
     The step size that was used.
 n_features_in_ : int
     The number of features seen in :meth:`fit`.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had string column names.""",
     "alpha_": """\
 alpha_ : float

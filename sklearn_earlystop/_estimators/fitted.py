@@ -132,7 +132,7 @@ class FittedPathMixin:
 
         Parameters
         ----------
-        weights : array-like of shape (n_iter_ + 1,)
+        weights : array-like of shape (n_iter + 1,)
             One weight for each iterate. They sum to one, and may be negative.
 
         Returns

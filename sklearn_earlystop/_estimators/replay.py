@@ -27,7 +27,8 @@ def training_design(estimator: Any, X: MatrixLike, y: Any) -> Design:
     ):
         raise ValueError(
             "X and y are not the training data. Pass the rows that were given to fit, in "
-            "the same order; further rows belong in X_unlabeled."
+            "the same order; further rows belong in X_unlabeled. In a pipeline, every step "
+            "must transform them as it did while fitting."
         )
     return Design(
         X,

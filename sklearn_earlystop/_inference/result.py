@@ -1,7 +1,6 @@
 """Debiased coefficients with their uncertainty."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from scipy import stats
 from .._checks import check_number, check_option
 from .._optional import require
 from .._typing import Array
+from .._warnings import warn
 
 _ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
 _DIGITS = {"zscore": 3, "pvalue": 2, "adjusted_pvalue": 2}
@@ -85,12 +85,10 @@ class InferenceResult:
 
     def _warn(self) -> None:
         if self.caveats:
-            warnings.warn(
+            warn(
                 f"These intervals and p-values may be invalid: {'; '.join(self.caveats)}. "
                 "A known precision, or X_unlabeled, avoids estimating the covariance from "
-                "the training rows.",
-                UserWarning,
-                stacklevel=3,
+                "the training rows."
             )
 
     def conf_int(self, level: float = 0.95) -> Array:

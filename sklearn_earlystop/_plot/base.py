@@ -32,7 +32,9 @@ def label_iterations(ax: Any, n_iter: int) -> None:
         ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
         ax.set_xlim(left=0)
     elif ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(
+            ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        )
 
 
 def layers(model: Any) -> list[Any]:

@@ -116,4 +116,8 @@ class RiskSurfaceDisplay(Display):
         self.colorbar_ = self.figure_.colorbar(
             self.mesh_, ax=ax, label="Estimated test MSE"
         )
+        self.colorbar_.set_ticks(self.mesh_.norm.inverse(np.linspace(0, 1, 6)))
+        self.colorbar_.formatter = require(
+            "matplotlib.ticker", extra="plot"
+        ).FormatStrFormatter("%.4g")
         return self

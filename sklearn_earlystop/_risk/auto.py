@@ -108,7 +108,7 @@ def _refit_tracker(design: Design, recursion: Recursion, plan: RiskPlan) -> Trac
     n, p = design.n, design.p
     n_folds = design.n_units if plan.method == "loo" else min(N_FOLDS, design.n_units)
     leverages = plan.method == "loo" and _has_leverages(design, recursion)
-    entries = n * min(n, p) if leverages else n_folds * (p + n / 2)
+    entries = n * min(n, p) if leverages else n_folds * (p + 0.7 * n)
     require_memory(
         8 * _LIVE_ARRAYS * entries,
         f'risk_method="{plan.method}" on {n:,} x {p:,} data',

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,10 +23,12 @@ from .pipelines import (
     adopt_transformers,
     fit_transformers,
     last_step,
+    last_step_prefix,
     pipelines_of,
-    transformers_of,
     warn_of_leaks,
 )
+
+_KEPT_BYTES = 2**30
 
 
 @dataclass
@@ -63,10 +65,13 @@ class Candidate:
 class _Prepared:
     """The output of one setting of the transformers."""
 
-    key: str
     model: Any
     data: TrainingData
     designs: dict[bool, Design] = field(default_factory=dict)
+
+    @property
+    def n_bytes(self) -> int:
+        return sum(8 * (d.n_stored + d.has_gram * d.p**2) for d in self.designs.values())
 
 
 def _run(job: Job, step_size: float | str) -> tuple[Any, float]:
@@ -79,10 +84,14 @@ def _run(job: Job, step_size: float | str) -> tuple[Any, float]:
     return outcome, time.perf_counter() - start
 
 
-def transformer_key(model: Any) -> str:
-    """Return a key that is equal for models that differ in their last step alone."""
-    names = [[name for name, _ in p.steps[:-1]] for p in pipelines_of(model)]
-    return str(joblib.hash((names, transformers_of(model))))
+def _transformer_key(model: Any, params: dict[str, Any]) -> Hashable:
+    """Return a key that is equal for settings that differ in their last step alone.
+
+    A grid hands out the same objects again, so their identity will do.
+    """
+    prefix = last_step_prefix(model)
+    earlier = [(k, id(v)) for k, v in params.items() if not f"{k}__".startswith(prefix)]
+    return len(pipelines_of(model)), *earlier
 
 
 class Evaluator:
@@ -100,19 +109,22 @@ class Evaluator:
         self._base, self._n_jobs = base, n_jobs
         self._X, self._y, self._sample_weight, self._groups = X, y, sample_weight, groups
         self._n_workers = joblib.effective_n_jobs(n_jobs)
-        self._prepared: _Prepared | None = None
+        self._prepared: dict[Hashable, _Prepared] = {}
         self._unseeded: int | None = None
 
-    def _design(self, model: Any) -> tuple[TrainingData, Design]:
-        """Fit the model's transformers, unless the last candidate had the same."""
-        key, final = transformer_key(model), last_step(model)
+    def _design(self, candidate: Candidate) -> tuple[TrainingData, Design]:
+        """Fit the model's transformers, unless an earlier candidate had the same."""
+        model, final = candidate.model, last_step(candidate.model)
         final._check_parameters()
-        if self._prepared is None or self._prepared.key != key:
+        key = _transformer_key(model, candidate.params)
+        if key not in self._prepared:
+            if sum(p.n_bytes for p in self._prepared.values()) > _KEPT_BYTES:
+                self._prepared.clear()
             warn_of_leaks(model)
             X = fit_transformers(model, self._X, self._y, self._sample_weight)
             data = check_training_data(final, X, self._y, self._sample_weight, self._groups)
-            self._prepared = _Prepared(key, model, data)
-        prepared = self._prepared
+            self._prepared[key] = _Prepared(model, data)
+        prepared = self._prepared[key]
         adopt_transformers(model, prepared.model)
         if final.fit_intercept not in prepared.designs:
             prepared.designs[final.fit_intercept] = prepared.data.design(
@@ -131,7 +143,7 @@ class Evaluator:
         candidate = Candidate(params, build_model(self._base, params))
         final = last_step(candidate.model)
         try:
-            candidate.data, design = self._design(candidate.model)
+            candidate.data, design = self._design(candidate)
             if final.memory_size == DEFAULT_MEMORY_SIZE:
                 final.memory_size = 0
             candidate.job = final._job(design, self._seed(final.random_state))

@@ -1,16 +1,17 @@
 """See through pipelines to the estimator at their end."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
+from sklearn.utils import check_array, get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._design import compare_fingerprints, fingerprint
 from .._typing import Array, MatrixLike
+from .._warnings import warn
 
 
 def pipelines_of(model: Any) -> list[Pipeline]:
@@ -66,6 +67,21 @@ def transform(model: Any, X: MatrixLike) -> MatrixLike:
     return X
 
 
+def transforms_inexactly(model: Any, X: MatrixLike, y: Array) -> bool:
+    """Tell whether the steps give other features while fitting than afterwards.
+
+    Cross-fitted encoders and randomised decompositions do.
+    """
+    if not transformers_of(model):
+        return False
+    copy = clone(model)
+    outputs = fit_transformers(copy, X, y, None), transform(copy, X)
+    checked = (
+        check_array(output, accept_sparse="csr", dtype=np.float64) for output in outputs
+    )
+    return compare_fingerprints(*(fingerprint(output, y) for output in checked)) != "same"
+
+
 def output_names(model: Any, names: Array | None = None) -> Array | None:
     """Return the names of the last step's features, if the earlier steps know them."""
     try:
@@ -86,15 +102,12 @@ def _reads_target(step: Any) -> bool:
     )
 
 
-def warn_of_leaks(model: Any) -> bool:
-    """Warn if a step before the last reads y, and tell whether one does."""
+def warn_of_leaks(model: Any) -> None:
+    """Warn if a step before the last reads y."""
     leaky = [type(step).__name__ for step in transformers_of(model) if _reads_target(step)]
     if leaky:
-        warnings.warn(
+        warn(
             f"The pipeline step {', '.join(leaky)} reads y, which leaks into a risk "
             "estimated from a single fit and makes it too low. Remove the step, or "
-            "evaluate the pipeline by cross-validation.",
-            UserWarning,
-            stacklevel=3,
+            "evaluate the pipeline by cross-validation."
         )
-    return bool(leaky)

@@ -1,6 +1,5 @@
 """The table of a search's results."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy.stats import rankdata
 from sklearn.exceptions import FitFailedWarning
 
 from .._typing import Array
+from .._warnings import warn
 from .candidates import alpha_key
 from .evaluation import Candidate
 
@@ -51,11 +51,10 @@ class Results:
             self._first_error.add_note("Every candidate of the search failed.")
             raise self._first_error
         if errors:
-            warnings.warn(
+            warn(
                 f"{len(errors)} of {len(self.rows)} candidates failed and cannot win; see "
                 f'cv_results_["error"]. The first: {errors[0]}',
                 FitFailedWarning,
-                stacklevel=4,
             )
         self._warn_of_edge(self.best)
         return self.best
@@ -73,11 +72,7 @@ class Results:
                 advice = "No model beat the mean of y: the features may carry no signal."
             elif value == alphas[-1]:
                 advice = "Add larger values to param_grid."
-            warnings.warn(
-                f"The best {key}, {value:.3g}, lies on the edge of the grid. {advice}",
-                UserWarning,
-                stacklevel=5,
-            )
+            warn(f"The best {key}, {value:.3g}, lies on the edge of the grid. {advice}")
 
     def table(self) -> dict[str, Any]:
         """Return ``cv_results_``."""

@@ -13,7 +13,13 @@ from .._design import compare_fingerprints, fingerprint
 from .._estimators import IterativeRegressor
 from .._typing import Array, MatrixLike
 from .._validation import check_features, check_target
-from .pipelines import last_step, transform, warn_of_leaks
+from .pipelines import (
+    last_step,
+    transform,
+    transformers_of,
+    transforms_inexactly,
+    warn_of_leaks,
+)
 
 
 class NoSplit(BaseCrossValidator):
@@ -86,12 +92,17 @@ def _affine_target(model: TransformedTargetRegressor, y: Array) -> tuple[Array, 
     return transformed, slope**2 if affine else np.nan
 
 
-def _training_risk(model: Any, X: MatrixLike, y: Array) -> float | None:
-    """Return the model's estimated risk if X and y are its training data, else None."""
+def _training_risk(
+    model: Any, X: MatrixLike, y: Array, *, by_y: bool = False
+) -> float | None:
+    """Return the model's estimated risk if X and y are its training data, else None.
+
+    With `by_y`, the training target alone is enough to recognise them.
+    """
     final, features = last_step(model), transform(model, X)
     if isinstance(final, TransformedTargetRegressor):
         transformed, factor = _affine_target(final, y)
-        risk = _training_risk(final.regressor_, features, transformed)
+        risk = _training_risk(final.regressor_, features, transformed, by_y=by_y)
         if risk is not None and np.isnan(factor):
             raise ValueError(
                 "The risk of a TransformedTargetRegressor is in transformed units, and "
@@ -100,19 +111,21 @@ def _training_risk(model: Any, X: MatrixLike, y: Array) -> float | None:
             )
         risk = None if risk is None else risk * factor
     elif hasattr(final, "best_estimator_"):
-        risk = _training_risk(final.best_estimator_, features, y)
+        risk = _training_risk(final.best_estimator_, features, y, by_y=by_y)
     elif isinstance(final, IterativeRegressor):
         seen = fingerprint(check_features(final, features), y)
         match = compare_fingerprints(final._record["fingerprint"], seen)
-        # A step that reads y may transform its training rows otherwise while fitting.
-        if match == "other X" and warn_of_leaks(model):
-            return final.best_risk_
-        risk = final.best_risk_ if match in ("same", "reordered") else None
+        known = match in ("same", "reordered") or (by_y and match == "other X")
+        risk = final.best_risk_ if known else None
     else:
         raise TypeError(
             "risk_scorer needs an estimator of sklearn_earlystop, alone or at the end of a "
             f"Pipeline; got {type(final).__name__}."
         )
+    if risk is None and not by_y and transformers_of(model):
+        # The training error must not pass for a held-out one because of such steps.
+        risk = _training_risk(model, X, y, by_y=True)
+        return risk if risk is not None and transforms_inexactly(model, X, y) else None
     if risk is not None:
         warn_of_leaks(model)
     return risk

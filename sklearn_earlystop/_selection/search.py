@@ -76,7 +76,7 @@ class EarlyStoppingCV(
         Its best iteration.
     best_risk_ : float
         Its estimated out-of-sample mean squared error.
-    risk_path_ : ndarray of shape (n_iter_ + 1,)
+    risk_path_ : ndarray of shape (n_iter + 1,)
         The estimated risk of each of its iterates.
     coef_ : ndarray of shape (n_features,)
         Its coefficients; in a pipeline, on the features that the last step sees.
