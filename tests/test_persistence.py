@@ -1,0 +1,104 @@
+"""Pickles open whole: in a new process, and from every earlier format."""
+
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_earlystop import (
+    AMPRegressor,
+    EarlyStoppingCV,
+    FISTARegressor,
+    GDRegressor,
+    ProximalRegressor,
+    _persistence,
+)
+from sklearn_earlystop.penalties import GroupLasso
+
+from .helpers import SOLVERS, forced_on_small_data, regression
+
+FOLDER = Path(__file__).with_name("pickles")
+pytestmark = [forced_on_small_data, pytest.mark.filterwarnings("ignore:These intervals")]
+
+
+def behaviour(model, X, y):
+    result, size = model.inference(), len(model.risk_path_)
+    return [
+        model.predict(X),
+        list(model.staged_predict(X))[2],
+        model.risk_path_,
+        model.risk_of(np.ones(size) / size),
+        result.coef,
+        result.pvalues,
+        model.inference(X, y, iteration=2).stderr,
+    ]
+
+
+def fitted_models():
+    X, y = regression(40, 24)
+    models = [
+        *(solver(risk_method="hutchinson", max_iter=8) for solver in SOLVERS),
+        AMPRegressor(0.3, max_iter=8),
+        ProximalRegressor(GroupLasso(groups=3), risk_method="kfold", max_iter=8),
+        EarlyStoppingCV(FISTARegressor(max_iter=8)),
+    ]
+    for model in models:
+        model.fit(X, y, np.linspace(0.9, 1.1, 40))
+    return X, y, [(model, behaviour(model, X, y)) for model in models]
+
+
+def check(X, y, models):
+    for model, expected in models:
+        for found, wanted in zip(behaviour(model, X, y), expected, strict=True):
+            assert_allclose(found, wanted, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("library", [pickle, joblib])
+def test_a_new_process_gets_the_same_model(library, tmp_path):
+    with (tmp_path / "models").open("wb") as file:
+        library.dump(fitted_models(), file)
+    code = (
+        f"import sys, {library.__name__} as library;"
+        "from tests.test_persistence import check;"
+        "check(*library.load(open(sys.argv[1], 'rb')))"
+    )
+    command = [sys.executable, "-W", "ignore", "-c", code, tmp_path / "models"]
+    assert subprocess.run(command, cwd=FOLDER.parents[1], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("version", range(1, _persistence.FORMAT_VERSION + 1))
+def test_every_format_opens(version):
+    check(*pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes()))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_pickles_name_no_private_module_and_do_not_hold_the_data():
+    words = [word for _, word, _ in pickletools.genops(pickle.dumps(fitted_models()))]
+    modules = {w for w in words if isinstance(w, str) and w.startswith("sklearn_earlystop")}
+    assert modules == {"sklearn_earlystop", "sklearn_earlystop.penalties"}
+    X, y = regression(5000, 40)
+    assert len(pickle.dumps(EarlyStoppingCV().fit(X, y))) < X.nbytes / 10
+
+
+def test_formats_migrate_forwards_only(monkeypatch):
+    old = pickle.dumps(GDRegressor())
+    version = _persistence.FORMAT_VERSION
+    with monkeypatch.context() as patch:
+        patch.setattr(_persistence, "FORMAT_VERSION", version + 1)
+        patch.setitem(_persistence.MIGRATIONS, version, lambda state: {**state, "tol": 0.5})
+        assert pickle.loads(old).tol == 0.5
+        new = pickle.dumps(GDRegressor())
+    with pytest.raises(ValueError, match="Upgrade"):
+        pickle.loads(new)
+
+
+if __name__ == "__main__":
+    with (FOLDER / f"format_{_persistence.FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump(fitted_models(), file, protocol=4)
