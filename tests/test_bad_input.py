@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning, NotFittedError
+from sklearn.linear_model import LinearRegression
 
 from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, GDRegressor, LQARegressor
 
@@ -131,14 +132,13 @@ def test_dtypes_and_frames():
     types = {"a": "Int64", "b": "Float64", "c": "boolean", "d": "bool"}
     frame = pd.DataFrame(X, columns=list(types)).astype(types)
     polars = pl.DataFrame(X, schema=list(types)).cast({"c": pl.Boolean, "b": pl.Float32})
-    for data in (X.astype(np.int8), X.tolist(), frame, polars):
+    for data in (X.astype(np.int8), X.tolist(), polars, frame):
         model = FISTARegressor().fit(data, y)
         assert_allclose(model.risk_path_, expected)
-    assert (
-        list(model.feature_names_in_)
-        == list(model.inference().feature_names)
-        == list(types)
-    )
+        # scikit-learn 1.6 does not see the names of polars 2.
+        names = getattr(LinearRegression().fit(data, y), "feature_names_in_", None)
+        assert_array_equal(getattr(model, "feature_names_in_", None), names)
+    assert list(model.inference().feature_names) == list(types)
     assert not hasattr(model.fit(X, y), "feature_names_in_")
     frame.loc[3, "a"] = pd.NA
     with pytest.raises(ValueError, match="NaN"):
