@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.preprocessing import scale
 
 from sklearn_earlystop import (
     AGDRegressor,
@@ -19,6 +20,7 @@ from sklearn_earlystop import (
 )
 from sklearn_earlystop._design import Design
 from sklearn_earlystop._design.active_rows import ActiveBlock, ActiveRows
+from sklearn_earlystop._design.stores import DenseStore
 
 from . import paper
 from .helpers import METHODS, fixed, forced_on_small_data, regression
@@ -188,3 +190,17 @@ def test_the_shortcuts_for_large_data_change_nothing(solver, p, monkeypatch):
         assert_allclose(other.risk_path_, model.risk_path_, rtol=5e-4)
         assert_allclose(other.risk_se_path_, model.risk_se_path_, rtol=5e-4)
         assert_allclose(other.cross_risks(), model.cross_risks(), rtol=5e-4)
+
+
+@pytest.mark.parametrize("method", ["hutchinson", "kfold"])
+def test_scaled_counts_are_held_sparse_with_the_same_result(method, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = scale(rng.poisson(0.01, (300, 1000))) + 5
+    y = X[:, :50].sum(axis=1) + rng.standard_normal(300)
+    assert not Design(X, y).is_dense
+    model = FISTARegressor(**fixed(10, risk_method=method))
+    held_sparse = clone(model).fit(X, y)
+    monkeypatch.delattr(DenseStore, "sparsified")
+    model.fit(X, y)
+    for name in ("risk_path_", "coef_path_", "intercept_path_"):
+        assert_allclose(getattr(held_sparse, name), getattr(model, name), atol=1e-9)

@@ -3,11 +3,12 @@
 from .coordinates import RowCoordinates
 from .design import Design
 from .fingerprint import compare_fingerprints, fingerprint
-from .products import Products, choose_products
+from .products import MAX_GRAM_FEATURES, Products, choose_products
 from .spectrum import Lanczos, square_root
 from .stores import is_dask_array, predict_rows
 
 __all__ = [
+    "MAX_GRAM_FEATURES",
     "Design",
     "Lanczos",
     "Products",

@@ -43,6 +43,7 @@ def _moments(store: Store, weights: Array) -> tuple[Array, Array]:
 
 def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
     """Measure the columns, given one weight for each row of the store."""
+    store, usual = store.sparsified() if centre else (store, np.zeros(store.shape[1]))
     row_norms, (plain_mean, mean, second, fourth) = _moments(store, weights)
     shift = np.zeros_like(mean)
     precentred = False
@@ -61,10 +62,10 @@ def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
 
     eps = float(np.finfo(store.dtype).eps)
     variance = second - mean**2
-    variance[variance <= np.sqrt(eps) * second + (eps * shift) ** 2] = 0.0
+    variance[variance <= np.sqrt(eps) * second + (eps * (usual + shift)) ** 2] = 0.0
     with np.errstate(all="ignore"):
         effective_rows = weights.sum() * second**2 / fourth
     effective_rows[~(effective_rows > 0) | (variance == 0)] = np.inf
     return Columns(
-        store, shift + mean, mean, variance, effective_rows, row_norms, precentred
+        store, usual + shift + mean, mean, variance, effective_rows, row_norms, precentred
     )

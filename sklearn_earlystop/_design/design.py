@@ -14,7 +14,7 @@ from .stores import DenseStore, open_store
 # The spectrum is computed in full when X has at most this many rows or columns.
 _SMALL_SIDE = 200
 _LARGE_ENTRIES = 10**6
-_BAND = 4096
+_BAND, _WIDE = 4096, 1000
 _BATCH_ENTRIES, _CHEAP_ENTRIES = (2**21, 2**25), 10**8
 
 
@@ -62,7 +62,7 @@ class Design:
         self.columns = describe_columns(store, self._store_weights, centre=fit_intercept)
         self._store = self.columns.store
         self.n_stored = self._store.n_stored
-        self.is_dense = isinstance(store, DenseStore)
+        self.is_dense = isinstance(self._store, DenseStore)
         self.varies = self.columns.variance > 0
         self._constant = np.flatnonzero(~self.varies)
         # Centring upstream uses up the same degree of freedom as an intercept.
@@ -115,6 +115,9 @@ class Design:
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b."""
         if self._explicit is not None:
+            if self.p >= _WIDE and 4 * np.count_nonzero(coefs[0]) < self.p:
+                active = np.flatnonzero(coefs.any(axis=0))
+                return coefs.take(active, axis=1) @ self._explicit.T[active]
             return coefs @ self._explicit.T
         fitted = self._store.sweep(kernels.forward, shared=self._restrict(coefs))[0]
         return self._gather(fitted - (coefs @ self.columns.residual_mean)[:, None])

@@ -12,7 +12,7 @@ from .active_rows import ActiveBlock, ActiveColumns, ActiveRows
 from .coordinates import RowCoordinates, SpanCoordinates
 from .design import Design
 
-_MAX_GRAM_FEATURES = 5000
+MAX_GRAM_FEATURES = 5000
 _TALL_ROWS, _TALL_RATIO = 8192, 8
 # One vector makes the full product so cheap that only a small active set beats it.
 _ONE_VECTOR_SHARE = 0.4
@@ -125,7 +125,7 @@ def choose_products(design: Design, *, many_directions: bool, rough: bool) -> Pr
     dtype = np.float32 if rough and in_range and design.is_large else np.float64
     tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (design.is_small and p <= n)
     pays = p * p <= (3 if many_directions else tall) * design.n_stored
-    if p > _MAX_GRAM_FEATURES or not pays:
+    if p > MAX_GRAM_FEATURES or not pays:
         return OnePassProducts(design, dtype)
     if (design.is_large or n > _TALL_ROWS) and not design.columns.precentred:
         return SpanProducts(design, dtype)

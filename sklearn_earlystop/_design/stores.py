@@ -19,6 +19,7 @@ Work: TypeAlias = Literal["elementwise", "product", "gram"]
 _COPYABLE_ENTRIES = 2**21
 _BLOCK_BYTES = {"elementwise": 2**19, "product": 2**28, "gram": 2**23}
 _SHIFTED_BLOCK_BYTES = 2**22
+_MIN_SPARSIFIED, _SPARSE_SHARE = 2**18, 0.03
 _MIN_ROWS, _MIN_FORTRAN_ROWS = 16, 256
 
 
@@ -48,6 +49,10 @@ class Store(ABC):
     def take_columns(self, columns: Array) -> Array:
         """Return some columns as dense rows."""
         return self.sweep(kernels.take_columns, shared=[columns])[0]
+
+    def sparsified(self) -> tuple["Store", Array]:
+        """Return a faster store of the rows minus some shift, if any, and that shift."""
+        return self, np.zeros(self.shape[1])
 
 
 def combine(results: Iterable[tuple[Any, Any]]) -> tuple[Any, Any]:
@@ -109,6 +114,19 @@ class DenseStore(Store):
         by_row = self._X.flags.c_contiguous
         values = self._X.take(columns, axis=1) if by_row else self._X[:, columns]
         return (values if self._shift is None else values - self._shift[columns]).T
+
+    def sparsified(self) -> tuple[Store, Array]:
+        # Scaled dummies and counts are dense, but each column mostly has one value.
+        sample = self._X[:: max(self.shape[0] // 32, 1)]
+        if self.n_stored >= _MIN_SPARSIFIED and np.mean(sample[0] != sample[-1]) < 0.5:
+            usual = np.sort(sample, axis=0)[len(sample) // 2].astype(np.float64)
+            if np.mean(sample != usual) < _SPARSE_SHARE and np.isfinite(usual).all():
+                blocks = np.array_split(
+                    self._X, min(1 + self.n_stored // 2**18, len(self._X))
+                )
+                rest = sparse.vstack([sparse.csr_array(block - usual) for block in blocks])
+                return SparseStore(rest), usual
+        return super().sparsified()
 
     def shifted(self, shift: Array) -> Store:
         if self.n_stored <= _COPYABLE_ENTRIES:

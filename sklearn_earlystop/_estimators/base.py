@@ -17,8 +17,8 @@ from .._checks import (
     is_option,
 )
 from .._coef_path import iterate_at
-from .._design import Design, fingerprint
-from .._inference import MAX_GRAM_FEATURES, check_precision, debias
+from .._design import MAX_GRAM_FEATURES, Design, fingerprint
+from .._inference import check_precision, debias
 from .._path import Job, Path
 from .._persistence import PersistentEstimator
 from .._progress import progress

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_option
-from .._design import Design
+from .._design import MAX_GRAM_FEATURES, Design
 from .._memory import require_memory
 from .._path import Snapshot
 from .._typing import Array
@@ -17,7 +17,6 @@ from .projection import Projection
 from .result import InferenceResult
 
 VARIANCES = ("auto", "standard", "self-normalized", "sandwich")
-MAX_GRAM_FEATURES = 5000
 _BATCH_ENTRIES = 2**16
 _EVEN_WEIGHTS = 1e-6
 
