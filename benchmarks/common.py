@@ -127,5 +127,6 @@ def main(*tables: Callable[[bool], Table]) -> None:
     if set(arguments.tables) - set(names):
         parser.error(f"choose among {', '.join(names)}")
     warnings.simplefilter("ignore")
+    os.environ["PYTHONWARNINGS"] = "ignore"  # for worker processes
     for name in arguments.tables or names:
         report(name, names[name](arguments.quick), save=not arguments.quick)

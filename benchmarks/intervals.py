@@ -56,8 +56,8 @@ def intervals_coverage(quick: bool) -> Table:
     for n in (300,) if quick else (300, 1200):
         for p in (n * 2 // 5, n, n * 5 // 4):
             for design in DESIGNS:
-                # About 1,500 nonzero coefficients a cell: a standard error of 0.6%.
-                count = 6000 // p if quick else 30_000 // p
+                # About 1,200 nonzero coefficients a cell: a standard error of 0.6%.
+                count = 6000 // p if quick else 24_000 // p
                 default, known, unlabeled = average(_three_ways, count, design, n, p)
                 rows.append(
                     {

@@ -19,7 +19,7 @@ from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, LQARegressor
 from .common import CACHE, ROOT, peak_memory, timed
 from .single_fit import RIDGE_ALPHAS
 
-OURS, ADELIE = "FISTA search", "adelie, 20 alphas"
+ADELIE, SKGLM = "adelie, 20 alphas", "skglm MCP, 20 alphas"
 
 
 def _mcp_search(X: np.ndarray, y: np.ndarray) -> GridSearchCV:
@@ -32,13 +32,13 @@ def _mcp_search(X: np.ndarray, y: np.ndarray) -> GridSearchCV:
 
 # LassoCV has both cores through BLAS; n_jobs=2 on top of that makes it slower.
 MODELS: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
-    OURS: lambda X, y: EarlyStoppingCV(FISTARegressor(precision=None)),
+    "FISTA search": lambda X, y: EarlyStoppingCV(FISTARegressor(precision=None)),
     "FISTA search, debiased": lambda X, y: EarlyStoppingCV(FISTARegressor()),
     "LQA search": lambda X, y: EarlyStoppingCV(LQARegressor(precision=None)),
     "LassoCV, default": lambda X, y: LassoCV(),
     "LassoCV, 20 alphas": lambda X, y: LassoCV(alphas=20, eps=1e-2),
     "RidgeCV, 30 alphas": lambda X, y: RidgeCV(alphas=RIDGE_ALPHAS),
-    "skglm MCP, 20 alphas": _mcp_search,
+    SKGLM: _mcp_search,
 }
 
 

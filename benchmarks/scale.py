@@ -78,6 +78,7 @@ def bare_loop(X: np.ndarray, y: np.ndarray, alpha: float, momentum: bool) -> np.
 
 
 def _interrupt_delay(model: Any, X: np.ndarray, y: np.ndarray, after: float) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in background jobs
     threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
     start = time.perf_counter()
     try:
@@ -185,5 +186,40 @@ def scale_growth(quick: bool) -> Table:
     return rows
 
 
+def scale_dask(quick: bool) -> Table:
+    import dask.array as da
+    import psutil
+    from distributed import Client, LocalCluster
+
+    n, p, limit = (3000, 8000, 8e8) if quick else (15_000, 8000, 8e8)
+    lazy = da.random.default_rng(0).random((n, p), chunks=(1000, p))
+    X = lazy.compute()
+    y = 5 * X[:, :20].sum(axis=1) + np.random.default_rng(0).standard_normal(n)
+    models = [FISTARegressor(**{**THIRTY, "max_iter": count}) for count in (2, 10)]
+    expected = models[1].fit(X, y).risk_path_
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit=limit,
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+    costs = []
+    with cluster, Client(cluster):
+        for model in models:
+            before = psutil.net_io_counters().bytes_sent
+            seconds = timed(model.fit, lazy, y)[1]
+            costs.append([seconds, psutil.net_io_counters().bytes_sent - before])
+    seconds, traffic = np.diff(costs, axis=0)[0] / 8
+    row = {
+        "X": f"{n:,} x {p:,}",
+        "X (MB)": X.nbytes / 1e6,
+        "worker limit (MB)": limit / 1e6,
+    }
+    row |= {"seconds / iteration": seconds, "MB moved / iteration": traffic / 1e6}
+    gap = np.abs(model.risk_path_ / expected - 1).max()
+    return [{**row, "risk gap to in-memory": f"{gap:.0e}"}]
+
+
 if __name__ == "__main__":
-    main(scale_headline, scale_sparse, scale_growth)
+    main(scale_headline, scale_sparse, scale_growth, scale_dask)

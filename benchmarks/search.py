@@ -11,10 +11,11 @@ from sklearn_earlystop.datasets import make_correlated_regression
 from . import peers
 from .common import Table, geometric_mean, main, mean_squared_error, real_sets, split, timed
 
-EVERYONE = [*peers.MODELS, peers.ADELIE]
 
-
-def compare(quick: bool, n_seeds: int, *, memory: bool = False, **design: Any) -> Table:
+def compare(
+    quick: bool, n_seeds: int, *, memory: bool = False, without: str = "", **design: Any
+) -> Table:
+    names = [name for name in (*peers.MODELS, peers.ADELIE) if name != without]
     if quick:
         n_seeds, design = 1, {**design, "n_samples": 600, "n_features": 200}
     warm_up = make_correlated_regression(600, n_features=100, random_state=0)[:2]
@@ -24,11 +25,11 @@ def compare(quick: bool, n_seeds: int, *, memory: bool = False, **design: Any) -
     results = []
     for seed in range(n_seeds):
         X, y, coef, covariance = make_correlated_regression(**design, random_state=seed)
-        fits = [peers.fit(name, X, y) for name in EVERYONE]
+        fits = [peers.fit(name, X, y) for name in names]
         results.append([(s, (b - coef) @ covariance @ (b - coef)) for b, s in fits])
     seconds, excess = np.median(results, axis=0)[:, 0], np.mean(results, axis=0)[:, 1]
     rows = []
-    for name, spent, error in zip(EVERYONE, seconds, excess, strict=True):
+    for name, spent, error in zip(names, seconds, excess, strict=True):
         row = {"method": name, "seconds": spent, "time / ours": spent / seconds[0]}
         row["excess risk"] = error
         if memory:
@@ -54,7 +55,7 @@ def search_dense(quick: bool) -> Table:
 
 
 def search_large(quick: bool) -> Table:
-    return compare(quick, 1, n_samples=4000, n_features=5000)
+    return compare(quick, 1, without=peers.SKGLM, n_samples=4000, n_features=5000)
 
 
 def search_real_data(quick: bool) -> Table:
@@ -63,7 +64,7 @@ def search_real_data(quick: bool) -> Table:
         errors, honesty, seconds = [], [], []
         for seed in range(1 if quick else 10):
             X, y, *test = split(name, *data, seed)
-            # Default LassoCV takes minutes on we8there. It is timed on one split, and the
+            # Default LassoCV is slow on we8there. It is timed on one split, and the
             # others keep its grid but leave out the smallest alphas, which never win.
             shortened = name == "we8there" and (quick or seed > 0)
             lasso = LassoCV(alphas=34, eps=0.1) if shortened else LassoCV()

@@ -84,8 +84,13 @@ def fit_real_data(quick: bool) -> Table:
                 "AGD warns of max_iter": f"{results[:, 3].mean():.0%}",
             }
         )
-    mean = {"data": "geometric mean", "AGD / RidgeCV": geometric_mean(against_ridge or 1)}
-    return [*rows, mean] if rows else []
+    finished = [
+        row["AGD / RidgeCV"] for row in rows if row["AGD warns of max_iter"] == "0%"
+    ]
+    for label, ratios in [("geometric mean", against_ridge), ("same, unwarned", finished)]:
+        if ratios:
+            rows.append({"data": label, "AGD / RidgeCV": geometric_mean(ratios)})
+    return rows
 
 
 def fit_long_runs(quick: bool) -> Table:
