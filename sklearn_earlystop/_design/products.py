@@ -16,8 +16,9 @@ MAX_GRAM_FEATURES = 5000
 _TALL_ROWS, _TALL_RATIO = 8192, 8
 # One vector makes the full product so cheap that only a small active set beats it.
 _ONE_VECTOR_SHARE = 0.4
-# The most of X's size that a copy of its active columns may take.
-_COPIED_SHARE = 0.25
+# A copy of the active columns takes at most the first share of X's size, or the second
+# share and so many bytes more.
+_COPIED_SHARES, _COPIED_EXTRA_BYTES = (0.3, 0.25), 1.8e8
 
 
 class Products(ABC):
@@ -50,7 +51,10 @@ class OnePassProducts(Products):
         design = self.design
         if design.is_dense and design.is_large:
             if self._copied is None:
-                n_bytes = _COPIED_SHARE * design.n * design.p * design.dtype.itemsize
+                size = design.n * design.p * design.dtype.itemsize
+                n_bytes = min(
+                    _COPIED_SHARES[0] * size, _COPIED_SHARES[1] * size + _COPIED_EXTRA_BYTES
+                )
                 self._copied = ActiveColumns(design, n_bytes, self.probe_dtype)
             if n_columns <= self._copied.capacity:
                 return self._copied.normal_on

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .._design import Products
+from .._design import MAX_GRAM_FEATURES, Products
 from .._recursion import Ista, State
 from .._typing import Array
 from .tangent import Tangent
 
-# Idle columns are dropped when they make up this share, so that the cost is spread.
-_IDLE_SHARE = 0.15
+# Idle columns are dropped when they make up this share, so that the cost of rebuilding a
+# block of the Gram matrix is spread. Wider data have no such block, and dearer columns.
+_IDLE_SHARE, _WIDE_IDLE_SHARE = 0.15, 0.02
 
 
 class ActiveTangent(Tangent):
@@ -54,8 +55,9 @@ class ActiveTangent(Tangent):
     def _hold(self, needed: Array, n_blocks: int) -> None:
         """Make room for these columns and blocks. New columns go last."""
         staying = needed[self._columns]
+        idle_share = _IDLE_SHARE if len(needed) <= MAX_GRAM_FEATURES else _WIDE_IDLE_SHARE
         kept = None
-        if len(staying) - np.count_nonzero(staying) > _IDLE_SHARE * len(staying):
+        if len(staying) - np.count_nonzero(staying) > idle_share * len(staying):
             kept = np.flatnonzero(staying)
             self._held[self._columns[~staying]] = False
             self._columns = self._columns[kept]
