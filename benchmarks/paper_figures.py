@@ -39,7 +39,7 @@ def draw(runs: Runs, title: str, path: Path) -> None:
             curves.plot([], [], ":", color="0.4", label="limit")
         curves.set(xscale="log", xlabel="t", ylabel="risk ± 2 SE", title=solver)
         curves.set_ylim(0.9, min(curves.get_ylim()[1], 12))
-        curves.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0.13, 0.84))
+        curves.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0.22, 0.84))
 
         alpha = 0.1 if 0.1 in alphas else 0
         for t, scores in zip(TESTED_AT, runs[solver, alpha]["z"][:, :, 0].T, strict=True):
