@@ -54,7 +54,13 @@ def test_progress_shows_the_best_risk(estimator, bar, capsys, monkeypatch):
     assert ("pip install tqdm" in shown) != bar
 
 
-class Recorder:
+try:
+    from sklearn.callback import FitCallback
+except ImportError:  # before scikit-learn 1.9
+    FitCallback = object
+
+
+class Recorder(FitCallback):
     def __init__(self, stop_after=None):
         self.stop_after, self.events, self.predictions = stop_after, [], []
 
