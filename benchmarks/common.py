@@ -7,6 +7,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +58,12 @@ def peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, int]:
         done.set()
         watcher.join()
     return result, max(peak, process.memory_info().rss)
+
+
+def isolated(function: Callable[..., Any], *args: Any) -> Any:
+    """Call a function in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
 
 
 def true_risks(model: Any, coef: np.ndarray, covariance: np.ndarray) -> np.ndarray:

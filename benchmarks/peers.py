@@ -5,8 +5,6 @@ import sys
 import tempfile
 import venv
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ from sklearn.model_selection import GridSearchCV
 
 from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, LQARegressor
 
-from .common import CACHE, ROOT, peak_memory, timed
+from .common import CACHE, ROOT, isolated, peak_memory, timed
 from .single_fit import RIDGE_ALPHAS
 
 ADELIE, SKGLM = "adelie, 20 alphas", "skglm MCP, 20 alphas"
@@ -84,5 +82,4 @@ def added_bytes(name: str, X: np.ndarray, y: np.ndarray) -> int:
     """Return by how much a fit raises the peak memory of a new process."""
     if name == ADELIE:
         return int(_run_adelie(X, y)["bytes"])
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_added_bytes, name, X, y).result()
+    return isolated(_added_bytes, name, X, y)

@@ -6,8 +6,6 @@ import threading
 import time
 import tracemalloc
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -16,16 +14,10 @@ from scipy import linalg, sparse
 from sklearn_earlystop import FISTARegressor, GDRegressor, ISTARegressor
 from sklearn_earlystop.datasets import make_correlated_regression
 
-from .common import Table, main, mean_squared_error, peak_memory, timed
+from .common import Table, isolated, main, mean_squared_error, peak_memory, timed
 
 THIRTY = {"max_iter": 30, "n_iter_no_change": None, "tol": 0}
 POWER_ITERATIONS = 15
-
-
-def isolated(function: Callable[..., Any], *args: Any) -> Any:
-    """Call a function in a new process, so that its peak memory is its own."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
 
 
 def dense_problem(n: int, p: int, dtype: type = np.float64) -> tuple[np.ndarray, ...]:

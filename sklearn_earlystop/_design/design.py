@@ -186,6 +186,11 @@ class Design:
         """``X' y / n``."""
         return self.backward(self.y[None])[0]
 
+    @cached_property
+    def target_variance(self) -> float:
+        """``y' y / n``."""
+        return float(self.y @ self.y) / self.n
+
     @property
     def has_gram(self) -> bool:
         """Whether the Gram matrix has been formed."""

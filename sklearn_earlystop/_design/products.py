@@ -112,13 +112,9 @@ class SpanProducts(GramProducts):
 
     coordinates = SpanCoordinates()
 
-    def __init__(self, design: Design, probe_dtype: Any = np.float64) -> None:
-        super().__init__(design, probe_dtype)
-        self._target_variance = design.y @ design.y / design.n
-
     def _residual(self, coef: Array, gradient: Array) -> Array:
         n = self.design.n
-        along_y = self._target_variance - coef @ self.design.gradient_at_zero
+        along_y = self.design.target_variance - coef @ self.design.gradient_at_zero
         return np.concatenate([-coef[0], [1.0], n * gradient[0], n * along_y])
 
 

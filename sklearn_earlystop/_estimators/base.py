@@ -185,7 +185,7 @@ class IterativeRegressor(
             lipschitz=design.lipschitz,
             gradient_at_zero=design.gradient_at_zero,
             feature_variances=design.columns.variance,
-            target_variance=float(design.y @ design.y) / design.n,
+            target_variance=design.target_variance,
         )
 
     def _job(self, design: Design, seed: int) -> Job:
