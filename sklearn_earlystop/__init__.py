@@ -5,6 +5,7 @@ iterates, by the method of Bellec & Tan (2024), arXiv:2404.17856.
 """
 
 from . import datasets, penalties
+from ._analysis import alternative_weights, check_derivatives, state_evolution
 from ._estimators import (
     AGDRegressor,
     AMPRegressor,
@@ -13,14 +14,14 @@ from ._estimators import (
     ISTARegressor,
     IterativeRegressor,
     LQARegressor,
+    ProximalClassifier,
     ProximalRegressor,
-    alternative_weights,
-    check_derivatives,
 )
 from ._inference import EarlyRejectionResult, InferenceResult
 from ._plot import CoefPathDisplay, InferenceDisplay, RiskPathDisplay, RiskSurfaceDisplay
-from ._recursion import Problem, Recursion, state_evolution
+from ._recursion import Problem, Recursion
 from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
+from ._utils import pickling as _pickling
 
 __version__ = "0.1.0"
 
@@ -39,6 +40,7 @@ __all__ = [
     "LQARegressor",
     "NoSplit",
     "Problem",
+    "ProximalClassifier",
     "ProximalRegressor",
     "Recursion",
     "RiskPathDisplay",
@@ -51,7 +53,5 @@ __all__ = [
     "state_evolution",
 ]
 
-# Pickles name an object by its module, so they must name the public one.
-for _name in __all__:
-    if callable(globals()[_name]):
-        globals()[_name].__module__ = __name__
+_blank_instance = _pickling.blank_instance
+_pickling.pickle_as_public(globals())

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, signal
 
-from ._checks import check_number, check_option, draw_seed
-from ._typing import Array, RandomStateLike
+from ._utils.checks import check_number, check_option, draw_seed
+from ._utils.typing import Array, RandomStateLike
 
 __all__ = ["make_correlated_regression"]
 

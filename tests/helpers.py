@@ -10,6 +10,7 @@ from sklearn_earlystop import (
     ISTARegressor,
     LQARegressor,
 )
+from sklearn_earlystop._data import Layout, Rows, make_features, open_store
 
 SOLVERS = [GDRegressor, AGDRegressor, ISTARegressor, FISTARegressor, LQARegressor]
 METHODS = ["exact", "hutchinson", "loo", "kfold"]
@@ -24,6 +25,11 @@ def regression(n=40, p=25, seed=0):
     coef = np.zeros(p)
     coef[:4] = [2.0, -1.0, 0.5, 0.25][:p]
     return X, X @ coef + 0.5 * rng.standard_normal(n) + 1.0
+
+
+def features_of(X, weights=None, **layout):
+    rows = Rows(X.shape[0], weights=weights)
+    return make_features(open_store(X), X.dtype, rows, Layout(**layout))
 
 
 def fixed(n_iter, **params):

@@ -14,22 +14,22 @@ from sklearn_earlystop import datasets, penalties
 
 PACKAGE = Path(sklearn_earlystop.__file__).parent
 PINNED = Path(__file__).with_name("public_api.txt")
-BASICS = ["_typing", "_checks", "_memory", "_optional", "_progress", "_warnings"]
 NUMERICAL = [
-    "_design",
+    "_data",
+    "_losses",
+    "_objective",
     "_recursion",
     "_risk",
-    "_stopping",
-    "_coef_path",
-    "_path",
+    "_engine",
     "_inference",
 ]
 ORDER = [
-    *BASICS,
-    *["_callbacks", "_persistence", "datasets", "penalties"],
+    *["_utils", "datasets", "penalties"],
     *NUMERICAL,
-    *["_validation", "_estimators", "_selection", "_plot", "__init__", "__main__"],
+    *["_estimators", "_analysis", "_selection", "_plot", "__init__", "__main__"],
 ]
+# Members of scikit-learn, the standard library and the like that have no public form.
+FOREIGN = {"_replace", "_init_callback_context"}
 
 
 def signature(function):
@@ -72,6 +72,48 @@ def test_imports_run_one_way(file):
             assert parts[0] not in NUMERICAL
             names = [*node.module.split("."), *(alias.name for alias in node.names)]
             assert not any(name.startswith("_") for name in names)
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def foreign_private_members(sources):
+    """List the private members that some sources use, though none of them defines it."""
+    nodes = [node for source in sources for node in ast.walk(ast.parse(source))]
+    defined, used = set(FOREIGN), set()
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            own = isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
+            (defined if own else used).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
+            used.update(a.value for a in node.args[1:2] if isinstance(a, ast.Constant))
+    return sorted(filter(is_private, used - defined))
+
+
+@pytest.mark.parametrize("name", ORDER)
+def test_no_subpackage_uses_the_private_members_of_another(name):
+    files = [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]
+    assert files
+    assert not foreign_private_members([f.read_text(encoding="utf-8") for f in files])
+
+
+def test_that_check_can_fail():
+    source = "from ..a import _b\nmodel._job(getattr(model, '_c'))\nmodel._record = 1"
+    assert foreign_private_members([source]) == ["_b", "_c", "_job", "_record"]
+
+
+def test_public_classes_show_their_source():
+    for module in (sklearn_earlystop, penalties):
+        for name in module.__all__:
+            if isinstance(getattr(module, name), type):
+                assert f"class {name}" in inspect.getsource(getattr(module, name))
 
 
 def test_importing_loads_no_optional_extra():

@@ -16,14 +16,14 @@ from sklearn_earlystop import (
     GDRegressor,
     ISTARegressor,
     LQARegressor,
-    _coef_path,
 )
-from sklearn_earlystop._design import Design
-from sklearn_earlystop._design.active_rows import ActiveBlock, ActiveRows
-from sklearn_earlystop._design.stores import DenseStore
+from sklearn_earlystop._data import Features
+from sklearn_earlystop._data.local_stores import DenseStore
+from sklearn_earlystop._engine import coef_path
+from sklearn_earlystop._risk.squared.active_rows import ActiveBlock, ActiveRows
 
 from . import paper
-from .helpers import METHODS, fixed, forced_on_small_data, regression
+from .helpers import METHODS, features_of, fixed, forced_on_small_data, regression
 
 pytestmark = forced_on_small_data
 
@@ -101,11 +101,11 @@ def test_sparse_input_is_neither_changed_nor_densified():
 def test_a_huge_path_is_kept_sparse(monkeypatch):
     X, y = regression(30, 20_000)
     dense = ISTARegressor(1.2, **fixed(5)).fit(X, y)
-    monkeypatch.setattr(_coef_path, "_DENSE_BYTES", 0)
+    monkeypatch.setattr(coef_path, "_DENSE_BYTES", 0)
     model = ISTARegressor(1.2, **fixed(5)).fit(X, y)
     assert_array_equal(model.coef_path_.toarray(), dense.coef_path_)
     mixed = ISTARegressor(0.2, **fixed(12)).fit(X, y).coef_path_  # some rows are dense
-    monkeypatch.setattr(_coef_path, "_WIDE", 10**9)
+    monkeypatch.setattr(coef_path, "_WIDE", 10**9)
     assert_array_equal(mixed, ISTARegressor(0.2, **fixed(12)).fit(X, y).coef_path_)
     assert_array_equal(model.predict(X, 2), dense.predict(X, 2))
 
@@ -141,14 +141,16 @@ def test_long_runs_on_tall_data_keep_no_residual_history(method):
 
 
 def test_the_design_is_the_centred_and_weighted_matrix():
-    X, y = regression(30, 8)
+    X = regression(30, 8)[0]
     weights = np.linspace(0.2, 1.8, 30)
-    design = Design(X + 2, y, weights)
+    design = features_of(X + 2, weights)
     explicit = np.sqrt(weights)[:, None] * (X - np.average(X, axis=0, weights=weights))
     assert_allclose(design.forward(np.eye(8)), explicit.T, atol=1e-12)
     assert_allclose(design.gram, explicit.T @ explicit / 30, atol=1e-12)
     norms = (explicit**2).sum(axis=1) / weights
-    assert_allclose(design.row_norm_spread[0], norms.std() / np.mean(weights * norms))
+    assert_allclose(
+        design.spectrum.row_norm_spread[0], norms.std() / np.mean(weights * norms)
+    )
 
 
 def test_active_rows_follow_a_changing_support():
@@ -183,7 +185,7 @@ def test_the_shortcuts_for_large_data_change_nothing(solver, p, monkeypatch):
     model = solver(**fixed(40, risk_method="hutchinson", memory_size=20))
     held = [X + 1, sparse.csr_array(X + 1)]
     fast = [clone(model).fit(data, y) for data in held]
-    monkeypatch.setattr(Design, "is_large", False)
+    monkeypatch.setattr(Features, "is_large", False)
     model.fit(X, y)
     for other in fast:
         assert_allclose(other.coef_path_, model.coef_path_, atol=1e-11)
@@ -197,7 +199,7 @@ def test_scaled_counts_are_held_sparse_with_the_same_result(method, monkeypatch)
     rng = np.random.default_rng(0)
     X = scale(rng.poisson(0.01, (300, 1000))) + 5
     y = X[:, :50].sum(axis=1) + rng.standard_normal(300)
-    assert not Design(X, y).is_dense
+    assert not features_of(X).is_dense
     model = FISTARegressor(**fixed(10, risk_method=method))
     held_sparse = clone(model).fit(X, y)
     monkeypatch.delattr(DenseStore, "sparsified")

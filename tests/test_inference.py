@@ -12,14 +12,15 @@ from sklearn.preprocessing import scale
 from sklearn.utils import estimator_html_repr
 
 from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, GDRegressor, InferenceResult
-from sklearn_earlystop._design import Design
-from sklearn_earlystop._estimators import base
+from sklearn_earlystop._data import Features
+from sklearn_earlystop._data.centred import CentredFeatures
+from sklearn_earlystop._estimators import inferring
 from sklearn_earlystop._inference import debias as debias_function
 from sklearn_earlystop._inference.projection import Projection
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from . import paper
-from .helpers import METHODS, SOLVERS, fixed, forced_on_small_data, regression
+from .helpers import METHODS, SOLVERS, features_of, fixed, forced_on_small_data, regression
 
 pytestmark = [
     forced_on_small_data,
@@ -102,9 +103,9 @@ def test_few_columns_give_least_squares(weighted):
 
 
 def test_the_projection_is_forward_selection():
-    X, y, *_ = make_correlated_regression(90, n_features=70, rho=0.8, random_state=0)
+    X, *_ = make_correlated_regression(90, n_features=70, rho=0.8, random_state=0)
     X = scale(X)
-    method = Projection(Design(X, y), 70)
+    method = Projection(features_of(X), 70)
     directions, factors, _ = method.correction(np.arange(70))
     scores = X @ method._weights.T
     for j in range(0, 70, 7):
@@ -191,9 +192,9 @@ def test_chosen_features_without_a_gram_matrix(monkeypatch):
     X = pd.DataFrame(X).add_prefix("gene")
     model = GDRegressor().fit(X, y)
     expected = model.inference(features=[7, 0, 399])
-    for module in (base, sys.modules[debias_function.__module__]):
+    for module in (inferring, sys.modules[debias_function.__module__]):
         monkeypatch.setattr(module, "MAX_GRAM_FEATURES", 100)
-    monkeypatch.delattr(Design, "gram")
+    monkeypatch.delattr(Features, "gram")
     with pytest.raises(AttributeError, match=r"inference\(X, y, features=.*precision"):
         model.fit(X, y).debiased_coef_  # noqa: B018
     result = model.inference(X, y, features=["gene7", 0, -1])
@@ -261,6 +262,6 @@ def test_bad_requests():
 @pytest.mark.parametrize("model", [GDRegressor(precision=None), EarlyStoppingCV()])
 def test_displaying_an_estimator_computes_nothing(model, monkeypatch):
     model.fit(*regression())
-    monkeypatch.delattr(Design, "__init__")
+    monkeypatch.delattr(CentredFeatures, "__init__")
     assert type(model).__name__ in estimator_html_repr(model)
     assert "coef_" in [name for name in dir(model) if hasattr(model, name)]

@@ -1,5 +1,6 @@
 """Pickles open whole: in a new process, and from every earlier format."""
 
+import lzma
 import pickle
 import pickletools
 import subprocess
@@ -10,6 +11,7 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from sklearn_earlystop import (
     AMPRegressor,
@@ -17,10 +19,12 @@ from sklearn_earlystop import (
     FISTARegressor,
     GDRegressor,
     ProximalRegressor,
-    _persistence,
 )
+from sklearn_earlystop._data import factorisations
+from sklearn_earlystop._estimators import penalised, persistence, replay
 from sklearn_earlystop.penalties import GroupLasso
 
+from . import saved_models
 from .helpers import SOLVERS, forced_on_small_data, regression
 
 FOLDER = Path(__file__).with_name("pickles")
@@ -73,9 +77,60 @@ def test_a_new_process_gets_the_same_model(library, tmp_path):
     assert subprocess.run(command, cwd=FOLDER.parents[1], check=False).returncode == 0
 
 
-@pytest.mark.parametrize("version", range(1, _persistence.FORMAT_VERSION + 1))
+def test_small_models_of_format_1_open():
+    check(*pickle.loads((FOLDER / "format_1.pickle").read_bytes()))
+
+
+def check_saved(saved):
+    X, y = saved_models.data()
+    for model, expected in saved:
+        answers = saved_models.answers(model, X, y)
+        # Single precision rounds differently from one machine to another.
+        for found, wanted in zip(answers, expected, strict=True):
+            assert_allclose(found, wanted, rtol=1e-4, atol=1e-6)
+        assert clone(model).get_params().keys() == model.get_params().keys()
+
+
+def open_saved(version):
+    with lzma.open(FOLDER / f"format_{version}_large.pickle.xz") as file:
+        return pickle.load(file)
+
+
+@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION))
 def test_every_format_opens(version):
-    check(*pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes()))
+    saved = open_saved(version)
+    check_saved(saved)
+    check_saved(pickle.loads(pickle.dumps(saved)))
+
+
+@pytest.fixture
+def retuned(monkeypatch):
+    def retune():
+        monkeypatch.setattr(factorisations, "_MARGIN", 1.2)
+        monkeypatch.setattr(penalised, "_AUTO_ALPHA_SHARE", 0.1)
+
+    return retune
+
+
+def test_format_1_survives_tuning(retuned):
+    retuned()
+    check_saved(open_saved(1))
+
+
+def test_a_replay_needs_neither_todays_tuning_nor_its_random_stream(retuned, monkeypatch):
+    saved = pickle.dumps(saved_models.fitted())
+    retuned()
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda seed=None: np.random.Generator(np.random.SFC64(1))
+    )
+    check_saved(pickle.loads(saved))
+
+
+def test_inference_at_the_best_iterate_needs_no_replay(monkeypatch):
+    X, y = regression(60, 80)
+    model = FISTARegressor().fit(X, y)
+    monkeypatch.delattr(replay, "trace_path")
+    assert_allclose(model.inference(X, y).coef, model.debiased_coef_)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -89,16 +144,11 @@ def test_pickles_name_no_private_module_and_do_not_hold_the_data():
 
 def test_formats_migrate_forwards_only(monkeypatch):
     old = pickle.dumps(GDRegressor())
-    version = _persistence.FORMAT_VERSION
+    version = persistence.FORMAT_VERSION
     with monkeypatch.context() as patch:
-        patch.setattr(_persistence, "FORMAT_VERSION", version + 1)
-        patch.setitem(_persistence.MIGRATIONS, version, lambda state: {**state, "tol": 0.5})
+        patch.setattr(persistence, "FORMAT_VERSION", version + 1)
+        patch.setitem(persistence.MIGRATIONS, version, lambda state: {**state, "tol": 0.5})
         assert pickle.loads(old).tol == 0.5
         new = pickle.dumps(GDRegressor())
     with pytest.raises(ValueError, match="Upgrade"):
         pickle.loads(new)
-
-
-if __name__ == "__main__":
-    with (FOLDER / f"format_{_persistence.FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump(fitted_models(), file, protocol=4)

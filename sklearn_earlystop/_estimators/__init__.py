@@ -1,12 +1,25 @@
-"""The scikit-learn estimators: parameters, documentation, and which recursion."""
+"""The scikit-learn estimators, and the functions by which other subpackages use them."""
 
-from .alternative import alternative_weights
 from .amp import AMPRegressor
-from .base import IterativeRegressor
-from .checker import check_derivatives
+from .base import IterativeEstimator
+from .fitted import check_iteration, encode_target, loss_of, names_of, record_of, run_of
+from .fitting import (
+    PreparedFit,
+    check_outcome,
+    check_parameters,
+    finish_fit,
+    least_squares_recursion,
+    prepare_fit,
+)
 from .gradient import AGDRegressor, GDRegressor
-from .lasso import FISTARegressor, ISTARegressor
-from .proximal import LQARegressor, ProximalRegressor
+from .lasso import FISTARegressor, ISTARegressor, LQARegressor
+from .penalised import alpha_name, largest_alpha
+from .persistence import PersistentEstimator, replace_fitted
+from .proximal import ProximalClassifier, ProximalRegressor
+from .regressor import IterativeRegressor
+from .replay import recorded_job, retrace, training_objective
+from .training_data import TrainingData, check_training_data
+from .validation import check_feature_selection, check_features, check_target
 
 __all__ = [
     "AGDRegressor",
@@ -14,9 +27,33 @@ __all__ = [
     "FISTARegressor",
     "GDRegressor",
     "ISTARegressor",
+    "IterativeEstimator",
     "IterativeRegressor",
     "LQARegressor",
+    "PersistentEstimator",
+    "PreparedFit",
+    "ProximalClassifier",
     "ProximalRegressor",
-    "alternative_weights",
-    "check_derivatives",
+    "TrainingData",
+    "alpha_name",
+    "check_feature_selection",
+    "check_features",
+    "check_iteration",
+    "check_outcome",
+    "check_parameters",
+    "check_target",
+    "check_training_data",
+    "encode_target",
+    "finish_fit",
+    "largest_alpha",
+    "least_squares_recursion",
+    "loss_of",
+    "names_of",
+    "prepare_fit",
+    "record_of",
+    "recorded_job",
+    "replace_fitted",
+    "retrace",
+    "run_of",
+    "training_objective",
 ]

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._coef_path import iterate_at
-from .._path import Job, Path
+from .._engine import Outcome
 from .._recursion import MessagePassing, Problem, Recursion
-from .._typing import MatrixLike, RandomStateLike
-from .._warnings import warn
+from .._utils.typing import MatrixLike, RandomStateLike
+from .._utils.warnings import warn
 from ..penalties import L1, Penalty
 from .base import DEFAULT_MEMORY_SIZE
 from .docs import fill_docstring
-from .penalised import PenalisedRegressor
+from .fitting import PreparedFit
+from .penalised import PenaltyMixin
+from .regressor import IterativeRegressor
 
 # How far the top eigenvalue may exceed that of independent columns.
 _EDGE_FACTOR = 1.25
@@ -23,7 +24,7 @@ def _mean_variance(variances: Any) -> float:
 
 
 @fill_docstring
-class AMPRegressor(PenalisedRegressor):
+class AMPRegressor(PenaltyMixin, IterativeRegressor):
     """Approximate message passing: debias the iterate, threshold it, and repeat.
 
     On independent columns of equal variance it reaches the lasso in few iterations, and
@@ -62,6 +63,8 @@ class AMPRegressor(PenalisedRegressor):
         tol: float = 1e-6,
         step_size: float | str = "auto",
         fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
@@ -75,6 +78,8 @@ class AMPRegressor(PenalisedRegressor):
             tol=tol,
             step_size=step_size,
             fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
             risk_method=risk_method,
             n_probes=n_probes,
             memory_size=memory_size,
@@ -93,18 +98,22 @@ class AMPRegressor(PenalisedRegressor):
             step_size = 1 / _mean_variance(problem.feature_variances)
         return MessagePassing(step_size, self._ready_penalty(problem).alpha, problem)
 
-    def _describe_algorithm(self, job: Job, path: Path) -> dict[str, Any]:
-        design = job.design
-        recursion: Any = job.recursion
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: Outcome
+    ) -> dict[str, Any]:
+        features, path = prepared.objective.features, outcome.path
+        recursion: Any = outcome.recursion
         # The Marchenko-Pastur edge.
-        edge = (1 + np.sqrt(design.varies.sum() / design.n)) ** 2
-        if design.lipschitz > _EDGE_FACTOR * edge * _mean_variance(design.columns.variance):
+        edge = (1 + np.sqrt(features.varies.sum() / features.n)) ** 2
+        if prepared.problem.lipschitz > _EDGE_FACTOR * edge * _mean_variance(
+            features.variances
+        ):
             warn(
                 "The columns of X are correlated or unequally scaled, so AMP may be "
                 "unstable and its state evolution does not hold. Use FISTARegressor."
             )
         thresholds, threshold = np.empty(len(path.risks) - 1), None
         for t in range(len(thresholds)):
-            threshold = recursion.threshold(iterate_at(path.coefs, t)[None], threshold)
+            threshold = recursion.threshold(path.iterates[t], threshold)
             thresholds[t] = recursion.step_size * threshold.item()
         return {"alpha_": recursion.alpha, "threshold_path_": thresholds}

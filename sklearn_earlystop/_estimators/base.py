@@ -1,60 +1,49 @@
-"""The base class: from parameters and data to a run, and from the run to attributes."""
+"""The base of every estimator, which is neither a regressor nor a classifier."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 
-from .._callbacks import CallbackMixin, FitTasks, with_callbacks
-from .._checks import (
+from .._engine import FitRecord, Job, Outcome, Progress, Runner, RunRecord, StoppingRule
+from .._losses import Loss
+from .._objective import Objective
+from .._recursion import FitProblem, Problem, Recursion
+from .._risk import METHODS, plan_risk, require_room
+from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
+from .._utils.checks import (
     check_flag,
     check_number,
     check_option,
     check_verbose,
     draw_seed,
-    is_option,
 )
-from .._coef_path import iterate_at
-from .._design import MAX_GRAM_FEATURES, Design, fingerprint
-from .._inference import check_precision, debias
-from .._path import Job, Path
-from .._persistence import PersistentEstimator
-from .._progress import progress
-from .._recursion import Problem, Recursion
-from .._risk import METHODS, RiskPlan, plan_risk
-from .._stopping import StoppingRule
-from .._typing import Array, MatrixLike, RandomStateLike
-from .._validation import TrainingData, check_training_data
-from .diagnostics import reject_divergence, warn_about_run
-from .docs import fill_docstring
-from .inferring import InferenceMixin, feature_names
+from .._utils.progress import progress
+from .._utils.typing import Array, MatrixLike, RandomStateLike
+from .diagnostics import warn_about_run
+from .fitting import PreparedFit, check_outcome, finish_fit, prepare_fit
+from .inferring import InferenceMixin
+from .paths import PathMixin
+from .persistence import PersistentEstimator, replace_fitted
+from .training_data import TrainingData, check_training_data
 
 DEFAULT_MEMORY_SIZE = 64
 
 
-@fill_docstring
-class IterativeRegressor(
-    InferenceMixin, CallbackMixin, RegressorMixin, PersistentEstimator, ABC
+class IterativeEstimator(
+    PathMixin, InferenceMixin, CallbackMixin, PersistentEstimator, ABC
 ):
-    """Base class of regressors that estimate the risk of every iterate of one run.
+    """Parameters, ``fit``, and the private hooks that `fitting` and `replay` call."""
 
-    To add an algorithm, subclass this and define :meth:`make_recursion`.
-
-    Parameters
-    ----------
-    $parameters
-
-    Attributes
-    ----------
-    $attributes
-
-    References
-    ----------
-    P. C. Bellec and K. Tan, "Uncertainty quantification for iterative algorithms in
-    linear models with application to early stopping", 2024. arXiv:2404.17856.
-    """
+    _added_parameters: ClassVar[dict[str, Any]] = {
+        "standardize": False,
+        "unpenalized": None,
+    }
+    # Whether the solver sees y at a scale of about one. A user's alpha forbids that.
+    _normalises_target = False
 
     def __init__(
         self,
@@ -64,6 +53,8 @@ class IterativeRegressor(
         tol: float = 1e-6,
         step_size: float | str = "auto",
         fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
@@ -76,6 +67,8 @@ class IterativeRegressor(
         self.tol = tol
         self.step_size = step_size
         self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.unpenalized = unpenalized
         self.risk_method = risk_method
         self.n_probes = n_probes
         self.memory_size = memory_size
@@ -111,7 +104,7 @@ class IterativeRegressor(
         Parameters
         ----------
         X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
-            The features, on comparable scales.
+            The features; on comparable scales, unless ``standardize`` is true.
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -126,32 +119,44 @@ class IterativeRegressor(
         """
         self._check_parameters()
         data = check_training_data(self, X, y, sample_weight, groups)
-        precision = self._checked_precision(data)
-        job = self._job(data.design(self.fit_intercept), draw_seed(self.random_state))
-        tasks = FitTasks(self, None, X, y)
+        prepared = prepare_fit(self, data, draw_seed(self.random_state))
+        objective, tasks = prepared.objective, FitTasks(self, None, X, y)
+
+        def model_so_far(run: Progress, free: Array) -> dict[str, Any]:
+            coef = run.coefs[: len(free)].copy()
+            return {
+                **self._shape_model(*objective.to_user(coef, free)),
+                **data.attributes,
+                "_record": FitRecord(loss=objective.loss.name),
+            }
 
         with progress(self.verbose, type(self).__name__, "update", self.max_iter) as report:
 
-            def monitor(t: int, coef: Array, risk: float, best: float) -> bool:
-                report(t, risk, best)
-                return t > 0 and tasks.step(
-                    "iteration",
-                    lambda: {
-                        "coef_": coef.copy(),
-                        "intercept_": float(job.design.intercepts(coef)),
-                        **data.feature_attributes,
-                    },
+            def monitor(run: Progress, free: Array) -> bool:
+                unit = objective.risk_unit
+                report(run.t, run.risks[-1] * unit, run.best_risk * unit)
+                return run.t > 0 and tasks.step(
+                    "iteration", lambda: model_so_far(run, free)
                 )
 
-            path, plan = job.run(monitor)
-        reject_divergence(job, path, self.step_size)
-        fitted = self._describe(data, job, path, plan, precision)
+            outcome = prepared.runner.run(monitor)
+        check_outcome(self, prepared, outcome)
+        fitted = finish_fit(self, prepared, outcome)
         tasks.finish(fitted)
-        self._replace_fitted(fitted)
+        replace_fitted(self, fitted)
         return self
 
     def _check_parameters(self) -> None:
         check_number("max_iter", self.max_iter, at_least=1, integer=True)
+        check_flag("fit_intercept", self.fit_intercept)
+        check_flag("standardize", self.standardize)
+        check_option("risk_method", self.risk_method, METHODS)
+        if isinstance(self.precision, str):
+            check_option("precision, if not a matrix,", self.precision, ["auto", None])
+        check_verbose(self.verbose)
+        self._check_solver_parameters()
+
+    def _check_solver_parameters(self) -> None:
         check_number(
             "n_iter_no_change",
             self.n_iter_no_change,
@@ -161,104 +166,82 @@ class IterativeRegressor(
         )
         check_number("tol", self.tol, at_least=0)
         check_number("step_size", self.step_size, above=0, options=["auto"])
-        check_flag("fit_intercept", self.fit_intercept)
-        check_option("risk_method", self.risk_method, METHODS)
         check_number("n_probes", self.n_probes, at_least=1, integer=True, options=["auto"])
         check_number(
             "memory_size", self.memory_size, at_least=0, integer=True, options=[None]
         )
-        if isinstance(self.precision, str):
-            check_option("precision, if not a matrix,", self.precision, ["auto", None])
-        check_verbose(self.verbose)
 
-    def _checked_precision(self, data: TrainingData) -> Any:
-        if is_option(self.precision, "auto", None):
-            return self.precision
-        return check_precision(self.precision, data.X.shape[1])
+    @abstractmethod
+    def _loss(self, data: TrainingData) -> Loss: ...
 
-    def _problem(self, design: Design) -> Problem:
+    @abstractmethod
+    def _shape_model(self, coef: Array, intercept: Array) -> dict[str, Any]:
+        """Return ``coef_`` and ``intercept_``, given a row for each output."""
+
+    @abstractmethod
+    def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
+        """Return their paths, given a flat row for each iterate."""
+
+    def _row_weights(self, data: TrainingData) -> Array | None:
+        return data.sample_weight
+
+    def _splits(self, data: TrainingData) -> Sequence[tuple[Array, Array]]:
+        """Return the user's own training and test rows, as masks."""
+        return ()
+
+    def _also_unpenalized(self, data: TrainingData) -> Array:
+        """Return columns that other parameters than ``unpenalized`` set free."""
+        return np.empty(0)
+
+    def _problem(self, objective: Objective, lipschitz: float | None = None) -> FitProblem:
+        if lipschitz is None:
+            lipschitz = objective.features.spectrum.largest * objective.curvature
         automatic = isinstance(self.step_size, str)
-        return Problem(
-            n_samples=design.n,
-            n_features=design.p,
-            step_size=1 / design.lipschitz if automatic else float(self.step_size),
-            lipschitz=design.lipschitz,
-            gradient_at_zero=design.gradient_at_zero,
-            feature_variances=design.columns.variance,
-            target_variance=design.target_variance,
-        )
+        step_size = 1 / lipschitz if automatic else float(self.step_size)
+        return FitProblem(**objective.constants(), step_size=step_size, lipschitz=lipschitz)
 
-    def _job(self, design: Design, seed: int) -> Job:
-        recursion = self.make_recursion(self._problem(design))
+    def _runner(
+        self,
+        objective: Objective,
+        problem: FitProblem,
+        splits: Sequence[tuple[Array, Array]],
+        seed: int,
+    ) -> Runner:
+        recursion = self.make_recursion(problem)
         plan = plan_risk(
-            design,
+            objective,
             recursion,
             method=self.risk_method,
             n_probes=self.n_probes,
             memory_size=self.memory_size,
             seed=seed,
         )
+        require_room(objective, recursion, plan, self.max_iter)
         rule = StoppingRule(
             max_iter=self.max_iter, n_iter_no_change=self.n_iter_no_change, tol=self.tol
         )
-        return Job(design, recursion, plan, rule)
+        return Job(objective, recursion, plan.drawn(objective), rule)
 
-    def _describe_algorithm(self, job: Job, path: Path) -> dict[str, Any]:
+    def _recorded_recursion(self, objective: Objective, run: RunRecord) -> Recursion:
+        def build(lipschitz: float | None) -> tuple[FitProblem, Recursion]:
+            problem = self._problem(objective, lipschitz)
+            problem = replace(problem, recorded_alpha=vars(self).get("alpha_"))
+            return problem, self.make_recursion(problem)
+
+        problem, recursion = build(run.lipschitz)
+        if run.lipschitz is None:  # Format 1 has only the step that L led to.
+            ratio = recursion.step_size / vars(self)["step_size_"]
+            recursion = build(problem.lipschitz * ratio)[1]
+        return recursion
+
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: Outcome
+    ) -> dict[str, Any]:
         """Return the fitted attributes that are this algorithm's own."""
         return {}
 
-    def _describe(
-        self, data: TrainingData, job: Job, path: Path, plan: RiskPlan, precision: Any
-    ) -> dict[str, Any]:
-        """Warn about a run, debias its best iterate, and return every fitted attribute."""
-        design, best = job.design, path.best_iter
-        own_attributes = self._describe_algorithm(job, path)
-        warn_about_run(job, path, plan)
-
-        inference = skipped = None
-        if precision is None:
-            skipped = "precision=None"
-        elif is_option(precision, "auto") and design.p > MAX_GRAM_FEATURES:
-            skipped = f"there are more than {MAX_GRAM_FEATURES:,} features"
-        else:
-            inference = debias(
-                design,
-                {best: path.snapshots[best]},
-                features=np.arange(design.p),
-                names=feature_names(data.feature_attributes),
-                precision=precision,
-            )[0][0]
-
-        risk_errors, factor = path.log.finish(design)
-        recorded = ("method", "n_probes", "memory_size", "seed")
-        return {
-            **data.feature_attributes,
-            **own_attributes,
-            "coef_": iterate_at(path.coefs, best),
-            "intercept_": float(path.intercepts[best]),
-            "coef_path_": path.coefs,
-            "intercept_path_": path.intercepts,
-            "risk_path_": path.risks,
-            "risk_se_path_": risk_errors,
-            "best_iter_": best,
-            "best_risk_": float(path.risks[best]),
-            "n_iter_": len(path.risks) - 1,
-            "risk_method_": plan.method,
-            "step_size_": float(job.recursion.step_size),
-            "_record": {
-                "memory_matrix_": path.memory_matrix,
-                "df_path_": path.degrees_of_freedom,
-                "cross_risk_factor": factor,
-                "inference": inference,
-                "inference_skipped": skipped,
-                "feature_names": None,
-                "fingerprint": fingerprint(data.X, data.y),
-                "sample_weight": data.sample_weight,
-                "groups": data.groups,
-                "fit_intercept": design.fit_intercept,
-                "plan": {name: getattr(plan, name) for name in recorded},
-            },
-        }
+    def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
+        warn_about_run(self, prepared.objective, outcome)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

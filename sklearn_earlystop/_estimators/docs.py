@@ -16,6 +16,25 @@ l1_ratio : float, default=1.0
     The share of the L1 penalty, as in :class:`sklearn.linear_model.ElasticNet`.
 positive : bool, default=False
     Whether to constrain the coefficients to be non-negative.""",
+    "any_penalty": """\
+penalty : Penalty, default=None
+    One of :mod:`sklearn_earlystop.penalties`, or your own. None means ``L1()``. Its
+    parameters tune as ``penalty__alpha`` and so on.
+accelerated : bool, default=False
+    Whether to use FISTA's momentum.""",
+    "loss": """\
+loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+    Huber's loss resists outliers in y, and finds its own threshold. Poisson's is
+    for counts and rates, with a log link. Their risks are the mean squared error,
+    the mean absolute error and the mean deviance.""",
+    "unpenalized": """\
+unpenalized : list of int or str, default=None
+    Columns that are fitted freely, like the intercept: in every iterate they are at
+    their best values given the rest.""",
+    "class_weight": """\
+class_weight : dict, "balanced" or None, default=None
+    Factors on the rows of each class, in the loss and in the risk. Probabilities
+    are then those of the reweighted population.""",
     "parameters": """\
 max_iter : int, default=2000
     The most updates. Warns if the risk had not yet passed its minimum.
@@ -26,9 +45,14 @@ tol : float, default=1e-6
     Also stop when t more updates like the last would change the coefficients by
     less than this share of their norm. Zero turns this off.
 step_size : float or "auto", default="auto"
-    ``"auto"`` is 1 / L, with L the largest eigenvalue of ``X'X / n``.
+    ``"auto"`` is 1 / L, with L the largest eigenvalue of ``X'X / n`` times the
+    loss's curvature. Under Poisson's loss it is then halved as often as needed.
 fit_intercept : bool, default=True
     Whether to fit an unpenalised intercept.
+standardize : bool, default=False
+    Whether the solver and the penalty see every column at a variance of one. X is
+    not copied, and all coefficients are reported in its own units.
+$unpenalized
 risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
     The paper's estimate, with exact or randomised traces; or leave-one-out or
     10-fold refits, run in lockstep. ``"auto"`` uses the paper's estimate wherever
@@ -51,6 +75,30 @@ coef_ : ndarray of shape (n_features,)
     The iterate at ``best_iter_``.
 intercept_ : float
     Its intercept.
+coef_path_ : ndarray of shape (n_iter + 1, n_features)
+    The iterates. A mostly zero path of over 512 MiB is a sparse CSR array.
+intercept_path_ : ndarray of shape (n_iter + 1,)
+    Their intercepts.
+corrected_predictions_ : ndarray of shape (n_samples,)
+    The best iterate's prediction of each training row, as if it had been left out.
+$run_attributes""",
+    "classifier_attributes": """\
+classes_ : ndarray of shape (n_classes,)
+    The labels, sorted.
+coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+    The iterate at ``best_iter_``. With two classes, it has one row.
+intercept_ : ndarray of shape (1,) or (n_classes,)
+    Its intercepts.
+coef_path_ : ndarray of shape (n_iter + 1, len(coef_), n_features)
+    The iterates. A mostly zero path of over 512 MiB is a sparse CSR array, with
+    each iterate flattened into a row.
+intercept_path_ : ndarray of shape (n_iter + 1, len(intercept_))
+    Their intercepts.
+corrected_predictions_ : ndarray of shape (n_samples, n_classes)
+    The best iterate's probabilities for each training row, as if it had been left
+    out.
+$run_attributes""",
+    "run_attributes": """\
 best_iter_ : int
     The number of updates with the least estimated risk.
 best_risk_ : float
@@ -59,13 +107,9 @@ n_iter_ : int
     The number of updates made. Paths start at the zero model, so they have
     ``n_iter_ + 1`` entries.
 risk_path_ : ndarray of shape (n_iter + 1,)
-    Each iterate's estimated out-of-sample mean squared error, noise included.
+    Each iterate's estimated risk on new rows, noise included.
 risk_se_path_ : ndarray of shape (n_iter + 1,)
     Its standard error.
-coef_path_ : ndarray of shape (n_iter + 1, n_features)
-    The iterates. A mostly zero path of over 512 MiB is a sparse CSR array.
-intercept_path_ : ndarray of shape (n_iter + 1,)
-    Their intercepts.
 memory_matrix_ : ndarray of shape (m, m)
     The leading block of the paper's memory matrix, with m at most
     ``memory_size``. Not available after refits.
@@ -87,8 +131,12 @@ alpha_ : float
 }
 
 
+def _filled(text: str) -> str:
+    lines = text.splitlines()
+    return "\n".join(_filled(_SECTIONS[x[1:]]) if x.startswith("$") else x for x in lines)
+
+
 def fill_docstring(cls: Documented) -> Documented:
     """Replace each line ``$name`` in the class's docstring by that shared part."""
-    lines = inspect.cleandoc(cls.__doc__ or "").splitlines()
-    cls.__doc__ = "\n".join(_SECTIONS[x[1:]] if x.startswith("$") else x for x in lines)
+    cls.__doc__ = _filled(inspect.cleandoc(cls.__doc__ or ""))
     return cls

@@ -1,8 +1,8 @@
 """Least squares, regularised by stopping early alone."""
 
 from .._recursion import AcceleratedGradient, GradientDescent, Problem, Recursion
-from .base import IterativeRegressor
 from .docs import fill_docstring
+from .regressor import IterativeRegressor
 
 
 @fill_docstring

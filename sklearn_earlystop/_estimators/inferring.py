@@ -7,53 +7,65 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_option, is_option
-from .._design import Design
+from .._data import MAX_GRAM_FEATURES, Layout, Rows, make_features, open_store
+from .._engine import Snapshot
 from .._inference import (
     VARIANCES,
     EarlyRejectionResult,
     InferenceResult,
     check_precision,
     debias,
+    select_features,
+    warn_of_caveats,
 )
-from .._typing import Array, MatrixLike
-from .._validation import check_feature_selection, check_features
-from .fitted import FittedPathMixin
-from .replay import replay, training_design
+from .._objective import Objective
+from .._utils.checks import check_option, is_option
+from .._utils.typing import Array, MatrixLike
+from .fitted import check_iteration, names_of, run_of
+from .replay import snapshots_at, training_objective
+from .validation import check_feature_selection, check_features
 
 
-def feature_names(attributes: dict[str, Any]) -> Array:
-    """Return the names in ``feature_names_in_``, or scikit-learn's x0, x1, ..."""
-    if "feature_names_in_" in attributes:
-        return attributes["feature_names_in_"]
-    return np.array([f"x{j}" for j in range(attributes["n_features_in_"])], dtype=object)
+def debias_in_fit(
+    objective: Objective, iteration: int, snapshot: Snapshot, names: Array, precision: Any
+) -> tuple[InferenceResult | None, str | None]:
+    """Return what a fit stores of inference, or else why it stores nothing."""
+    if precision is None:
+        return None, "precision=None"
+    if is_option(precision, "auto") and objective.p > MAX_GRAM_FEATURES:
+        return None, f"there are more than {MAX_GRAM_FEATURES:,} features"
+    if not objective.loss.is_quadratic:
+        return None, "the loss is not squared error"
+    results = debias(
+        objective.plain(),
+        {iteration: snapshot},
+        features=np.arange(objective.p),
+        names=names,
+        precision=precision,
+    )[0]
+    return results[0], None
 
 
-class InferenceMixin(FittedPathMixin):
+class InferenceMixin:
     """Debiased coefficients and tests."""
 
+    best_iter_: int
     precision: Any
     n_features_in_: int
 
     @property
     def debiased_coef_(self) -> Array:
         """The debiased iterate at ``best_iter_``."""
-        check_is_fitted(self)
-        if self._record["inference"] is None:
+        if run_of(self).inference is None:
             raise AttributeError(f"debiased_coef_ is not available: {self._why_skipped()}")
-        return self._record["inference"].coef
+        return run_of(self).inference.coef
 
     def _why_skipped(self) -> str:
         return (
-            f"fit skipped debiasing, because {self._record['inference_skipped']}. Call "
+            f"fit skipped debiasing, because {run_of(self).inference_skipped}. Call "
             "inference(X, y, features=...) with the training data, or fit with a known "
             "precision."
         )
-
-    def _names(self) -> Array:
-        # A search knows the names of a pipeline's output, which the last step never sees.
-        names = self._record["feature_names"]
-        return feature_names(vars(self)) if names is None else names
 
     def _debias(
         self,
@@ -66,7 +78,7 @@ class InferenceMixin(FittedPathMixin):
         variance: str,
     ) -> tuple[list[InferenceResult], Array]:
         check_option("variance", variance, VARIANCES)
-        names = self._names()
+        names = names_of(self)
         indices = check_feature_selection(features, names)
         if precision is ...:
             precision = self.precision if X_unlabeled is None else "auto"
@@ -77,15 +89,17 @@ class InferenceMixin(FittedPathMixin):
         else:
             raise ValueError("Pass a known precision or X_unlabeled, not both.")
 
-        design = training_design(self, X, y)
+        objective = training_objective(self, X, y)
         unlabeled = None
         if X_unlabeled is not None:
             rows = check_features(self, X_unlabeled)
-            distinct = np.arange(rows.shape[0], dtype=np.float64)
-            unlabeled = Design(rows, distinct, fit_intercept=design.fit_intercept)
+            layout = Layout(objective.features.fit_intercept)
+            unlabeled = make_features(
+                open_store(rows), rows.dtype, Rows(rows.shape[0]), layout
+            )
         return debias(
-            design,
-            replay(self, design, iterations),
+            objective.plain(),
+            snapshots_at(self, objective, iterations),
             features=indices,
             names=names[indices],
             precision=precision,
@@ -137,20 +151,20 @@ class InferenceMixin(FittedPathMixin):
             The estimates, with methods for intervals and tables.
         """
         check_is_fitted(self)
-        iteration = self._check_iteration(iteration)
+        iteration = check_iteration(self, iteration)
         as_fitted = (
             iteration == self.best_iter_ and precision is ... and X_unlabeled is None
         )
         if X is None and y is None and as_fitted and is_option(variance, "auto"):
-            if self._record["inference"] is None:
+            if run_of(self).inference is None:
                 raise ValueError(f"There is no stored inference: {self._why_skipped()}")
-            names = self._names()
-            stored = replace(self._record["inference"], feature_names=names)
-            result = stored._select(check_feature_selection(features, names))
+            names = names_of(self)
+            stored = replace(run_of(self).inference, feature_names=names)
+            result = select_features(stored, check_feature_selection(features, names))
         else:
             options = features, precision, X_unlabeled, variance
             result = self._debias(X, y, [iteration], *options)[0][0]
-        result._warn()
+        warn_of_caveats(result)
         return result
 
     def early_rejection(
@@ -189,10 +203,10 @@ class InferenceMixin(FittedPathMixin):
             The tests, and the joint covariance of the estimates across iterations.
         """
         check_is_fitted(self)
-        chosen = sorted({self._check_iteration(t) for t in iterations})
+        chosen = sorted({check_iteration(self, t) for t in iterations})
         if not chosen:
             raise ValueError("iterations is empty; give at least one.")
         options = features, precision, X_unlabeled, variance
         results, covariance = self._debias(X, y, chosen, *options)
-        results[0]._warn()
+        warn_of_caveats(results[0])
         return EarlyRejectionResult(results=tuple(results), covariance=covariance)

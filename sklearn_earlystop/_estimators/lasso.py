@@ -1,15 +1,18 @@
-"""The lasso and the elastic net, by proximal gradient."""
+"""The paper's proximal solvers: for the elastic net, MCP and SCAD."""
 
-from .._checks import check_option
+from typing import Any
+
 from .._recursion import Fista, Ista, PaperFista
-from .._typing import MatrixLike, RandomStateLike
-from ..penalties import ElasticNet, Penalty
+from .._utils.checks import check_option
+from .._utils.typing import MatrixLike, RandomStateLike
+from ..penalties import MCP, SCAD, ElasticNet, Penalty
 from .base import DEFAULT_MEMORY_SIZE
 from .docs import fill_docstring
-from .penalised import PenalisedRegressor
+from .penalised import PenaltyMixin
+from .regressor import IterativeRegressor
 
 
-class _ElasticNetRegressor(PenalisedRegressor):
+class _ElasticNetMixin(PenaltyMixin):
     alpha: float | str
     l1_ratio: float
     positive: bool
@@ -19,7 +22,7 @@ class _ElasticNetRegressor(PenalisedRegressor):
 
 
 @fill_docstring
-class ISTARegressor(_ElasticNetRegressor):
+class ISTARegressor(_ElasticNetMixin, IterativeRegressor):
     """Iterative soft thresholding, stopped at its least estimated risk.
 
     Run to convergence, it gives the lasso or the elastic net. :class:`FISTARegressor`
@@ -57,6 +60,8 @@ class ISTARegressor(_ElasticNetRegressor):
         tol: float = 1e-6,
         step_size: float | str = "auto",
         fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
@@ -70,6 +75,8 @@ class ISTARegressor(_ElasticNetRegressor):
             tol=tol,
             step_size=step_size,
             fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
             risk_method=risk_method,
             n_probes=n_probes,
             memory_size=memory_size,
@@ -83,7 +90,7 @@ class ISTARegressor(_ElasticNetRegressor):
 
 
 @fill_docstring
-class FISTARegressor(_ElasticNetRegressor):
+class FISTARegressor(_ElasticNetMixin, IterativeRegressor):
     """Accelerated soft thresholding, stopped at its least estimated risk.
 
     Inside :class:`EarlyStoppingCV`, it is the counterpart of
@@ -126,6 +133,8 @@ class FISTARegressor(_ElasticNetRegressor):
         tol: float = 1e-6,
         step_size: float | str = "auto",
         fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
@@ -139,6 +148,8 @@ class FISTARegressor(_ElasticNetRegressor):
             tol=tol,
             step_size=step_size,
             fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
             risk_method=risk_method,
             n_probes=n_probes,
             memory_size=memory_size,
@@ -154,3 +165,80 @@ class FISTARegressor(_ElasticNetRegressor):
     def _algorithm(self) -> type[Ista]:
         check_option("iterate", self.iterate, ("sparse", "extrapolated"))
         return Fista if self.iterate == "sparse" else PaperFista
+
+
+@fill_docstring
+class LQARegressor(PenaltyMixin, IterativeRegressor):
+    """MCP or SCAD by local quadratic approximation, stopped at its least estimated risk.
+
+    These penalties do not shrink large coefficients, so they predict better than the
+    lasso when a few features matter a lot.
+
+    Parameters
+    ----------
+    $alpha
+    penalty : {"mcp", "scad"}, default="mcp"
+        The concave penalty.
+    gamma : float, default=3.0
+        The paper's tau: coefficients beyond ``gamma * alpha`` are not shrunk. It suits
+        standardised columns. SCAD needs more than 2; infinity gives the lasso. An
+        automatic step is shortened to half of what the proximal map allows.
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $alpha_
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import LQARegressor
+    >>> from sklearn_earlystop.datasets import make_correlated_regression
+    >>> X, y, *_ = make_correlated_regression(600, n_features=200, random_state=0)
+    >>> model = LQARegressor().fit(X, y)
+    >>> 1.0 < model.best_risk_ < 1.4  # the noise variance is 1
+    True
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        penalty: str = "mcp",
+        gamma: float = 3.0,
+        max_iter: int = 2000,
+        n_iter_no_change: int | str | None = "auto",
+        tol: float = 1e-6,
+        step_size: float | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
+        risk_method: str = "auto",
+        n_probes: int | str = "auto",
+        memory_size: int | None = DEFAULT_MEMORY_SIZE,
+        precision: MatrixLike = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_iter=max_iter,
+            n_iter_no_change=n_iter_no_change,
+            tol=tol,
+            step_size=step_size,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
+            risk_method=risk_method,
+            n_probes=n_probes,
+            memory_size=memory_size,
+            precision=precision,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.alpha = alpha
+        self.penalty = penalty
+        self.gamma = gamma
+
+    def _penalty(self) -> Penalty:
+        check_option("penalty", self.penalty, ("mcp", "scad"))
+        return (MCP if self.penalty == "mcp" else SCAD)(self.alpha, gamma=self.gamma)

@@ -1,20 +1,24 @@
-"""What the estimators with a penalty share."""
+"""What the estimators with one penalty and one alpha share."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from typing import Any
 
-from .._checks import is_option
-from .._path import Job, Path
-from .._recursion import Ista, Problem, Recursion
+import numpy as np
+
+from .._engine import Outcome
+from .._recursion import FitProblem, Ista, LookaheadProximal, Problem, Recursion
+from .._utils.checks import is_option
 from ..penalties import Penalty
-from .base import IterativeRegressor
+from .fitting import PreparedFit
 
 _AUTO_ALPHA_SHARE = 0.05
 
 
-class PenalisedRegressor(IterativeRegressor):
+class PenaltyMixin(ABC):
     """A proximal gradient method, with an alpha that can be found and tuned."""
+
+    step_size: float | str
 
     @abstractmethod
     def _penalty(self) -> Penalty:
@@ -24,27 +28,23 @@ class PenalisedRegressor(IterativeRegressor):
         return Ista
 
     def _alpha_name(self) -> str | None:
-        """Return the parameter that an automatic grid varies, if there is one."""
         return "alpha"
-
-    def _largest_alpha(self, problem: Problem) -> float:
-        """Return where the automatic alphas start. For ridge, that is L."""
-        penalty = self._penalty().prepare(problem.n_features)
-        largest = penalty.alpha_max(problem.gradient_at_zero)
-        return problem.lipschitz if math.isinf(largest) else largest
 
     def _ready_penalty(self, problem: Problem) -> Penalty:
         penalty = self._penalty().prepare(problem.n_features)
         if is_option(getattr(penalty, "alpha", 0), "auto"):
-            penalty.alpha = _AUTO_ALPHA_SHARE * self._largest_alpha(problem)
+            penalty.alpha = FitProblem.of(problem).recorded_alpha
+            if penalty.alpha is None:
+                penalty.alpha = _AUTO_ALPHA_SHARE * largest_alpha(self, problem)
         elif hasattr(penalty, "alpha"):
             penalty.alpha = float(penalty.alpha)
         return penalty
 
     def make_recursion(self, problem: Problem) -> Recursion:
-        penalty = self._ready_penalty(problem)
+        problem, penalty = FitProblem.of(problem), self._ready_penalty(problem)
         step_size, limit = problem.step_size, penalty.max_step_size()
-        if isinstance(self.step_size, str):
+        automatic, algorithm = isinstance(self.step_size, str), self._algorithm()
+        if automatic:
             # Close to the limit, the proximal map is nearly a jump.
             step_size = min(step_size, limit / 2)
         elif step_size >= limit:
@@ -52,8 +52,27 @@ class PenalisedRegressor(IterativeRegressor):
                 f"step_size={step_size:g} is too large for {penalty!r}: its proximal map "
                 f'needs a step below {limit:g}. Use step_size="auto", or a larger gamma.'
             )
-        return self._algorithm()(step_size, penalty)
+        if problem.affine:
+            return algorithm(step_size, penalty)
+        backtrack = automatic and not problem.bounded
+        return LookaheadProximal(
+            step_size, penalty, accelerated=algorithm.momentum, backtrack=backtrack
+        )
 
-    def _describe_algorithm(self, job: Job, path: Path) -> dict[str, Any]:
-        alpha = getattr(getattr(job.recursion, "penalty", None), "alpha", None)
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: Outcome
+    ) -> dict[str, Any]:
+        alpha = getattr(getattr(outcome.recursion, "penalty", None), "alpha", None)
         return {} if alpha is None else {"alpha_": alpha}
+
+
+def alpha_name(estimator: Any) -> str | None:
+    """Return the parameter that an automatic grid varies, if there is one."""
+    return estimator._alpha_name() if isinstance(estimator, PenaltyMixin) else None
+
+
+def largest_alpha(estimator: Any, problem: Problem) -> float:
+    """Return where the automatic alphas start. For ridge, that is L."""
+    penalty = estimator._penalty().prepare(problem.n_features)
+    largest = max(map(penalty.alpha_max, np.atleast_2d(problem.gradient_at_zero)))
+    return problem.lipschitz if math.isinf(largest) else largest

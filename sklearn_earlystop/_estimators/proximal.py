@@ -1,100 +1,64 @@
-"""Proximal gradient with a concave penalty, or with any penalty."""
+"""Proximal gradient with any penalty and any loss."""
 
 from typing import Any, Self
 
-from .._checks import check_flag, check_option
 from .._recursion import Fista, Ista
-from .._typing import MatrixLike, RandomStateLike
-from ..penalties import L1, MCP, SCAD, Penalty
+from .._utils.checks import check_flag
+from .._utils.typing import MatrixLike, RandomStateLike
+from ..penalties import L1, Penalty
 from .base import DEFAULT_MEMORY_SIZE
+from .classifier import IterativeClassifier
 from .docs import fill_docstring
-from .penalised import PenalisedRegressor
+from .penalised import PenaltyMixin
+from .regressor import ChoiceOfLoss, IterativeRegressor
 
 
-@fill_docstring
-class LQARegressor(PenalisedRegressor):
-    """MCP or SCAD by local quadratic approximation, stopped at its least estimated risk.
+class _AnyPenaltyMixin(PenaltyMixin):
+    penalty: Penalty | None
+    accelerated: bool
 
-    These penalties do not shrink large coefficients, so they predict better than the
-    lasso when a few features matter a lot.
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of the default penalty.
 
-    Parameters
-    ----------
-    $alpha
-    penalty : {"mcp", "scad"}, default="mcp"
-        The concave penalty.
-    gamma : float, default=3.0
-        The paper's tau: coefficients beyond ``gamma * alpha`` are not shrunk. It suits
-        standardised columns. SCAD needs more than 2; infinity gives the lasso. An
-        automatic step is shortened to half of what the proximal map allows.
-    $parameters
+        Parameters
+        ----------
+        **params : dict
+            Names and values, such as ``penalty__alpha=0.1``.
 
-    Attributes
-    ----------
-    $attributes
-    $alpha_
-
-    Examples
-    --------
-    >>> from sklearn_earlystop import LQARegressor
-    >>> from sklearn_earlystop.datasets import make_correlated_regression
-    >>> X, y, *_ = make_correlated_regression(600, n_features=200, random_state=0)
-    >>> model = LQARegressor().fit(X, y)
-    >>> 1.0 < model.best_risk_ < 1.4  # the noise variance is 1
-    True
-    """
-
-    def __init__(
-        self,
-        alpha: float | str = "auto",
-        *,
-        penalty: str = "mcp",
-        gamma: float = 3.0,
-        max_iter: int = 2000,
-        n_iter_no_change: int | str | None = "auto",
-        tol: float = 1e-6,
-        step_size: float | str = "auto",
-        fit_intercept: bool = True,
-        risk_method: str = "auto",
-        n_probes: int | str = "auto",
-        memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
-        random_state: RandomStateLike = 0,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
-        self.penalty = penalty
-        self.gamma = gamma
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        nested = any(name.startswith("penalty__") for name in params)
+        if nested and params.get("penalty", self.penalty) is None:
+            params["penalty"] = L1()
+        return super().set_params(**params)  # type: ignore[misc]
 
     def _penalty(self) -> Penalty:
-        check_option("penalty", self.penalty, ("mcp", "scad"))
-        return (MCP if self.penalty == "mcp" else SCAD)(self.alpha, gamma=self.gamma)
+        if not (self.penalty is None or isinstance(self.penalty, Penalty)):
+            raise ValueError(
+                "penalty must be an instance of sklearn_earlystop.penalties.Penalty, such "
+                f"as L1(0.1); got {self.penalty!r}."
+            )
+        return L1() if self.penalty is None else self.penalty
+
+    def _alpha_name(self) -> str | None:
+        return "penalty__alpha" if "alpha" in self._penalty().get_params() else None
+
+    def _algorithm(self) -> type[Ista]:
+        check_flag("accelerated", self.accelerated)
+        return Fista if self.accelerated else Ista
 
 
 @fill_docstring
-class ProximalRegressor(PenalisedRegressor):
+class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
     """Proximal gradient with any penalty, stopped at its least estimated risk.
 
     Parameters
     ----------
-    penalty : Penalty, default=None
-        One of :mod:`sklearn_earlystop.penalties`, or your own. None means ``L1()``. Its
-        parameters tune as ``penalty__alpha`` and so on.
-    accelerated : bool, default=False
-        Whether to use FISTA's momentum.
+    $any_penalty
+    $loss
     $parameters
 
     Attributes
@@ -113,16 +77,21 @@ class ProximalRegressor(PenalisedRegressor):
     True
     """
 
+    _added_parameters = IterativeRegressor._added_parameters | {"loss": "squared_error"}
+
     def __init__(
         self,
         penalty: Penalty | None = None,
         *,
         accelerated: bool = False,
+        loss: str = "squared_error",
         max_iter: int = 2000,
         n_iter_no_change: int | str | None = "auto",
         tol: float = 1e-6,
         step_size: float | str = "auto",
         fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
@@ -136,6 +105,8 @@ class ProximalRegressor(PenalisedRegressor):
             tol=tol,
             step_size=step_size,
             fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
             risk_method=risk_method,
             n_probes=n_probes,
             memory_size=memory_size,
@@ -145,36 +116,71 @@ class ProximalRegressor(PenalisedRegressor):
         )
         self.penalty = penalty
         self.accelerated = accelerated
+        self.loss = loss
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, including those of the default penalty.
 
-        Parameters
-        ----------
-        **params : dict
-            Names and values, such as ``penalty__alpha=0.1``.
+@fill_docstring
+class ProximalClassifier(_AnyPenaltyMixin, IterativeClassifier):
+    """Logistic or multinomial regression with any penalty, stopped at its least log loss.
 
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        nested = any(name.startswith("penalty__") for name in params)
-        if nested and params.get("penalty", self.penalty) is None:
-            params["penalty"] = L1()
-        return super().set_params(**params)
+    With two classes, the risk comes from one fit wherever that can be trusted. With more,
+    it comes from refits, and each class's coefficients are penalised apart.
 
-    def _penalty(self) -> Penalty:
-        if not (self.penalty is None or isinstance(self.penalty, Penalty)):
-            raise ValueError(
-                "penalty must be an instance of sklearn_earlystop.penalties.Penalty, such "
-                f"as L1(0.1); got {self.penalty!r}."
-            )
-        return L1() if self.penalty is None else self.penalty
+    Parameters
+    ----------
+    $any_penalty
+    $class_weight
+    $parameters
 
-    def _alpha_name(self) -> str | None:
-        return "penalty__alpha" if "alpha" in self._penalty().get_params() else None
+    Attributes
+    ----------
+    $classifier_attributes
+    $alpha_
 
-    def _algorithm(self) -> type[Ista]:
-        check_flag("accelerated", self.accelerated)
-        return Fista if self.accelerated else Ista
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_earlystop import ProximalClassifier
+    >>> model = ProximalClassifier(accelerated=True, standardize=True)
+    >>> round(model.fit(*load_breast_cancer(return_X_y=True)).best_risk_, 1)
+    0.1
+    """
+
+    def __init__(
+        self,
+        penalty: Penalty | None = None,
+        *,
+        accelerated: bool = False,
+        class_weight: Any = None,
+        max_iter: int = 2000,
+        n_iter_no_change: int | str | None = "auto",
+        tol: float = 1e-6,
+        step_size: float | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        unpenalized: Any = None,
+        risk_method: str = "auto",
+        n_probes: int | str = "auto",
+        memory_size: int | None = DEFAULT_MEMORY_SIZE,
+        precision: MatrixLike = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_iter=max_iter,
+            n_iter_no_change=n_iter_no_change,
+            tol=tol,
+            step_size=step_size,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            unpenalized=unpenalized,
+            risk_method=risk_method,
+            n_probes=n_probes,
+            memory_size=memory_size,
+            precision=precision,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.penalty = penalty
+        self.accelerated = accelerated
+        self.class_weight = class_weight

@@ -2,7 +2,7 @@
 
 from .debias import VARIANCES, debias
 from .known import check_precision
-from .result import InferenceResult
+from .result import InferenceResult, most_significant, select_features, warn_of_caveats
 from .sequential import EarlyRejectionResult
 
 __all__ = [
@@ -11,4 +11,7 @@ __all__ = [
     "InferenceResult",
     "check_precision",
     "debias",
+    "most_significant",
+    "select_features",
+    "warn_of_caveats",
 ]

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from .._typing import Array
+from .._utils.typing import Array
 
 
 class Correction(NamedTuple):

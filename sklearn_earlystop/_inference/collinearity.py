@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from .._typing import Array
+from .._utils.typing import Array
 
 # A column is collinear if others leave less than this share of its variance.
 TOLERANCE = 1e-11

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._design import Design
-from .._typing import Array
+from .._data import Features
+from .._utils.typing import Array
 from .collinearity import identified_columns
 
 _MAX_WINDOW = 256
@@ -13,10 +13,10 @@ _WHOLE_SHARE = 0.9
 class Correlation:
     """``X'X / n`` for standardised columns; constant columns are zero."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Features) -> None:
         self._design = design
         self.inverse_scale = np.zeros(design.p)
-        variance = np.diag(design.gram) if design.has_gram else design.columns.variance
+        variance = np.diag(design.gram) if design.has_gram else design.variances
         self.inverse_scale[design.varies] = variance[design.varies] ** -0.5
         self._windows: dict[int, Array] = {}
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import is_option
-from .._design import MAX_GRAM_FEATURES, Design
-from .._memory import require_memory
-from .._path import Snapshot
-from .._typing import Array
+from .._data import MAX_GRAM_FEATURES, Features
+from .._engine import Snapshot
+from .._objective import Objective
+from .._utils.checks import is_option
+from .._utils.ram import require_ram
+from .._utils.typing import Array
 from .base import Method
 from .inverted import LeastSquares, Unlabeled
 from .known import KnownPrecision, SelfNormalised
@@ -22,8 +23,13 @@ _EVEN_WEIGHTS = 1e-6
 
 
 def _choose_method(
-    design: Design, precision: Any, unlabeled: Design | None, variance: str, n_wanted: int
+    objective: Objective,
+    precision: Any,
+    unlabeled: Features | None,
+    variance: str,
+    n_wanted: int,
 ) -> Method:
+    design = objective.features
     known = unlabeled is None and not is_option(precision, "auto")
     if variance == "self-normalized" and not known:
         raise ValueError('variance="self-normalized" needs a known precision matrix.')
@@ -31,7 +37,7 @@ def _choose_method(
     if design.p <= MAX_GRAM_FEATURES:
         design.gram  # noqa: B018 (formed here, so that the methods find it)
     elif unlabeled is not None or (few_columns and not known):
-        require_memory(
+        require_ram(
             40 * design.p**2,
             f"Inverting the covariance of {design.p:,} features",
             "Pass a known, sparse precision matrix.",
@@ -41,33 +47,37 @@ def _choose_method(
     if known:
         form = KnownPrecision if variance in ("auto", "standard") else SelfNormalised
         return form(design, precision)
-    return LeastSquares(design) if few_columns else Projection(design, n_wanted)
+    return LeastSquares(objective) if few_columns else Projection(design, n_wanted)
 
 
-def _score_covariances(design: Design, directions: Array, residuals: Array) -> Array:
+def _score_covariances(objective: Objective, directions: Array, residuals: Array) -> Array:
     """Return, for each feature, what takes the place of the cross-risks in a sandwich."""
-    scores = design.forward(directions)
+    scores = objective.features.forward(directions)
     lengths = np.maximum((scores**2).sum(axis=1), np.finfo(np.float64).tiny)
-    terms = np.stack([design.unit_sums(scores * u) for u in residuals], axis=1)
+    terms = np.stack([objective.sample.unit_sums(scores * u) for u in residuals], axis=1)
     return terms @ terms.transpose(0, 2, 1) / lengths[:, None, None]
 
 
 def debias(
-    design: Design,
+    objective: Objective,
     snapshots: Mapping[int, Snapshot],
     *,
     features: Array,
     names: Array,
     precision: Any,
-    unlabeled: Design | None = None,
+    unlabeled: Features | None = None,
     variance: str = "auto",
 ) -> tuple[list[InferenceResult], Array]:
     """Return a result for each iterate, and each feature's covariance across them."""
-    method = _choose_method(design, precision, unlabeled, variance, len(features))
-    grouped = design.n_units < design.n
-    uneven = grouped or design.weights.std() > _EVEN_WEIGHTS
+    design, sample = objective.features, objective.sample
+    method = _choose_method(objective, precision, unlabeled, variance, len(features))
+    grouped = sample.n_units < design.n
+    uneven = grouped or sample.weights.std() > _EVEN_WEIGHTS
     sandwich = variance == "sandwich" or (variance != "standard" and uneven)
-    centres, residuals = (np.array(part) for part in zip(*snapshots.values(), strict=True))
+    centres, predictors = (
+        np.vstack(part) for part in zip(*snapshots.values(), strict=True)
+    )
+    residuals = sample.rows.weigh(sample.y - predictors)
     gradients = design.backward(residuals)
     if isinstance(method, LeastSquares):
         coef, residual = method.fit(by_leverage=sandwich)
@@ -86,13 +96,15 @@ def debias(
         shifts = gradients @ directions.T
         estimates[:, batch] += shifts * identified[batch]
         risks = (
-            _score_covariances(design, directions, residuals) if sandwich else cross_risks
+            _score_covariances(objective, directions, residuals)
+            if sandwich
+            else cross_risks
         )
         extra = method.extra_variance(features[batch], gradients, shifts).T
         covariance[batch] = _inflate(factors[:, None, None] * risks / design.n, extra)
     covariance[~identified] = np.inf
 
-    dof = min(method.dof, design.n_units - 1) if sandwich and grouped else method.dof
+    dof = min(method.dof, sample.n_units - 1) if sandwich and grouped else method.dof
     results = [
         InferenceResult(
             coef=estimates[i],

@@ -1,15 +1,17 @@
 """Debiasing by an inverted sample covariance: of X itself, or of unlabeled rows."""
 
+from typing import Any
+
 import numpy as np
 
-from .._design import Design, square_root
-from .._typing import Array
+from .._data import Features, square_root
+from .._utils.typing import Array
 from .base import Correction, Method
 from .collinearity import generalised_inverse
 
 
 class _Inverted(Method):
-    def __init__(self, source: Design) -> None:
+    def __init__(self, source: Features) -> None:
         self._inverse, self._rank, self._identified = generalised_inverse(source.gram)
 
     def correction(self, features: Array) -> Correction:
@@ -22,10 +24,11 @@ class LeastSquares(_Inverted):
 
     name = "least squares"
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, objective: Any) -> None:
+        design = objective.features
         super().__init__(design)
-        self._design = design
-        self.dof = design.n - design.is_centred - self._rank
+        self._design, self._objective = design, objective
+        self.dof = design.dimension - self._rank
         if self.dof < 1:
             self._identified[:] = False
             self.dof = 1
@@ -34,20 +37,20 @@ class LeastSquares(_Inverted):
         """Return the coefficients, and residuals scaled to the size of the noise."""
         design = self._design
         coef = np.zeros((1, design.p))
-        residual = design.y[None]
+        residual = self._objective.y[None]
         for _ in range(2):  # The second round repairs the normal equations' rounding.
             coef += design.backward(residual) @ self._inverse
-            residual = design.y - design.forward(coef)
+            residual = self._objective.y - design.forward(coef)
         if not by_leverage:
             return coef, residual * np.sqrt(design.n / self.dof)
-        leverage = design.fit_intercept * design.weights / design.n
+        leverage = design.fit_intercept * design.rows.weights / design.n
         root = square_root(self._inverse)
         for batch in design.batches(len(root)):
             leverage = leverage + (design.forward(root[batch]) ** 2).sum(axis=0) / design.n
         # A row that is fitted exactly says nothing of its noise: give it the average.
         typical = np.sqrt((residual**2).sum() / self.dof)
         # HC2; or HC3 in groups, whose shared noise the fit absorbs more than leverage says.
-        power = 1.0 if design.n_units < design.n else 0.5
+        power = 1.0 if self._objective.sample.n_units < design.n else 0.5
         scaled = residual / np.maximum(1 - leverage, 1e-8) ** power
         return coef, np.where(leverage < 1 - 1e-8, scaled, typical)
 
@@ -57,7 +60,7 @@ class Unlabeled(_Inverted):
 
     name = "unlabeled rows"
 
-    def __init__(self, design: Design, unlabeled: Design) -> None:
+    def __init__(self, design: Features, unlabeled: Features) -> None:
         needed = design.p + 3
         if unlabeled.n <= needed:
             raise ValueError(

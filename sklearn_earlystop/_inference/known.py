@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._design import Design
-from .._typing import Array
+from .._data import Features
+from .._utils.typing import Array
 from .base import Correction, Method
 from .collinearity import TOLERANCE
 from .correlation import Correlation
@@ -62,7 +62,7 @@ class KnownPrecision(Method):
 
     name = "known precision"
 
-    def __init__(self, design: Design, precision: Any) -> None:
+    def __init__(self, design: Features, precision: Any) -> None:
         self._design, self._precision = design, precision
         self._correlation = Correlation(design)
 

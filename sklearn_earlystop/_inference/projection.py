@@ -7,9 +7,9 @@ is exactly orthogonal to those neighbours, so their errors cannot bias the estim
 
 import numpy as np
 
-from .._design import Design
-from .._risk.premises import uneven_rows
-from .._typing import Array
+from .._data import Features
+from .._risk import uneven_rows
+from .._utils.typing import Array
 from .base import Correction, Method
 from .collinearity import TOLERANCE
 from .correlation import Correlation
@@ -45,7 +45,7 @@ class Projection(Method):
 
     name = "projection"
 
-    def __init__(self, design: Design, n_wanted: int) -> None:
+    def __init__(self, design: Features, n_wanted: int) -> None:
         self._design = design
         self._correlation = Correlation(design)
         self._n_varying = n_varying = int(design.varies.sum())
@@ -54,7 +54,7 @@ class Projection(Method):
             self._correlation, design.p, count
         )
         self._variances = design.varies - (self._loadings**2).sum(axis=0)
-        self._dimension = design.n - design.is_centred - len(self._weights)
+        self._dimension = design.dimension - len(self._weights)
         self._max_neighbours = min(_MAX_NEIGHBOURS, design.n // 4)
         self._price = 2 * np.log(max(n_varying, 2))
         self._kappas: list[Array] = []

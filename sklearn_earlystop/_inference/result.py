@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .._checks import check_number, check_option
-from .._optional import require
-from .._typing import Array
-from .._warnings import warn
+from .._utils.checks import check_number, check_option
+from .._utils.optional import require
+from .._utils.typing import Array
+from .._utils.warnings import warn
 
 _ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
 _DIGITS = {"zscore": 3, "pvalue": 2, "adjusted_pvalue": 2}
@@ -69,28 +69,6 @@ class InferenceResult:
     def _law(self) -> Any:
         return stats.norm if math.isinf(self.dof) else stats.t(self.dof)
 
-    def _select(self, positions: Array) -> Self:
-        return replace(
-            self,
-            coef=self.coef[positions],
-            stderr=self.stderr[positions],
-            features=self.features[positions],
-            feature_names=self.feature_names[positions],
-        )
-
-    def _most_significant(self, count: int | None) -> Array:
-        if count is None or count >= len(self.coef):
-            return np.arange(len(self.coef))
-        return np.argsort(-np.abs(self.zscore), kind="stable")[:count]
-
-    def _warn(self) -> None:
-        if self.caveats:
-            warn(
-                f"These intervals and p-values may be invalid: {'; '.join(self.caveats)}. "
-                "A known precision, or X_unlabeled, avoids estimating the covariance from "
-                "the training rows."
-            )
-
     def conf_int(self, level: float = 0.95) -> Array:
         """Return a confidence interval for each coefficient.
 
@@ -105,7 +83,7 @@ class InferenceResult:
             Lower and upper limits.
         """
         check_number("level", level, above=0, below=1)
-        self._warn()
+        warn_of_caveats(self)
         margin = self._law().isf((1 - level) / 2) * self.stderr
         return np.column_stack([self.coef - margin, self.coef + margin])
 
@@ -190,7 +168,7 @@ class InferenceResult:
         """
         check_number("max_rows", max_rows, at_least=1, integer=True, options=[None])
         columns, identified = self._columns(level, adjust), self.identified
-        shown = self._most_significant(max_rows)
+        shown = most_significant(self, max_rows)
         notes = [f"lower, upper: {100 * level:g}% confidence interval."]
         if len(shown) < len(self.coef):
             notes.append(f"The {max_rows} most significant of {len(self.coef)} features.")
@@ -218,4 +196,32 @@ class InferenceResult:
         return (
             f"InferenceResult({len(self.coef)} features, iteration={self.iteration}, "
             f"method={self.method!r})"
+        )
+
+
+def select_features(result: InferenceResult, positions: Array) -> InferenceResult:
+    """Keep the features at these positions."""
+    return replace(
+        result,
+        coef=result.coef[positions],
+        stderr=result.stderr[positions],
+        features=result.features[positions],
+        feature_names=result.feature_names[positions],
+    )
+
+
+def most_significant(result: InferenceResult, count: int | None) -> Array:
+    """Return the positions of at most so many features."""
+    if count is None or count >= len(result.coef):
+        return np.arange(len(result.coef))
+    return np.argsort(-np.abs(result.zscore), kind="stable")[:count]
+
+
+def warn_of_caveats(result: InferenceResult) -> None:
+    """Warn if the intervals may be invalid."""
+    if result.caveats:
+        warn(
+            f"These intervals and p-values may be invalid: {'; '.join(result.caveats)}. "
+            "A known precision, or X_unlabeled, avoids estimating the covariance from "
+            "the training rows."
         )

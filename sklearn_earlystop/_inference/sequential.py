@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_number
-from .._typing import Array
+from .._utils.checks import check_number
+from .._utils.typing import Array
 from .result import InferenceResult
 
 

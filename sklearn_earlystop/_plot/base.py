@@ -4,10 +4,10 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators import IterativeRegressor
-from .._optional import require
+from .._estimators import IterativeRegressor, names_of
 from .._selection.pipelines import last_step, output_names
-from .._typing import Array
+from .._utils.optional import require
+from .._utils.typing import Array
 
 # Longer paths are drawn on a logarithmic axis, where their start stays visible.
 _LINEAR_ITERATIONS = 150
@@ -56,4 +56,4 @@ def regressor_and_names(model: Any) -> tuple[IterativeRegressor, Array]:
             "Expected an estimator of sklearn_earlystop, or a pipeline or search around "
             f"one; got {type(regressor).__name__}."
         )
-    return regressor, regressor._names() if names is None else names
+    return regressor, names_of(regressor) if names is None else names

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import check_number
-from .._coef_path import iterate_at
-from .._typing import Array
+from .._engine import iterate_at
+from .._utils.checks import check_number
+from .._utils.typing import Array
 from .base import Display, label_iterations, regressor_and_names
 
 _MAX_LINES = 2000

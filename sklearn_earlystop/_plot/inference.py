@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_number
-from .._inference import InferenceResult
-from .._validation import check_feature_selection
+from .._estimators import check_feature_selection
+from .._inference import InferenceResult, most_significant, select_features
+from .._utils.checks import check_number
 from .base import Display, regressor_and_names
 
 
@@ -83,7 +83,7 @@ class InferenceDisplay(Display):
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("max_features", max_features, at_least=1, integer=True, options=[None])
-        result = self.result._select(self.result._most_significant(max_features))
+        result = select_features(self.result, most_significant(self.result, max_features))
         margins = result.conf_int(level)[:, 1] - result.coef
         ax = self._use_axes(ax)
         rows, known = np.arange(len(margins)), result.identified

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from .base import Display, label_iterations, regressor_and_names
 
 

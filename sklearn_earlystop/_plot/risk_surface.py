@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._optional import require
 from .._selection import EarlyStoppingCV
 from .._selection.candidates import alpha_key
 from .._selection.pipelines import last_step
-from .._typing import Array
+from .._utils.optional import require
+from .._utils.typing import Array
 from .base import Display, label_iterations, layers
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .._typing import Array
+from .._utils.typing import Array
 
 # (coef, gradient, memory), the arguments of one step.
 State: TypeAlias = tuple[Array, Array, tuple[Array, ...]]

@@ -1,6 +1,6 @@
 """Gradient descent on least squares (the paper's sections 3.1 and 3.2)."""
 
-from .._typing import Array
+from .._utils.typing import Array
 from .base import Recursion
 from .momentum import Momentum
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._typing import Array
+from .._utils.typing import Array
 
 
 class Momentum:
@@ -17,11 +17,11 @@ class Momentum:
             self._a.append((1 + math.sqrt(1 + 4 * self._a[-1] ** 2)) / 2)
         return (1 - self._a[t]) / self._a[t + 1]
 
-    def extrapolate(self, t: int, new: Array, memory: tuple[Array, ...]) -> Array:
-        """Return ``(1 - w_t) new + w_t old``, where `memory` holds old, if any."""
-        if not memory:
+    def extrapolate(self, t: int, new: Array, carry: tuple[Array, ...]) -> Array:
+        """Return ``(1 - w_t) new + w_t old``, where `carry` holds old, if any."""
+        if not carry:
             return new
-        point = memory[0] - new
+        point = carry[0] - new
         point *= self.weight(t)
         point += new
         return point

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Array
+from .._utils.typing import Array
 from ..penalties import Penalty
-from ..penalties._base import SeparablePenalty
+from ..penalties._base import is_separable
 from .base import Recursion, State
 from .momentum import Momentum
 
@@ -25,11 +25,11 @@ class Ista(Recursion):
         self.penalty = penalty
         self._momentum = Momentum()
 
-    def _before(self, t: int, moved: Array, memory: tuple[Array, ...]) -> Array:
+    def _before(self, t: int, moved: Array, carry: tuple[Array, ...]) -> Array:
         return moved
 
     def _after(
-        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+        self, t: int, moved: Array, shrunk: Array, carry: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
         return shrunk, ()
 
@@ -60,7 +60,7 @@ class Ista(Recursion):
     @property
     def is_separable(self) -> bool:
         """Whether `linearise` describes the derivative."""
-        return isinstance(self.penalty, SeparablePenalty)
+        return is_separable(self.penalty)
 
     def linearise(self, t: int, point: State) -> tuple[Array, float]:
         """Return the slope of the proximal map, and the weight of the older iterate."""
@@ -77,11 +77,11 @@ class Fista(Ista):
 
     momentum = True
 
-    def _before(self, t: int, moved: Array, memory: tuple[Array, ...]) -> Array:
-        return self._momentum.extrapolate(t, moved, memory)
+    def _before(self, t: int, moved: Array, carry: tuple[Array, ...]) -> Array:
+        return self._momentum.extrapolate(t, moved, carry)
 
     def _after(
-        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+        self, t: int, moved: Array, shrunk: Array, carry: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
         return shrunk, (moved,)
 
@@ -93,6 +93,6 @@ class PaperFista(Ista):
     is_separable = False
 
     def _after(
-        self, t: int, moved: Array, shrunk: Array, memory: tuple[Array, ...]
+        self, t: int, moved: Array, shrunk: Array, carry: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
-        return self._momentum.extrapolate(t + 1, shrunk, memory), (shrunk,)
+        return self._momentum.extrapolate(t + 1, shrunk, carry), (shrunk,)

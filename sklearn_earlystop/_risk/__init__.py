@@ -1,19 +1,26 @@
 """One tracker for each way of estimating the risk, and the rule that picks one."""
 
-from .auto import METHODS, RiskPlan, make_tracker, plan_risk, reconsider
-from .base import Tracker
-from .known_covariance import CovarianceTracker
-from .log import ResidualLog, cross_risks, standard_errors
+from .auto import plan_risk, reconsider
+from .base import Observation, Tracker
+from .log import Log, standard_errors
+from .plan import METHODS, REFIT_METHODS, RiskPlan
+from .premises import uneven_rows
+from .squared import CovarianceTracker, cross_risks
+from .trackers import make_tracker, require_room
 
 __all__ = [
     "METHODS",
+    "REFIT_METHODS",
     "CovarianceTracker",
-    "ResidualLog",
+    "Log",
+    "Observation",
     "RiskPlan",
     "Tracker",
     "cross_risks",
     "make_tracker",
     "plan_risk",
     "reconsider",
+    "require_room",
     "standard_errors",
+    "uneven_rows",
 ]

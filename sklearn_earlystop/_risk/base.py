@@ -1,41 +1,65 @@
-"""The interface between the driver loop and a risk estimate."""
+"""The interface between the loop and a risk estimate."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design import Design, RowCoordinates
+from .._data import Sample
 from .._recursion import State
-from .._typing import Array
+from .._utils.typing import Array
+from .log import Log
 
 
 class Observation(NamedTuple):
     """What one pass over the data says about the current iterate."""
 
-    gradient: Array  # one row for each fit
-    residual: Array  # F, the training residual of the fit on all rows
-    corrected: Array  # u, whose mean square estimates the risk
+    gradient: Array  # a row for each output of each fit
+    training_risk: float  # of the fit on all rows
+    risk: float  # its estimated risk on new rows
+    corrected: Array  # what that was computed from, in a form of the tracker's choosing
+    free: Array  # the amounts of the free basis in that fit, a row for each output
+    curvature: float = 1.0  # the loss's mean second derivative
 
 
 class Tracker(ABC):
-    """Follows a run, and turns each training residual into a corrected one."""
+    """Follows a run, and corrects each training row's prediction for having seen it."""
 
     # How many fits the recursion advances together. The first uses every row.
     n_fits = 1
-    # Those of the residuals that `observe` returns.
-    coordinates = RowCoordinates()
+    dtype: Any = np.float64
+    # The rows whose corrected predictions make up the risk.
+    scored: Sample
 
     @abstractmethod
-    def observe(self, coefs: Array) -> Observation:
-        """Evaluate the next iterate of the path."""
+    def observe(self, coefs: Array, lookahead: float) -> Observation:
+        """Evaluate the next iterate; take the gradient `lookahead` last moves past it."""
+
+    @abstractmethod
+    def new_log(self) -> Log:
+        """Return a log for the `corrected` of every iterate."""
+
+    @abstractmethod
+    def predictor(self, corrected: Array) -> Array:
+        """Return the corrected predictor, (n_outputs, n); NaN on rows never tested."""
+
+    @abstractmethod
+    def row_risks(self, corrected: Array) -> Array:
+        """Return the weighted risk of each scored row."""
+
+    def try_move(self, coefs: Array) -> Array | None:
+        """Return each fit's bend on the way to a next iterate; see `Predictors`.
+
+        None means that the gradient is affine, so the next one tells the same for free.
+        """
+        return None
 
     def advance(self, t: int, point: State) -> None:  # noqa: B027 (optional)
         """Follow the update that the recursion is making from `point`."""
 
     def centre(self, coefs: Array) -> Array:
-        """Return the coefficients whose error the corrected residual measures."""
-        return coefs[0]
+        """Return the coefficients whose error the corrected predictor measures."""
+        return coefs
 
     def memory_matrix(self) -> Array | None:
         """Return the leading block of the memory matrix, if there is one."""
@@ -44,14 +68,3 @@ class Tracker(ABC):
     def degrees_of_freedom(self) -> Array | None:
         """Return the row sums of the memory matrix, if there is one."""
         return None
-
-
-def unfitted_level(design: Design) -> Array | float:
-    """Return the mean of y, where centred columns and no intercept leave it unfitted.
-
-    Trackers treat such data as if there were an intercept, since centring has used up
-    the same degree of freedom, and then add this back to the corrected residual.
-    """
-    if not design.columns.precentred:
-        return 0.0
-    return design.root_weights * np.dot(design.root_weights, design.y) / design.n

@@ -1,62 +1,52 @@
-"""What is kept of the corrected residuals: standard errors and cross-risks."""
+"""What is kept of each iterate's corrected predictions."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._design import Design, RowCoordinates
-from .._typing import Array
-
-# Longer residuals are folded to this length with random signs (a count sketch), so
-# that memory does not grow as iterations times rows.
-_MAX_LENGTH = 8192
+from .._data import Sample
+from .._losses import Loss
+from .._objective import Objective
+from .._utils.typing import Array
 
 
-def standard_errors(design: Design, residuals: Array) -> Array:
-    """Treat each risk as a weighted mean of the losses of independent units."""
-    deviations = residuals**2
-    risks = deviations.mean(axis=1, keepdims=True)
-    deviations /= np.where(risks > 0, risks, 1.0)  # keeps fourth powers in range
-    deviations -= design.weights
-    totals = design.unit_sums(deviations)
+def standard_errors(sample: Sample, row_risks: Array) -> Array:
+    """Treat the mean of each vector of weighted risks as one of independent units."""
+    risks = row_risks.mean(axis=1, keepdims=True, dtype=np.float64)
+    deviations = row_risks / np.where(risks > 0, risks, 1.0)  # keeps squares in range
+    deviations -= sample.weights
+    totals = sample.unit_sums(deviations)
     spread = np.sqrt(np.einsum("ti,ti->t", totals, totals))
-    correction = np.sqrt(design.n_units / (design.n_units - 1))
-    return risks[:, 0] * spread * correction / design.n
+    correction = np.sqrt(sample.n_units / max(sample.n_units - 1, 1))
+    return risks[:, 0] * spread * correction / sample.n
 
 
-class ResidualLog:
-    """Collects the corrected residual of each iterate.
+class Log(ABC):
+    """Collects `Observation.corrected`. It holds no X, so a worker can send it back."""
 
-    It does not hold the design, so that a worker can send it back cheaply.
-    """
+    @abstractmethod
+    def append(self, corrected: Array) -> None:
+        """Record the next iterate."""
 
-    def __init__(self, coordinates: RowCoordinates) -> None:
-        self._coordinates = coordinates
-        self._kept: list[Array] = []
+    @abstractmethod
+    def standard_errors(self, objective: Objective) -> Array:
+        """Return the standard error of each iterate's risk."""
+
+    def cross_risk_factor(self, objective: Objective) -> Array | None:
+        """Return rows whose products are the cross-risks, if the loss has such."""
+        return None
+
+
+class PredictorLog(Log):
+    """For corrected predictors, under any loss."""
+
+    def __init__(self, scored: Sample, loss: Loss) -> None:
+        self._scored, self._loss = scored, loss
         self._errors: list[Array] = []
 
-    def append(self, design: Design, corrected: Array) -> None:
-        """Record the next iterate's corrected residual."""
-        if self._coordinates.by_row and design.n > _MAX_LENGTH:
-            if "sketch" not in design.shared:
-                design.shared["sketch"] = np.random.default_rng(0).choice([-1, 1], design.n)
-            self._errors.append(standard_errors(design, corrected[None]))
-            buckets = np.arange(design.n) % _MAX_LENGTH
-            corrected = np.bincount(buckets, design.shared["sketch"] * corrected)
-        self._kept.append(corrected)
+    def append(self, corrected: Array) -> None:
+        risks = self._scored.weights * self._loss.risks(self._scored.y, corrected)
+        self._errors.append(standard_errors(self._scored, risks[None]))
 
-    def finish(self, design: Design) -> tuple[Array, Array]:
-        """Return the risks' standard errors, and rows whose products are cross-risks."""
-        kept = np.array(self._kept)
-        batches = self._coordinates.as_rows(design, kept)
-        errors = self._errors or [standard_errors(design, rows) for rows in batches]
-        return np.concatenate(errors), self._coordinates.isometric(design, kept)
-
-
-def cross_risks(factor: Array, risks: Array) -> Array:
-    """Return the cross-risks of the iterates with these rows of the factor and risks.
-
-    A sketched factor is only used for distances between iterates, where its error of
-    about 2% is a share of the distance and not of the risk.
-    """
-    products = factor @ factor.T
-    missing = (risks - np.diag(products)) / 2
-    return products + missing + missing[:, None]
+    def standard_errors(self, objective: Objective) -> Array:
+        return np.concatenate(self._errors)

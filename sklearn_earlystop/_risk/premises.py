@@ -5,9 +5,10 @@ The thresholds come from ``benchmarks/auto_rule.py``.
 
 import numpy as np
 
-from .._design import Design
+from .._data import Features
+from .._objective import Objective
 from .._recursion import Recursion
-from .._typing import Array
+from .._utils.typing import Array
 
 # With this many rows for each column, the correction is too small to go far wrong.
 _ROWS_PER_COLUMN = 100
@@ -23,39 +24,39 @@ _RARE_ROWS = 5
 _FEW_RARE_PER_ROW, _MANY_RARE_PER_ROW = 0.02, 4.0
 
 
-def uneven_rows(design: Design, *, selective: bool = True) -> list[str]:
+def uneven_rows(features: Features, *, selective: bool = True) -> list[str]:
     """List the ways in which some rows have far more leverage than Gaussian ones."""
     signs = []
-    observed, gaussian = design.row_norm_spread
+    observed, gaussian = features.spectrum.row_norm_spread
     if observed > max(_NORM_SPREAD_FACTOR * gaussian, gaussian + _NORM_SPREAD_SLACK):
         signs.append(
             f"the rows have uneven leverage (their squared norms vary by {observed:.0%}, "
             f"against {gaussian:.0%} for Gaussian rows)"
         )
-    rare = np.count_nonzero(design.columns.effective_rows < min(_RARE_ROWS, design.n / 20))
-    if rare > _FEW_RARE_PER_ROW * design.n and (
-        selective or rare < _MANY_RARE_PER_ROW * design.n
+    rare = np.count_nonzero(features.effective_rows < min(_RARE_ROWS, features.n / 20))
+    if rare > _FEW_RARE_PER_ROW * features.n and (
+        selective or rare < _MANY_RARE_PER_ROW * features.n
     ):
         signs.append(f"{rare} columns are rare, each resting on a few rows")
     return signs
 
 
-def signs_of_failure(design: Design, recursion: Recursion) -> list[str]:
+def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
     """List the reasons not to trust the paper's estimate; none if it can be trusted."""
-    signs = []
-    if design.n_units < design.n:
+    signs, sample = [], objective.sample
+    if sample.n_units < sample.n:
         signs.append("rows come in groups")
     needed = _MIN_ROWS_MOMENTUM if recursion.momentum else _MIN_ROWS_PLAIN
     needed = _MIN_ROWS_LINEAR if recursion.linear else needed
-    if design.n < needed:
-        signs.append(f"there are only {design.n} distinct rows, fewer than {needed}")
-    effective_rows = design.n / np.mean(design.weights**2)
-    if effective_rows < _ROWS_PER_COLUMN * design.p:
-        if design.copy_share > _COPY_SHARE:
-            signs.append(f"{design.copy_share:.0%} of the rows are copies of others")
-        elif design.weights.std() > _WEIGHT_SPREAD:
+    if sample.n < needed:
+        signs.append(f"there are only {sample.n} distinct rows, fewer than {needed}")
+    effective_rows = sample.n / np.mean(sample.weights**2)
+    if effective_rows < _ROWS_PER_COLUMN * objective.p:
+        if sample.copy_share > _COPY_SHARE:
+            signs.append(f"{sample.copy_share:.0%} of the rows are copies of others")
+        elif sample.weights.std() > _WEIGHT_SPREAD:
             signs.append("the sample weights are uneven")
-        signs += uneven_rows(design, selective=not recursion.linear)
+        signs += uneven_rows(objective.features, selective=not recursion.linear)
     return signs
 
 

@@ -7,9 +7,8 @@ from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import ParameterGrid
 
-from .._checks import is_option
-from .._estimators import IterativeRegressor
-from .._estimators.penalised import PenalisedRegressor
+from .._estimators import IterativeRegressor, alpha_name
+from .._utils.checks import is_option
 from .pipelines import last_step, last_step_prefix
 
 
@@ -31,8 +30,7 @@ def build_model(base: Any, params: dict[str, Any]) -> Any:
 
 def alpha_key(model: Any) -> str | None:
     """Return the name of the model's alpha, if it has one."""
-    final = last_step(model)
-    name = final._alpha_name() if isinstance(final, PenalisedRegressor) else None
+    name = alpha_name(last_step(model))
     return name and last_step_prefix(model) + name
 
 

@@ -3,20 +3,24 @@
 import math
 import time
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import joblib
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._checks import draw_seed
-from .._design import Design
-from .._estimators.base import DEFAULT_MEMORY_SIZE
-from .._estimators.diagnostics import reject_divergence
-from .._path import Job, Path
-from .._risk import RiskPlan, standard_errors
-from .._typing import MatrixLike
-from .._validation import TrainingData, check_training_data
+from .._engine import Outcome, Runner
+from .._estimators import (
+    PreparedFit,
+    TrainingData,
+    check_outcome,
+    check_parameters,
+    check_training_data,
+    largest_alpha,
+    prepare_fit,
+)
+from .._utils.checks import draw_seed
+from .._utils.typing import MatrixLike
 from . import alpha_walk
 from .candidates import build_model
 from .pipelines import (
@@ -24,6 +28,7 @@ from .pipelines import (
     fit_transformers,
     last_step,
     last_step_prefix,
+    output_names,
     pipelines_of,
     warn_of_leaks,
 )
@@ -37,10 +42,8 @@ class Candidate:
 
     params: dict[str, Any]
     model: Any
-    data: TrainingData | None = None
-    job: Job | None = None
-    path: Path | None = None
-    plan: RiskPlan | None = None
+    prepared: PreparedFit | None = None
+    outcome: Outcome | None = None
     error: Exception | None = None
     seconds: float = 0.0
     # Set on an automatic grid: the name of alpha, and whether it is at an end.
@@ -50,35 +53,36 @@ class Candidate:
     @property
     def risk(self) -> float:
         """The least estimated risk, or NaN after a failure."""
-        return math.nan if self.path is None else float(self.path.risks.min())
+        if self.prepared is None or self.outcome is None:
+            return math.nan
+        path = self.outcome.path
+        return float(path.risks[path.best_iter]) * self.prepared.objective.risk_unit
 
     @property
     def risk_error(self) -> float:
         """Its standard error."""
-        if self.job is None or self.path is None:
+        if self.prepared is None or self.outcome is None:
             return math.nan
-        corrected = self.path.snapshots[self.path.best_iter].corrected
-        return float(standard_errors(self.job.design, corrected[None])[0])
+        return self.outcome.path.best_error * self.prepared.objective.risk_unit
 
 
 @dataclass
-class _Prepared:
+class _Transformed:
     """The output of one setting of the transformers."""
 
     model: Any
     data: TrainingData
-    designs: dict[bool, Design] = field(default_factory=dict)
 
     @property
     def n_bytes(self) -> int:
-        return sum(8 * (d.n_stored + d.has_gram * d.p**2) for d in self.designs.values())
+        features = [objective.features for objective in self.data.objectives.values()]
+        return sum(8 * (f.n_stored + f.has_gram * f.p**2) for f in features)
 
 
-def _run(job: Job, step_size: float | str) -> tuple[Any, float]:
+def _run(runner: Runner) -> tuple[Outcome | Exception, float]:
     start = time.perf_counter()
     try:
-        outcome: Any = job.run()
-        reject_divergence(job, outcome[0], step_size)
+        outcome: Outcome | Exception = runner.run()
     except Exception as error:  # Reported with the candidate, which cannot then win.
         outcome = error
     return outcome, time.perf_counter() - start
@@ -109,28 +113,24 @@ class Evaluator:
         self._base, self._n_jobs = base, n_jobs
         self._X, self._y, self._sample_weight, self._groups = X, y, sample_weight, groups
         self._n_workers = joblib.effective_n_jobs(n_jobs)
-        self._prepared: dict[Hashable, _Prepared] = {}
+        self._transformed: dict[Hashable, _Transformed] = {}
         self._unseeded: int | None = None
 
-    def _design(self, candidate: Candidate) -> tuple[TrainingData, Design]:
+    def _data(self, candidate: Candidate) -> TrainingData:
         """Fit the model's transformers, unless an earlier candidate had the same."""
         model, final = candidate.model, last_step(candidate.model)
-        final._check_parameters()
         key = _transformer_key(model, candidate.params)
-        if key not in self._prepared:
-            if sum(p.n_bytes for p in self._prepared.values()) > _KEPT_BYTES:
-                self._prepared.clear()
+        if key not in self._transformed:
+            if sum(t.n_bytes for t in self._transformed.values()) > _KEPT_BYTES:
+                self._transformed.clear()
             warn_of_leaks(model)
             X = fit_transformers(model, self._X, self._y, self._sample_weight)
-            data = check_training_data(final, X, self._y, self._sample_weight, self._groups)
-            self._prepared[key] = _Prepared(model, data)
-        prepared = self._prepared[key]
-        adopt_transformers(model, prepared.model)
-        if final.fit_intercept not in prepared.designs:
-            prepared.designs[final.fit_intercept] = prepared.data.design(
-                final.fit_intercept
+            data = check_training_data(
+                final, X, self._y, self._sample_weight, self._groups, output_names(model)
             )
-        return prepared.data, prepared.designs[final.fit_intercept]
+            self._transformed[key] = _Transformed(model, data)
+        adopt_transformers(model, self._transformed[key].model)
+        return self._transformed[key].data
 
     def _seed(self, random_state: Any) -> int:
         if random_state is not None:
@@ -143,34 +143,32 @@ class Evaluator:
         candidate = Candidate(params, build_model(self._base, params))
         final = last_step(candidate.model)
         try:
-            candidate.data, design = self._design(candidate)
-            if final.memory_size == DEFAULT_MEMORY_SIZE:
-                final.memory_size = 0
-            candidate.job = final._job(design, self._seed(final.random_state))
+            check_parameters(final)
+            seed = self._seed(final.random_state)
+            candidate.prepared = prepare_fit(final, self._data(candidate), seed)
             if self._n_workers > 1:
-                candidate.job.tracker()  # so that no worker forms the Gram matrix again
+                candidate.prepared.runner.warm_up()
         except Exception as error:
             candidate.error = error
         return candidate
 
     def _run_all(self, candidates: list[Candidate]) -> Iterator[Candidate]:
-        jobs = [
-            (c.job, last_step(c.model).step_size)
-            for c in candidates
-            if c.job and not c.error
-        ]
-        if self._n_workers > 1 and len(jobs) > 1:
+        runners = [c.prepared.runner for c in candidates if c.prepared and not c.error]
+        if self._n_workers > 1 and len(runners) > 1:
             # joblib gives each worker its share of the BLAS threads.
-            outcomes = iter(Parallel(n_jobs=self._n_jobs)(delayed(_run)(*j) for j in jobs))
+            outcomes = iter(Parallel(n_jobs=self._n_jobs)(map(delayed(_run), runners)))
         else:
-            outcomes = (_run(*job) for job in jobs)
+            outcomes = map(_run, runners)
         for candidate in candidates:
-            if candidate.error is None:
+            if candidate.prepared and candidate.error is None:
                 outcome, candidate.seconds = next(outcomes)
-                if isinstance(outcome, Exception):
-                    candidate.error = outcome
-                else:
-                    candidate.path, candidate.plan = outcome
+                try:
+                    if isinstance(outcome, Exception):
+                        raise outcome
+                    check_outcome(last_step(candidate.model), candidate.prepared, outcome)
+                    candidate.outcome = outcome
+                except Exception as error:
+                    candidate.error = error
             yield candidate
 
     def evaluate(self, settings: list[dict[str, Any]]) -> Iterator[Candidate]:
@@ -184,11 +182,10 @@ class Evaluator:
     def walk(self, params: dict[str, Any], key: str) -> Iterator[Candidate]:
         """Evaluate one setting along the automatic grid of the alpha named `key`."""
         probe = self._prepare({**params, key: "auto"})
-        if probe.job is None:
+        if probe.prepared is None:
             yield probe
             return
-        final = last_step(probe.model)
-        largest = final._largest_alpha(final._problem(probe.job.design))
+        largest = largest_alpha(last_step(probe.model), probe.prepared.problem)
 
         def setting(position: int) -> dict[str, Any]:
             return {**params, key: alpha_walk.alpha_at(largest, position)}

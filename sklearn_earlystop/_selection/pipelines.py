@@ -9,9 +9,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._design import compare_fingerprints, fingerprint
-from .._typing import Array, MatrixLike
-from .._warnings import warn
+from .._data import compare_fingerprints, fingerprint
+from .._utils.typing import Array, MatrixLike
+from .._utils.warnings import warn
 
 
 def pipelines_of(model: Any) -> list[Pipeline]:

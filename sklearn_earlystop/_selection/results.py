@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import FitFailedWarning
 
-from .._typing import Array
-from .._warnings import warn
+from .._utils.typing import Array
+from .._utils.warnings import warn
 from .candidates import alpha_key
 from .evaluation import Candidate
 
@@ -25,11 +25,13 @@ class Results:
 
     def add(self, candidate: Candidate) -> None:
         """Record a candidate. Among equal risks, the first wins."""
-        path, plan, error = candidate.path, candidate.plan, candidate.error
+        outcome, error = candidate.outcome, candidate.error
+        path = outcome.path if outcome else None
+        unit = candidate.prepared.objective.risk_unit if candidate.prepared else 1.0
         self._first_error = self._first_error or error
         if path is not None and (self.best is None or candidate.risk < self.best.risk):
             self.best, self.best_index = candidate, len(self.rows)
-        self.risk_paths.append(np.empty(0) if path is None else path.risks)
+        self.risk_paths.append(np.empty(0) if path is None else path.risks * unit)
         self.rows.append(
             {
                 "params": candidate.params,
@@ -37,7 +39,7 @@ class Results:
                 "best_risk_se": candidate.risk_error,
                 "best_iter": path.best_iter if path else -1,
                 "n_iter": len(self.risk_paths[-1]) - 1,
-                "risk_method": plan.method if plan else "",
+                "risk_method": outcome.plan.method if outcome else "",
                 "fit_time": candidate.seconds,
                 "error": f"{type(error).__name__}: {error}" if error else "",
             }
@@ -68,7 +70,7 @@ class Results:
             return
         if best.at_edge if best.walked else float(value) in (alphas[0], alphas[-1]):
             advice = "Add smaller values to param_grid."
-            if best.path is not None and best.path.best_iter == 0:
+            if best.outcome is not None and best.outcome.path.best_iter == 0:
                 advice = "No model beat the mean of y: the features may carry no signal."
             elif value == alphas[-1]:
                 advice = "Add larger values to param_grid."

@@ -9,10 +9,9 @@ from sklearn.metrics import mean_squared_error
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._design import compare_fingerprints, fingerprint
-from .._estimators import IterativeRegressor
-from .._typing import Array, MatrixLike
-from .._validation import check_features, check_target
+from .._data import compare_fingerprints, fingerprint
+from .._estimators import IterativeRegressor, check_features, check_target, run_of
+from .._utils.typing import Array, MatrixLike
 from .pipelines import (
     last_step,
     transform,
@@ -114,7 +113,7 @@ def _training_risk(
         risk = _training_risk(final.best_estimator_, features, y, by_y=by_y)
     elif isinstance(final, IterativeRegressor):
         seen = fingerprint(check_features(final, features), y)
-        match = compare_fingerprints(final._record["fingerprint"], seen)
+        match = compare_fingerprints(run_of(final).fingerprint, seen)
         known = match in ("same", "reordered") or (by_y and match == "other X")
         risk = final.best_risk_ if known else None
     else:

@@ -10,16 +10,15 @@ from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._callbacks import CallbackMixin, FitTasks, with_callbacks
-from .._checks import check_number, check_verbose
-from .._estimators import FISTARegressor
+from .._estimators import FISTARegressor, PersistentEstimator, finish_fit, replace_fitted
 from .._inference import EarlyRejectionResult, InferenceResult
-from .._persistence import PersistentEstimator
-from .._progress import progress
-from .._typing import Array, MatrixLike
+from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
+from .._utils.checks import check_number, check_verbose
+from .._utils.progress import progress
+from .._utils.typing import Array, MatrixLike
 from .candidates import expand_grid
 from .evaluation import Candidate, Evaluator
-from .pipelines import last_step, output_names, transform
+from .pipelines import last_step, transform
 from .results import Results
 
 _COPIED = ("best_iter_", "best_risk_", "risk_path_", "coef_", "intercept_", "n_iter_")
@@ -45,8 +44,7 @@ class EarlyStoppingCV(
 
     No data are split off, and the winner is not refitted. Candidates share the fitted
     transformers, the Gram matrix, the step size and the probes, and only the winner is
-    debiased. They compress their memory from the first iteration (``memory_size=0``),
-    unless the estimator's ``memory_size`` differs from its default.
+    debiased.
 
     Parameters
     ----------
@@ -162,11 +160,7 @@ class EarlyStoppingCV(
 
         best: Any = results.winner()
         final = last_step(best.model)
-        precision = final._checked_precision(best.data)
-        final._replace_fitted(
-            final._describe(best.data, best.job, best.path, best.plan, precision)
-        )
-        final._record["feature_names"] = output_names(best.model)
+        replace_fitted(final, finish_fit(final, best.prepared, best.outcome))
         fitted = {
             **{name: getattr(final, name) for name in _COPIED},
             "best_estimator_": best.model,
@@ -176,7 +170,7 @@ class EarlyStoppingCV(
             "risk_paths_": results.risk_paths,
         }
         tasks.finish(fitted)
-        self._replace_fitted(fitted)
+        replace_fitted(self, fitted)
         return self
 
     def _final(self) -> Any:

@@ -3,6 +3,7 @@
 Each holds a proximal map and that map's Jacobian-vector product.
 """
 
+from .._utils import pickling as _pickling
 from ._base import Penalty
 from ._concave import MCP, SCAD
 from ._convex import L1, ElasticNet, Ridge
@@ -22,6 +23,4 @@ __all__ = [
     "Ridge",
 ]
 
-# Pickles name a class by its module, so they must name the public one.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_pickling.pickle_as_public(globals())

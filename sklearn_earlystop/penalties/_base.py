@@ -6,10 +6,11 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._checks import check_number
-from .._typing import Array
+from .._utils.checks import check_number, check_vector
+from .._utils.typing import Array
 
 
 class Penalty(BaseEstimator, ABC):
@@ -124,8 +125,36 @@ class Penalty(BaseEstimator, ABC):
         return math.inf
 
 
-class SeparablePenalty(Penalty):
-    """A sum over coefficients, so that the proximal map has a diagonal Jacobian."""
+class WeightedPenalty(Penalty):
+    """A sum over coefficients, each with its own multiple of alpha.
+
+    The proximal map then has a diagonal Jacobian, which is far cheaper to follow.
+    """
+
+    # For pickles, and subclasses, from before every one of these took weights.
+    weights: Any = None
+
+    def __init__(
+        self, alpha: float | str = "auto", *, weights: ArrayLike | None = None
+    ) -> None:
+        self.alpha = alpha
+        self.weights = weights
+
+    def prepare(self, n_features: int) -> Self:
+        ready = super().prepare(n_features)
+        if self.weights is not None:
+            ready.weights = check_vector("weights", self.weights, n_features, "feature")
+        return ready
+
+    def _alphas(self) -> Any:
+        return self.alpha if self.weights is None else self.alpha * np.asarray(self.weights)
+
+    def _largest_ratio(self, pulls: Array) -> float:
+        """Return the alpha that outweighs the pull on every penalised feature."""
+        weights = np.broadcast_to(
+            1.0 if self.weights is None else self.weights, pulls.shape
+        )
+        return float(np.max(pulls[weights > 0] / weights[weights > 0], initial=0))
 
     @abstractmethod
     def _slope(self, point: Array, step_size: float) -> Array:
@@ -133,6 +162,17 @@ class SeparablePenalty(Penalty):
 
     def prox_jvp(self, point: Array, step_size: float, directions: Array) -> Array:
         return directions * self._slope(point, step_size).astype(directions.dtype)
+
+
+def is_separable(penalty: Penalty) -> bool:
+    """Tell whether the class that gave a penalty its maps declared them separable.
+
+    A subclass that replaces a map does not inherit the declaration.
+    """
+    for owner in type(penalty).__mro__:
+        if {"prox", "prox_jvp", "_separable"} & vars(owner).keys():
+            return vars(owner).get("_separable", False)
+    return False
 
 
 def soft_threshold(points: Array, threshold: float | Array) -> Array:

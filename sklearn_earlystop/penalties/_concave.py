@@ -1,21 +1,23 @@
 """Folded-concave penalties, which leave large coefficients unshrunk."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import check_number
-from .._typing import Array
-from ._base import SeparablePenalty, soft_threshold
+from .._utils.checks import check_number
+from .._utils.typing import Array
+from ._base import WeightedPenalty, soft_threshold
 
 
-class _FoldedConcave(SeparablePenalty):
+class _FoldedConcave(WeightedPenalty):
     """The lasso's slope up to ``knee * alpha``, falling to zero at ``gamma * alpha``.
 
     The proximal map is soft thresholding, then a steeper line that rejoins the identity.
     """
 
+    _separable = True
     gamma: float
     _knee: float
 
@@ -27,26 +29,26 @@ class _FoldedConcave(SeparablePenalty):
         return self.gamma - self._knee
 
     def alpha_max(self, gradient: Array) -> float:
-        return float(np.abs(gradient).max())
+        return self._largest_ratio(np.abs(gradient))
 
-    def _steep_part(self, step_size: float) -> tuple[float, float, float]:
+    def _steep_part(self, step_size: float) -> tuple[Any, Any, float]:
         """Return where the steeper line starts and ends, and its extra slope."""
-        start = (self._knee + step_size) * self.alpha
+        start = (self._knee + step_size) * self._alphas()
         if math.isinf(self.gamma):
             return start, start, 0.0
         extra_slope = step_size / (self.max_step_size() - step_size)
-        return start, self.gamma * self.alpha, extra_slope
+        return start, self.gamma * self._alphas(), extra_slope
 
     def prox(self, points: Array, step_size: float) -> Array:
         start, end, extra_slope = self._steep_part(step_size)
         steep = soft_threshold(np.minimum(np.maximum(points, -end), end), start)
-        return soft_threshold(points, step_size * self.alpha) + extra_slope * steep
+        return soft_threshold(points, step_size * self._alphas()) + extra_slope * steep
 
     def _slope(self, point: Array, step_size: float) -> Array:
         start, end, extra_slope = self._steep_part(step_size)
         size = np.abs(point)
         steep = (size >= start) & (size < end)
-        return (size >= step_size * self.alpha) + extra_slope * steep
+        return (size >= step_size * self._alphas()) + extra_slope * steep
 
 
 class MCP(_FoldedConcave):
@@ -60,13 +62,22 @@ class MCP(_FoldedConcave):
         Strength, on the scale of :class:`sklearn.linear_model.Lasso`.
     gamma : float, default=3.0
         Coefficients beyond ``gamma * alpha`` are not shrunk. Infinity gives the lasso.
+    weights : array-like of shape (n_features,), default=None
+        Non-negative factors on each feature's alpha; zero leaves it unpenalised.
     """
 
     _knee = 0.0
 
-    def __init__(self, alpha: float | str = "auto", *, gamma: float = 3.0) -> None:
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        gamma: float = 3.0,
+        weights: ArrayLike | None = None,
+    ) -> None:
         self.alpha = alpha
         self.gamma = gamma
+        self.weights = weights
 
 
 class SCAD(_FoldedConcave):
@@ -81,10 +92,19 @@ class SCAD(_FoldedConcave):
         Strength, on the scale of :class:`sklearn.linear_model.Lasso`.
     gamma : float, default=3.7
         More than 2. Coefficients beyond ``gamma * alpha`` are not shrunk.
+    weights : array-like of shape (n_features,), default=None
+        Non-negative factors on each feature's alpha; zero leaves it unpenalised.
     """
 
     _knee = 1.0
 
-    def __init__(self, alpha: float | str = "auto", *, gamma: float = 3.7) -> None:
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        gamma: float = 3.7,
+        weights: ArrayLike | None = None,
+    ) -> None:
         self.alpha = alpha
         self.gamma = gamma
+        self.weights = weights

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_number, check_vector
-from .._typing import Array
+from .._utils.checks import check_number, check_vector
+from .._utils.typing import Array
 from ._base import Penalty
 
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_number
-from .._typing import Array
+from .._utils.checks import check_number
+from .._utils.typing import Array
 from ._base import Penalty
 
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from .._checks import check_number, check_vector
-from .._typing import Array
+from .._utils.checks import check_number, check_vector
+from .._utils.typing import Array
 from ._base import Penalty
 
 

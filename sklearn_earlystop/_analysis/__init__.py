@@ -1,0 +1,7 @@
+"""Public functions that study an algorithm, and that no fit needs."""
+
+from .alternative import alternative_weights
+from .derivatives import check_derivatives
+from .state_evolution import state_evolution
+
+__all__ = ["alternative_weights", "check_derivatives", "state_evolution"]

@@ -1,0 +1,142 @@
+"""Compare the derivatives of a penalty or an algorithm with finite differences."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._estimators import IterativeRegressor, ProximalRegressor, least_squares_recursion
+from .._objective import Objective
+from .._recursion import Recursion, State, SteeredRecursion
+from .._utils.checks import check_number, draw_seed
+from .._utils.typing import Array, RandomStateLike
+from ..penalties import Penalty
+
+_N_DIRECTIONS = 3
+# A step can straddle a kink, but hardly all of these.
+_STEPS = (1e-5, 1e-7)
+
+
+def _run(
+    recursion: Recursion,
+    objective: Objective,
+    nudges: Array,
+    visit: Callable[[int, State], None] = lambda t, state: None,
+) -> Array:
+    """Return the iterates when ``nudges[t]`` is added to the gradients of step t."""
+    coef, iterates = np.zeros(nudges.shape[1:]), []
+    carry: tuple[Array, ...] = ()
+    for t, nudge in enumerate(nudges):
+        gradient = objective.gradient_at_zero - objective.features.normal(coef) + nudge
+        if isinstance(recursion, SteeredRecursion) and t == len(recursion.controls):
+            recursion.steer(t, (coef, gradient, carry), 1.0)
+        visit(t, (coef, gradient, carry))
+        before = coef.copy(), gradient.copy()
+        following, carry = recursion.step(t, coef, gradient, carry)
+        if not np.array_equal(before, (coef, gradient)):
+            raise AssertionError("step modifies its arguments; return new arrays instead.")
+        coef = following
+        iterates.append(coef)
+    return np.array(iterates)
+
+
+def check_derivatives(
+    algorithm: IterativeRegressor | Penalty,
+    *,
+    n_features: int = 30,
+    n_iter: int = 8,
+    rtol: float = 1e-5,
+    random_state: RandomStateLike = 0,
+) -> float:
+    """Check a penalty's or an algorithm's derivatives against finite differences.
+
+    A wrong derivative gives a wrong risk without any other symptom. This runs the
+    algorithm on simulated data, nudges its gradients at every step, and compares the
+    change in each iterate with what ``jvp`` or ``prox_jvp`` predicts.
+
+    Parameters
+    ----------
+    algorithm : IterativeRegressor or Penalty
+        An estimator, whose recursion is checked, or a penalty.
+    n_features : int, default=30
+        The number of features to simulate. Match any size in the penalty's parameters.
+    n_iter : int, default=8
+        The number of updates.
+    rtol : float, default=1e-5
+        The largest relative error that passes.
+    random_state : int, Generator, RandomState or None, default=0
+        Draws the data and the nudges.
+
+    Returns
+    -------
+    float
+        The largest relative error.
+
+    Raises
+    ------
+    AssertionError
+        If a derivative is wrong.
+
+    Examples
+    --------
+    >>> from sklearn_earlystop import check_derivatives
+    >>> from sklearn_earlystop.penalties import NuclearNorm
+    >>> check_derivatives(NuclearNorm(shape=(5, 6))) < 1e-5
+    True
+    """
+    check_number("n_features", n_features, at_least=1, integer=True)
+    check_number("n_iter", n_iter, at_least=1, integer=True)
+    check_number("rtol", rtol, above=0)
+    estimator: Any = (
+        ProximalRegressor(algorithm) if isinstance(algorithm, Penalty) else algorithm
+    )
+    if not isinstance(estimator, IterativeRegressor):
+        raise TypeError(f"Expected an IterativeRegressor or a Penalty; got {algorithm!r}.")
+
+    rng = np.random.default_rng(draw_seed(random_state))
+    X = rng.standard_normal((max(2 * n_features, 20), n_features))
+    # Coefficients of many sizes reach every piece of a proximal map.
+    y = X @ rng.standard_normal(n_features) ** 3 + rng.standard_normal(len(X))
+    objective, recursion = least_squares_recursion(estimator, X, y)
+    nudges = rng.standard_normal((n_iter, _N_DIRECTIONS, n_features))
+
+    predicted = [np.zeros(nudges.shape[1:])]
+    carry: tuple[Array, ...] = ()
+
+    def differentiate(t: int, point: State) -> None:
+        nonlocal carry
+        tangent = predicted[-1], nudges[t] - objective.features.normal(predicted[-1]), carry
+        change, carry = recursion.jvp(t, point, tangent)
+        predicted.append(change)
+
+    if not _run(
+        recursion, objective, np.zeros((n_iter, 1, n_features)), differentiate
+    ).any():
+        raise ValueError("Every iterate is zero, so nothing is checked; lower alpha.")
+    errors = []
+    for step in _STEPS:
+        up, down = (_run(recursion, objective, sign * step * nudges) for sign in (1, -1))
+        observed = (up - down) / (2 * step)
+        errors.append(
+            np.abs(observed - predicted[1:]).max(axis=(1, 2)) / np.abs(observed).max()
+        )
+    error = np.min(errors, axis=0)
+    if not (error <= rtol).all():
+        first = int(np.argmin(error <= rtol))
+        raise AssertionError(
+            f"The derivative of {algorithm!r} differs from finite differences at step "
+            f"t={first}, by a relative {error[first]:.2g}. Check jvp or prox_jvp."
+        )
+    if recursion.linear:
+        _check_linearity(recursion, nudges[0])
+    return float(error.max())
+
+
+def _check_linearity(recursion: Recursion, gradient: Array) -> None:
+    same = np.repeat(gradient[:, :1], gradient.shape[1], axis=1)
+    stepped = recursion.step(0, same, same, ())[0]
+    if not np.allclose(stepped, stepped[:, :1]):
+        raise AssertionError(
+            "linear = True, but the step treats features differently. Set it to False, "
+            "and define jvp."
+        )

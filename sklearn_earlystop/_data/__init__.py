@@ -1,0 +1,35 @@
+"""The data of a fit. This is the only code that touches X."""
+
+from .copies import label_combinations
+from .factorisations import Lanczos, square_root
+from .features import MAX_GRAM_FEATURES, Features
+from .fingerprint import compare_fingerprints, fingerprint
+from .folds import Folds, draw_folds
+from .layout import Layout, make_features
+from .rows import Rows
+from .sample import Sample, find_stand_ins, make_sample
+from .single import Multiplier, single_precision
+from .stores import is_dask_array, open_store, predict_rows
+
+__all__ = [
+    "MAX_GRAM_FEATURES",
+    "Features",
+    "Folds",
+    "Lanczos",
+    "Layout",
+    "Multiplier",
+    "Rows",
+    "Sample",
+    "compare_fingerprints",
+    "draw_folds",
+    "find_stand_ins",
+    "fingerprint",
+    "is_dask_array",
+    "label_combinations",
+    "make_features",
+    "make_sample",
+    "open_store",
+    "predict_rows",
+    "single_precision",
+    "square_root",
+]

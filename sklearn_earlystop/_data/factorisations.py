@@ -1,0 +1,78 @@
+"""Factorisations of symmetric matrices: Lanczos for spectra, Cholesky for roots."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal, lapack
+
+from .._utils.typing import Array
+
+# An eigenvalue can hide for a while, so cheap products take more steps to look for it.
+# One that is still missed after 10 is too close to the bound to upset any solver.
+_MIN_STEPS, _MIN_CHEAP_STEPS, _MAX_STEPS = 10, 20, 60
+_ACCURACY = 0.03
+_MARGIN = 1.01
+
+
+class Lanczos:
+    """Tridiagonalise a symmetric operator, one product at a time.
+
+    The start may be a stack of vectors, which is treated as one long vector. The
+    caller multiplies `vector` by the operator, so that this can share a pass over X.
+    """
+
+    def __init__(self, start: Array) -> None:
+        self.start_norm = float(np.linalg.norm(start))
+        self.exhausted = self.start_norm == 0
+        self.vector = start / (self.start_norm or 1.0)
+        self._previous = np.zeros_like(start)
+        self.diagonal: list[float] = []
+        self.off_diagonal: list[float] = []
+
+    def advance(self, product: Array) -> None:
+        """Add one row to the tridiagonal matrix, given the operator times `vector`."""
+        alpha = float(np.vdot(self.vector, product))
+        remainder = product - alpha * self.vector
+        if self.off_diagonal:
+            remainder -= self.off_diagonal[-1] * self._previous
+        beta = float(np.linalg.norm(remainder))
+        self.diagonal.append(alpha)
+        self.exhausted = beta <= 1e-12 * max(self.diagonal)
+        if not self.exhausted:
+            self.off_diagonal.append(beta)
+            self._previous, self.vector = self.vector, remainder / beta
+
+    def ritz_values(self) -> Array:
+        """Return the eigenvalues of the tridiagonal matrix so far, ascending."""
+        size = len(self.diagonal)
+        return eigvalsh_tridiagonal(self.diagonal, self.off_diagonal[: size - 1])
+
+
+def bound_largest_eigenvalue(
+    multiply: Callable[[Array], Array], size: int, *, cheap: bool
+) -> tuple[float, Array]:
+    """Return a slight overestimate of the largest eigenvalue, and the Ritz values."""
+    # A fixed start keeps the step size, and so the iterates, free of `random_state`.
+    lanczos = Lanczos(np.random.default_rng(0).standard_normal((1, size)))
+    largest, min_steps = 0.0, _MIN_CHEAP_STEPS if cheap else _MIN_STEPS
+    for steps in range(1, _MAX_STEPS + 1):
+        lanczos.advance(multiply(lanczos.vector))
+        if steps < min_steps - 1 and not lanczos.exhausted:
+            continue
+        ritz = lanczos.ritz_values()
+        # At the edge of a continuous spectrum the error falls as 1 / steps**2.
+        error = 0.0 if lanczos.exhausted else (ritz[-1] - largest) * steps / 2
+        largest = ritz[-1]
+        if lanczos.exhausted or (steps >= min_steps and error < _ACCURACY * largest):
+            break
+    return float(_MARGIN * largest + error), ritz
+
+
+def square_root(matrix: Array) -> Array:
+    """Return R with ``R' R = matrix``, for a positive semi-definite matrix."""
+    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+    safe = np.where(scale > 0, scale, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(matrix / np.outer(safe, safe))
+    root = np.zeros((max(rank, 1), len(matrix)))
+    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    return root * scale

@@ -1,0 +1,96 @@
+"""The observations without X: targets, weights, and the units that are independent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._utils.typing import Array
+from .copies import first_copies, label_combinations, linked_groups
+from .rows import Rows
+from .store import Store
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The target on the rows that count."""
+
+    y: Array
+    rows: Rows
+    # Rows with one label are left out together; None if each row stands alone.
+    units: Array | None = None
+    # For each given row, the position of the row that stands for it; -1 if none does.
+    # None if every given row stands for itself.
+    stand_ins: Array | None = None
+
+    @property
+    def n(self) -> int:
+        """The number of rows that count."""
+        return self.rows.n
+
+    @property
+    def weights(self) -> Array:
+        """Their weights, of mean one."""
+        return self.rows.weights
+
+    @cached_property
+    def n_units(self) -> int:
+        """The number of independent units."""
+        return self.n if self.units is None else int(self.units.max()) + 1
+
+    @property
+    def copy_share(self) -> float:
+        """The share of the rows of positive weight that were merged into others."""
+        if self.stand_ins is None:
+            return 0.0
+        return 1 - self.n / np.count_nonzero(self.stand_ins >= 0)
+
+    def unit_sums(self, values: Array) -> Array:
+        """Add up each vector's entries within the units."""
+        if self.units is None:
+            return values
+        return np.array([np.bincount(self.units, vector) for vector in values])
+
+    def take(self, positions: Array) -> "Sample":
+        """Return some rows. One that is taken several times is still one unit."""
+        if np.array_equal(positions, np.arange(self.n)):
+            return self
+        units = positions if self.units is None else self.units[positions]
+        rows = Rows(len(positions), weights=self.weights[positions])
+        return Sample(self.y[positions], rows, label_combinations(units))
+
+
+def find_stand_ins(
+    store: Store, y: Array, sample_weight: Array | None, sides: Array | None = None
+) -> Array | None:
+    """Drop rows of weight zero and merge exact copies; see `Sample.stand_ins`.
+
+    Rows with different `sides`, their roles in a user's splits, are never merged.
+    """
+    rows = np.arange(len(y)) if sample_weight is None else np.flatnonzero(sample_weight > 0)
+    first = first_copies(store, y, rows)
+    if sides is not None:
+        labels = label_combinations(first, sides[rows])
+        first = np.unique(labels, return_index=True)[1][labels]
+    distinct = first == np.arange(len(rows))
+    if len(rows) == len(y) and distinct.all():
+        return None
+    stand_ins = np.full(len(y), -1, dtype=np.int32)
+    stand_ins[rows] = (np.cumsum(distinct) - 1)[first]
+    return stand_ins
+
+
+def make_sample(
+    y: Array, sample_weight: Array | None, groups: Array | None, stand_ins: Array | None
+) -> Sample:
+    """Gather the given rows into those that stand for them."""
+    weights = None if sample_weight is None else sample_weight / sample_weight.max()
+    if stand_ins is None:
+        units = None if groups is None else label_combinations(groups)
+        return Sample(y, Rows(len(y), weights=weights), units)
+    used = np.flatnonzero(stand_ins >= 0)
+    positions = stand_ins[used]
+    first = np.unique(positions, return_index=True)[1]
+    units = None if groups is None else linked_groups(groups[used], first[positions])[first]
+    totals = np.bincount(positions, None if weights is None else weights[used])
+    return Sample(y[used[first]], Rows(len(y), used[first], totals), units, stand_ins)

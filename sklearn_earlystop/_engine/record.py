@@ -1,0 +1,74 @@
+"""What a fitted estimator keeps besides its public attributes.
+
+A pickle holds a record as plain values. To change one, see `_estimators.persistence`.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .._data import Folds, Layout
+from .._risk import RiskPlan
+from .._utils.typing import Array
+from .loop import Snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """The findings of a run, and everything that was resolved on the way to them."""
+
+    # The data, without X and y.
+    fingerprint: dict[str, Any]
+    sample_weight: Array | None
+    groups: Array | None
+    stand_ins: Array | None  # see `Sample`
+    layout: Layout
+
+    # The run. A replay takes these as given, whatever today's code would choose.
+    plan: RiskPlan
+    lipschitz: float | None  # None in format 1, which also lacks draws and `stand_ins`
+    parameters: dict[str, Any]  # those of the estimator that shape the iterates
+    controls: Array | None = None  # of a steered recursion
+    notes: dict[str, Any] = field(default_factory=dict)  # the estimator's own
+
+    # The findings.
+    best: Snapshot | None  # None in format 1
+    idle_predictor: Array | None = None  # the best iterate's, on rows of weight zero
+    memory_matrix: Array | None
+    degrees_of_freedom: Array | None
+    cross_risk_factor: Array | None
+    inference: Any  # an InferenceResult, unless debiasing was skipped
+    inference_skipped: str | None  # why
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRecord:
+    """What prediction needs, and the run, which a compact copy goes without."""
+
+    loss: str
+    # A search knows the names of a pipeline's output, which the last step never sees.
+    feature_names: Array | None = None
+    run: RunRecord | None = None
+
+    def to_plain(self) -> dict[str, Any]:
+        """Return the record without any private class."""
+        return _plain(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "FitRecord":
+        """Undo `to_plain`."""
+        run = plain["run"]
+        if run is not None:
+            folds = run["plan"].get("folds")
+            typed = {
+                "layout": Layout(**run["layout"]),
+                "plan": RiskPlan(**run["plan"] | {"folds": folds and Folds(**folds)}),
+                "best": run["best"] and Snapshot(*run["best"]),
+            }
+            run = RunRecord(**run | typed)
+        return cls(**plain | {"run": run})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, FitRecord | RunRecord | Layout | RiskPlan | Folds):
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value)}
+    return tuple(value) if isinstance(value, Snapshot) else value

@@ -1,0 +1,148 @@
+"""From parameters and data to a run, and from the run to fitted attributes.
+
+``fit`` and a search both go through `prepare_fit` and `finish_fit`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data import Layout, fingerprint, predict_rows
+from .._engine import FitRecord, Outcome, Runner, RunRecord, iterate_at
+from .._inference import check_precision
+from .._losses import SquaredError
+from .._objective import Objective
+from .._recursion import FitProblem, Recursion, SteeredRecursion
+from .._utils.checks import is_option
+from .._utils.typing import Array
+from .diagnostics import reject_divergence
+from .inferring import debias_in_fit
+from .replay import shaping_parameters
+from .training_data import TrainingData, check_training_data
+from .validation import check_feature_selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreparedFit:
+    """An estimator's work on some data, ready to run."""
+
+    data: TrainingData
+    weights: Array | None  # the sample weights, times any class weights
+    layout: Layout
+    objective: Objective
+    problem: FitProblem
+    runner: Runner
+    precision: Any
+
+
+def check_parameters(estimator: Any) -> None:
+    """Raise if a parameter is wrong whatever the data."""
+    estimator._check_parameters()
+
+
+def prepare_fit(estimator: Any, data: TrainingData, seed: int) -> PreparedFit:
+    """Resolve the parameters against the data, leaving the estimator as it is."""
+    precision = estimator.precision
+    if not is_option(precision, "auto", None):
+        precision = check_precision(precision, data.X.shape[1])
+    free: Any = []
+    if estimator.unpenalized is not None:
+        free = check_feature_selection(estimator.unpenalized, data.names, "unpenalized")
+    free = np.union1d(free, estimator._also_unpenalized(data)).astype(int).tolist()
+    layout = Layout(bool(estimator.fit_intercept), bool(estimator.standardize), tuple(free))
+    weights, splits = estimator._row_weights(data), estimator._splits(data)
+    objective = data.objective(
+        layout,
+        estimator._loss(data),
+        weights=weights,
+        splits=splits,
+        normalise=estimator._normalises_target,
+    )
+    problem = estimator._problem(objective)
+    return PreparedFit(
+        data=data,
+        weights=weights,
+        layout=layout,
+        objective=objective,
+        problem=problem,
+        runner=estimator._runner(objective, problem, splits, seed),
+        precision=precision,
+    )
+
+
+def check_outcome(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> None:
+    """Raise if the run failed through a choice of the user's."""
+    reject_divergence(
+        prepared.problem, outcome.path, getattr(estimator, "step_size", "auto")
+    )
+
+
+def _idle_predictor(prepared: PreparedFit, coef: Array, intercept: Array) -> Array | None:
+    """Predict the rows of weight zero, which the fit did leave out."""
+    stand_ins = prepared.objective.sample.stand_ins
+    if stand_ins is None or stand_ins.min() >= 0:
+        return None
+    return predict_rows(prepared.data.X, coef, intercept)[stand_ins < 0].T
+
+
+def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[str, Any]:
+    """Warn about a run, debias its best iterate, and return every fitted attribute."""
+    data, objective, path = prepared.data, prepared.objective, outcome.path
+    best, unit = path.best_iter, objective.risk_unit
+    own_attributes = estimator._describe_algorithm(prepared, outcome)
+    estimator._warn_about_run(prepared, outcome)
+    inference, skipped = debias_in_fit(
+        objective, best, path.snapshots[best], data.names, prepared.precision
+    )
+
+    coefs, intercepts = path.iterates.drain(objective)
+    coef = iterate_at(coefs, best).reshape(-1, objective.p)
+    factor = path.log.cross_risk_factor(objective)
+    controls = getattr(outcome.recursion, "controls", None)
+    run = RunRecord(
+        fingerprint=fingerprint(data.X, data.y),
+        sample_weight=prepared.weights,
+        groups=data.groups,
+        stand_ins=objective.sample.stand_ins,
+        layout=prepared.layout,
+        plan=outcome.plan,
+        lipschitz=prepared.problem.lipschitz,
+        parameters=shaping_parameters(estimator),
+        controls=np.array(controls)
+        if isinstance(outcome.recursion, SteeredRecursion)
+        else None,
+        notes=outcome.notes,
+        best=path.snapshots[best],
+        idle_predictor=_idle_predictor(prepared, coef, intercepts[best]),
+        memory_matrix=path.memory_matrix,
+        degrees_of_freedom=path.degrees_of_freedom,
+        cross_risk_factor=None if factor is None else factor * objective.unit,
+        inference=inference,
+        inference_skipped=skipped,
+    )
+    return {
+        **data.attributes,
+        **own_attributes,
+        **estimator._shape_model(coef, intercepts[best]),
+        **estimator._shape_paths(coefs, intercepts),
+        "risk_path_": path.risks * unit,
+        "risk_se_path_": path.log.standard_errors(objective) * unit,
+        "best_iter_": best,
+        "best_risk_": float(path.risks[best] * unit),
+        "n_iter_": len(path.risks) - 1,
+        "risk_method_": outcome.plan.method,
+        "step_size_": float(outcome.recursion.step_size),
+        "_record": FitRecord(
+            loss=objective.loss.name, feature_names=data.output_names, run=run
+        ),
+    }
+
+
+def least_squares_recursion(
+    estimator: Any, X: Array, y: Array
+) -> tuple[Objective, Recursion]:
+    """Return plain least squares on some data, and the estimator's recursion for it."""
+    data = check_training_data(estimator, X, y, None, None)
+    objective = data.objective(Layout(), SquaredError(), weights=None)
+    return objective, estimator.make_recursion(estimator._problem(objective))

@@ -1,0 +1,120 @@
+"""The arguments of ``fit``, checked, and the objectives that are built on them."""
+
+import copy
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.utils import check_consistent_length
+
+from .._data import (
+    Layout,
+    find_stand_ins,
+    label_combinations,
+    make_features,
+    make_sample,
+    open_store,
+)
+from .._losses import Loss
+from .._objective import Objective, make_objective
+from .._utils.typing import Array, MatrixLike
+from .validation import (
+    check_features,
+    check_groups,
+    check_labels,
+    check_sample_weight,
+    check_target,
+    default_names,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingData:
+    """Candidates of a search share one, and with it the work done on X."""
+
+    X: MatrixLike
+    y: Array  # as floats; class numbers for a classifier
+    sample_weight: Array | None
+    groups: Array | None
+    # n_features_in_, with feature_names_in_ if X has names, and a classifier's classes_
+    attributes: dict[str, Any]
+    # The names of a pipeline's output, which X itself may not carry.
+    output_names: Array | None = None
+    objectives: dict[Hashable, Objective] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> Array:
+        """The name of each column."""
+        return (
+            default_names(self.attributes)
+            if self.output_names is None
+            else self.output_names
+        )
+
+    def objective(
+        self,
+        layout: Layout,
+        loss: Loss,
+        *,
+        weights: Array | None,
+        splits: Sequence[tuple[Array, Array]] = (),
+        normalise: bool = False,
+    ) -> Objective:
+        """Prepare the data for fitting, unless that has been done."""
+        masks = [mask for split in splits for mask in split]
+        sides = label_combinations(*np.packbits(masks, axis=0)) if masks else None
+        arrays = (None if weights is self.sample_weight else weights), sides
+        key = layout, loss.name, normalise, *(a is not None and a.tobytes() for a in arrays)
+        if key not in self.objectives:
+            loss.check_target(self.y, weights)
+            store = open_store(self.X)
+            stand_ins = find_stand_ins(store, self.y, weights, sides)
+            sample = make_sample(self.y, weights, self.groups, stand_ins)
+            features = make_features(store, self.X.dtype, sample.rows, layout)
+            if sample.n_units < 2:
+                raise ValueError(
+                    "Estimating the risk needs at least 2 distinct rows of positive "
+                    "weight, in at least 2 groups if groups are given; these data amount "
+                    "to 1 sample."
+                )
+            if layout.unpenalized and features.dimension < 2:
+                raise ValueError(
+                    f"unpenalized has {len(layout.unpenalized)} columns, which fit the "
+                    f"{sample.n} rows all but exactly. Leave fewer columns unpenalised."
+                )
+            self.objectives[key] = make_objective(
+                features, sample, loss, normalise=normalise
+            )
+        return self.objectives[key]
+
+
+def check_training_data(
+    estimator: Any,
+    X: MatrixLike,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    output_names: Array | None = None,
+) -> TrainingData:
+    """Check the arguments of ``fit``, leaving the estimator as it is."""
+    attributes = {}
+    if is_classifier(estimator):
+        attributes["classes_"], y = check_labels(y)
+    else:
+        y = check_target(y)
+    stand_in = copy.copy(estimator)
+    # Measuring the columns finds NaN and infinity, in a pass that is made anyway.
+    X = check_features(stand_in, X, reset=True, finite=False)
+    check_consistent_length(X, y)
+    names = ("n_features_in_", "feature_names_in_")
+    return TrainingData(
+        X=X,
+        y=y,
+        sample_weight=check_sample_weight(sample_weight, len(y)),
+        groups=check_groups(groups, len(y)),
+        attributes=attributes | {k: v for k, v in vars(stand_in).items() if k in names},
+        output_names=output_names,
+    )

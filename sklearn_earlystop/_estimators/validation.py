@@ -1,0 +1,172 @@
+"""Checks of the data that users pass."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.validation import validate_data
+
+from .._data import is_dask_array
+from .._utils.checks import check_vector
+from .._utils.typing import Array, MatrixLike
+
+_LARGEST_TARGET = 1e140
+
+
+def _check_dask_features(estimator: Any, X: Any, reset: bool) -> Any:
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must be a non-empty 2D array; got shape {X.shape}.")
+    if np.isnan(X.shape).any():
+        raise ValueError("X has unknown chunk sizes; call X.compute_chunk_sizes() first.")
+    if X.dtype.kind not in "biuf":
+        raise ValueError(f"X must hold real numbers; got dtype {X.dtype}.")
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return X if X.dtype in (np.float32, np.float64) else X.astype(np.float64)
+
+
+def check_features(
+    estimator: Any, X: MatrixLike, *, reset: bool = False, finite: bool = True
+) -> MatrixLike:
+    """Return X as floats, without a copy if it already is."""
+    if is_dask_array(X):
+        return _check_dask_features(estimator, X, reset)
+    try:
+        return validate_data(
+            estimator,
+            X,
+            reset=reset,
+            accept_sparse=("csr", "csc"),
+            dtype=(np.float64, np.float32),
+            ensure_all_finite=finite,
+        )
+    except ValueError as error:
+        if "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"X holds text ({error}). Encode such columns as numbers first, for example "
+            "with OneHotEncoder in a ColumnTransformer."
+        ) from error
+
+
+def _require_target(y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None."
+        )
+
+
+def check_labels(y: Any, at_least: int = 2) -> tuple[Array, Array]:
+    """Return the classes in y, and each row's class number as a float."""
+    _require_target(y)
+    y = check_array(y, ensure_2d=False, dtype=None, ensure_all_finite=False, input_name="y")
+    if y.ndim == 2 and y.shape[1] > 1:
+        raise ValueError(
+            f"y should be a 1d array, got shape {y.shape}. For several targets, wrap the "
+            "estimator in sklearn.multioutput.MultiOutputClassifier."
+        )
+    y = column_or_1d(y, warn=True)
+    problem = "y has NaN, infinity or mixed labels; give every row a label of one type."
+    try:
+        classes, codes = np.unique(y, return_inverse=True)
+        values = np.array(classes.tolist())
+    except TypeError as error:
+        raise ValueError(problem) from error
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise ValueError(problem)
+    if values.dtype.kind == "f" and (values != values.round()).any():
+        raise ValueError(
+            "Unknown label type: y is continuous, but a classifier needs labels. "
+            "Use EarlyStoppingRegressor, or cut y into classes."
+        )
+    if len(classes) < at_least:
+        raise ValueError(
+            f"y has only one class, {classes.tolist()[0]!r}, but a classifier needs rows of "
+            "at least 2 classes."
+        )
+    return classes, codes.astype(np.float64)
+
+
+def check_target(y: Any) -> Array:
+    """Return y as a vector of double-precision floats."""
+    _require_target(y)
+    try:
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    except ValueError as error:
+        if not any(text in str(error) for text in ("convert string", "Cannot cast")):
+            raise
+        raise ValueError(
+            f"y holds text ({error}), but a regressor needs numbers. For class labels, use "
+            "EarlyStoppingClassifier."
+        ) from error
+    if y.ndim == 2 and y.shape[1] > 1:
+        raise ValueError(
+            f"y should be a 1d array, got shape {y.shape}. For several targets, wrap the "
+            "estimator in sklearn.multioutput.MultiOutputRegressor."
+        )
+    if np.abs(y).max() > _LARGEST_TARGET:
+        raise ValueError("y has values too large to square; rescale it.")
+    return column_or_1d(y, warn=True)
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
+    """Return a copy of the weights, as floats."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = check_vector("sample_weight", sample_weight, n_samples, "row of X")
+    if not weights.any():
+        raise ValueError("sample_weight is all zero; give some rows a positive weight.")
+    return weights.copy()
+
+
+def check_groups(groups: Any, n_samples: int) -> Array | None:
+    """Number the groups from zero."""
+    if groups is None:
+        return None
+    labels = np.asarray(groups)
+    if labels.shape != (n_samples,):
+        raise ValueError(
+            f"groups must have one label per row of X, so shape ({n_samples},); got shape "
+            f"{labels.shape}."
+        )
+    problem = "groups has missing or mixed labels; give every row a label of one type."
+    try:
+        if (labels != labels).any():
+            raise ValueError(problem)
+        return np.unique(labels, return_inverse=True)[1]
+    except TypeError as error:
+        raise ValueError(problem) from error
+
+
+def default_names(attributes: dict[str, Any]) -> Array:
+    """Return the names in ``feature_names_in_``, or scikit-learn's x0, x1, ..."""
+    if "feature_names_in_" in attributes:
+        return attributes["feature_names_in_"]
+    return np.array([f"x{j}" for j in range(attributes["n_features_in_"])], dtype=object)
+
+
+def check_feature_selection(features: Any, names: Array, name: str = "features") -> Array:
+    """Turn indices, names or a mask into column indices."""
+    everything = np.arange(len(names))
+    if features is None or isinstance(features, slice):
+        return everything[features or slice(None)]
+    if np.asarray(features).dtype == bool and np.shape(features) == names.shape:
+        return check_feature_selection(everything[np.asarray(features)], names, name)
+    positions = {name: j for j, name in enumerate(names)}
+    indices = []
+    for feature in [features] if np.ndim(features) == 0 else features:
+        is_index = isinstance(feature, int | np.integer) and not isinstance(feature, bool)
+        if is_index and -len(names) <= feature < len(names):
+            indices.append(feature % len(names))
+        elif isinstance(feature, str) and feature in positions:
+            indices.append(positions[feature])
+        else:
+            raise ValueError(
+                f"{name} has the unknown entry {feature!r}. Use column indices below "
+                f"{len(names)}, or names such as {names[0]!r}."
+            )
+    if not indices and name == "features":
+        raise ValueError("features is empty; name at least one, or pass None for all.")
+    return np.array(indices, dtype=np.intp)

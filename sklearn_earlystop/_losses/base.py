@@ -1,0 +1,72 @@
+"""The interface of a loss."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, Self
+
+from .._utils.typing import Array
+
+
+class Loss(ABC):
+    """A smooth loss ``l(y, eta)``, and the risk by which its predictions are judged.
+
+    The predictor eta has shape (..., n_outputs, n), and y has shape (n,).
+    """
+
+    name: ClassVar[str]
+    risk_name: ClassVar[str]
+    # The gradient is affine in the coefficients, which allows many shortcuts.
+    is_quadratic: ClassVar[bool] = False
+    # If y is multiplied by c, the risk is by c to this power. Zero if y has no units.
+    risk_degree: ClassVar[int] = 0
+    # A bound on the second derivative.
+    max_curvature: ClassVar[float] = math.inf
+    # Whether folds should each get their share of every value of y.
+    stratify: ClassVar[bool] = False
+    # By how much a converging run may leave the training risk above its first value.
+    descent_slack: ClassVar[float] = 1e-4
+    n_outputs = 1
+    # How far one Newton step can be trusted to move the predictor.
+    max_shift = 1.0
+
+    @abstractmethod
+    def start(self, y: Array, weights: Array) -> Array:
+        """Return about the best constant predictor, of shape (n_outputs,)."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Return new arrays of ``psi = -l'``, and of a curvature safe for Newton steps."""
+
+    @abstractmethod
+    def risks(self, y: Array, eta: Array) -> Array:
+        """Return each row's risk, for a predictor of shape (n_outputs, n)."""
+
+    def second_derivative(self, y: Array, eta: Array) -> Array:
+        """Return the exact ``l''``."""
+        return self.derivatives(y, eta)[1]
+
+    def predict(self, eta: Array) -> Array:
+        """Turn a predictor of shape (n_outputs, n) into one prediction a row."""
+        return eta[0]
+
+    def check_target(self, y: Array, weights: Array | None) -> None:  # noqa: B027 (optional)
+        """Raise if the loss cannot take this y."""
+
+    def spread(self, y: Array, weights: Array) -> float:
+        """Return the typical size of y, if it has units."""
+        return math.sqrt(weights @ y**2 / len(y))
+
+    def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
+        """Return the loss for the next update, given the full fit's predictor."""
+        return self
+
+    def anchors(self, y: Array, weights: Array) -> Array | float:
+        """Return the pull of half a row on each intercept that would else be infinite.
+
+        `weights` has a row for each fit, and the result has shape (n_fits, n_outputs).
+        """
+        return 0.0
+
+    def informative_rows(self, y: Array) -> float:
+        """Count the rows that the risk really rests on."""
+        return len(y)

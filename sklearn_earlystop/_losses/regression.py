@@ -1,0 +1,119 @@
+"""Losses for a numeric target."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._utils.typing import Array
+from .base import Loss
+
+# Huber's threshold, in standard deviations, for 95% efficiency under normal noise; and
+# the standard deviation of normal noise in median absolute deviations.
+_HUBER_THRESHOLD, _SD_PER_MAD = 1.345, 1.4826
+# Keeps the mean finite in single precision, whatever a wild step proposes.
+_MAX_LOG_MEAN = 60.0
+
+
+def _median(values: Array, weights: Array) -> float:
+    """Return the lower weighted median."""
+    if (weights == weights[0]).all():
+        middle = (len(values) - 1) // 2
+        return float(np.partition(values, middle)[middle])
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order], dtype=np.float64)
+    return float(values[order[np.searchsorted(totals, (0.5 - 1e-12) * totals[-1])]])
+
+
+class SquaredError(Loss):
+    """Half the squared error; the risk is the whole of it."""
+
+    name, risk_name = "squared_error", "MSE"
+    is_quadratic, risk_degree, max_curvature = True, 2, 1.0
+    max_shift = np.inf
+
+    def start(self, y: Array, weights: Array) -> Array:
+        # Measured from y[0], so that a constant y centres to exactly zero.
+        return np.array([y[0] + weights @ (y - y[0]) / len(y)])
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return y - eta, np.ones_like(eta)
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        return (y - eta[0]) ** 2
+
+
+class Huber(Loss):
+    """Quadratic up to a threshold that follows the residuals, and linear beyond."""
+
+    name, risk_name = "huber", "mean absolute error"
+    risk_degree, max_curvature = 1, 1.0
+    descent_slack = 0.5  # The absolute error is not what is minimised.
+    max_shift = np.inf  # Reweighted least squares never overshoots.
+    threshold = np.inf
+
+    def start(self, y: Array, weights: Array) -> Array:
+        return np.array([_median(y, weights)])
+
+    def spread(self, y: Array, weights: Array) -> float:
+        sizes = np.abs(y)
+        typical = _median(sizes, weights)
+        if typical == 0 and sizes.any():  # Most rows are fitted exactly.
+            typical = _median(sizes[sizes > 0], weights[sizes > 0])
+        return _SD_PER_MAD * typical
+
+    def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
+        loss = copy.copy(self)
+        loss.threshold = _HUBER_THRESHOLD * self.spread(y - eta[0], weights) or 1.0
+        return loss
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        residuals = y - eta
+        shares = self.threshold / np.maximum(np.abs(residuals), self.threshold)
+        residuals *= shares
+        return residuals, shares
+
+    def second_derivative(self, y: Array, eta: Array) -> Array:
+        return (np.abs(y - eta) <= self.threshold).astype(eta.dtype)
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        return np.abs(y - eta[0])
+
+
+class Poisson(Loss):
+    """Half the Poisson deviance, with a log link; the risk is the whole of it."""
+
+    name, risk_name = "poisson", "mean deviance"
+
+    def check_target(self, y: Array, weights: Array | None) -> None:
+        if y.min() < 0:
+            raise ValueError(
+                f'loss="poisson" needs counts or rates, but y has negative values, down to '
+                f'{y.min():g}. Correct those, or use loss="squared_error".'
+            )
+        if not (y if weights is None else y * weights).any():
+            raise ValueError(
+                'loss="poisson" needs some positive counts, but y is all zero.'
+            )
+
+    def start(self, y: Array, weights: Array) -> Array:
+        return np.log([weights @ y / len(y)])
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        mean = np.exp(np.minimum(eta, _MAX_LOG_MEAN))
+        return y - mean, mean
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        # Large counts cancel, so this needs every digit.
+        y, eta = y.astype(np.float64), np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
+        return 2 * np.maximum(xlogy(y, y) - y * (eta + 1) + np.exp(eta), 0.0)
+
+    def predict(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))
+
+    def anchors(self, y: Array, weights: Array) -> Array:
+        return (weights @ y == 0)[:, None] * (0.5 * y.mean())
+
+    def informative_rows(self, y: Array) -> float:
+        return min(len(y), 2 * int(np.count_nonzero(y)))

@@ -1,0 +1,45 @@
+"""What the trackers for squared loss share."""
+
+import numpy as np
+
+from ..._objective import QuadraticObjective
+from ..._utils.typing import Array
+from ..base import Observation, Tracker
+from ..log import Log
+from .coordinates import RowCoordinates
+from .log import ResidualLog
+
+
+class ResidualTracker(Tracker):
+    """Turns each training residual F into a corrected one, u."""
+
+    coordinates = RowCoordinates()
+
+    def __init__(self, objective: QuadraticObjective) -> None:
+        self.objective, self.scored = objective, objective.sample
+        # Centred columns and no intercept leave the mean of y unfitted. Centring has used
+        # up the same degree of freedom as an intercept, so trackers act as if there were
+        # one, and then add this back to the corrected residual.
+        self.level: Array | float = 0.0
+        if objective.features.precentred:
+            root_weights = objective.sample.rows.root_weights
+            self.level = root_weights * np.dot(root_weights, objective.y) / objective.n
+
+    def _observation(
+        self, gradient: Array, residual: Array, corrected: Array
+    ) -> Observation:
+        square = self.coordinates.squared_norm
+        risks = square(residual) / self.objective.n, square(corrected) / self.scored.n
+        return Observation(gradient, *risks, corrected, self.objective.free)
+
+    def new_log(self) -> Log:
+        return ResidualLog(self.coordinates, self.scored)
+
+    def _by_row(self, corrected: Array) -> Array:
+        return next(self.coordinates.as_rows(self.objective, corrected[None]))
+
+    def predictor(self, corrected: Array) -> Array:
+        return self.scored.y - self.scored.rows.unweigh(self._by_row(corrected))
+
+    def row_risks(self, corrected: Array) -> Array:
+        return self._by_row(corrected)[0] ** 2

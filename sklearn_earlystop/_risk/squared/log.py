@@ -1,0 +1,54 @@
+"""What is kept of the corrected residuals: standard errors and cross-risks."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._data import Sample
+from ..._utils.typing import Array
+from ..log import Log, standard_errors
+from .coordinates import RowCoordinates
+
+# Longer residuals are folded to this length with random signs (a count sketch), so
+# that their storage does not grow as iterations times rows.
+_MAX_LENGTH = 8192
+
+
+class ResidualLog(Log):
+    """Collects the corrected residual of each iterate."""
+
+    def __init__(self, coordinates: RowCoordinates, scored: Sample) -> None:
+        self._coordinates, self._scored = coordinates, scored
+        self._kept: list[Array] = []
+        self._errors: list[Array] = []
+        self._signs = None
+        if coordinates.by_row and scored.n > _MAX_LENGTH:
+            self._signs = np.random.default_rng(0).choice([-1, 1], scored.n)
+
+    def append(self, corrected: Array) -> None:
+        if self._signs is not None:
+            self._errors.append(standard_errors(self._scored, corrected[None] ** 2))
+            buckets = np.arange(len(corrected)) % _MAX_LENGTH
+            corrected = np.bincount(buckets, self._signs * corrected)
+        self._kept.append(corrected)
+
+    def standard_errors(self, objective: Any) -> Array:
+        if self._errors:
+            return np.concatenate(self._errors)
+        batches = self._coordinates.as_rows(objective, np.array(self._kept))
+        return np.concatenate([standard_errors(self._scored, rows**2) for rows in batches])
+
+    def cross_risk_factor(self, objective: Any) -> Array:
+        kept = np.array(self._kept, dtype=np.float64)
+        return self._coordinates.isometric(kept) / np.sqrt(self._scored.n)
+
+
+def cross_risks(factor: Array, risks: Array) -> Array:
+    """Return the cross-risks of the iterates with these rows of the factor and risks.
+
+    A sketched factor is only used for distances between iterates, where its error of
+    about 2% is a share of the distance and not of the risk.
+    """
+    products = factor @ factor.T
+    missing = (risks - np.diag(products)) / 2
+    return products + missing + missing[:, None]

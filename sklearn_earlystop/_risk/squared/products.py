@@ -1,0 +1,139 @@
+"""Three ways to get what one iteration needs from X, and the choice among them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._data import MAX_GRAM_FEATURES
+from ..._objective import QuadraticObjective
+from ..._utils.typing import Array
+from .active_rows import ActiveBlock, ActiveColumns, ActiveRows
+from .coordinates import RowCoordinates, SpanCoordinates
+
+_TALL_ROWS, _TALL_RATIO = 8192, 8
+# One vector makes the full product so cheap that only a small active set beats it.
+_ONE_VECTOR_SHARE = 0.4
+# A copy of the active columns takes at most the first share of X's size, or the second
+# share and so many bytes more.
+_COPIED_SHARES, _COPIED_EXTRA_BYTES = (0.3, 0.25), 1.8e8
+
+
+class Products(ABC):
+    """The products of one run."""
+
+    coordinates = RowCoordinates()
+
+    def __init__(
+        self, objective: QuadraticObjective, probe_dtype: Any = np.float64
+    ) -> None:
+        self.objective, self.features = objective, objective.features
+        self.probe_dtype = probe_dtype
+
+    @abstractmethod
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return ``F = y - X b``, ``X' F / n``, and ``X' X d / n`` for each d.
+
+        If `columns` is given, the directions and their products are on those alone.
+        """
+
+
+class OnePassProducts(Products):
+    """The iterate and the directions share one pass over X.
+
+    Directions on few enough columns go through those columns alone.
+    """
+
+    _copied: ActiveColumns | None = None
+
+    def _narrow_product(self, n_columns: int) -> Callable[[Array, Array], Array] | None:
+        features = self.features
+        if features.is_dense and features.is_large:
+            if self._copied is None:
+                size = features.n * features.p * features.dtype.itemsize
+                n_bytes = min(
+                    _COPIED_SHARES[0] * size, _COPIED_SHARES[1] * size + _COPIED_EXTRA_BYTES
+                )
+                self._copied = ActiveColumns(features, n_bytes, self.probe_dtype)
+            if n_columns <= self._copied.capacity:
+                return self._copied.normal_on
+        return features.normal_on if features.is_narrow(n_columns) else None
+
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        features = self.features
+        if columns is not None and (narrow := self._narrow_product(len(columns))):
+            misfit, products = features.round_trip(coef, self.objective.y)
+            return -misfit, -products, narrow(directions, columns)
+        where: Any = slice(None) if columns is None else columns
+        vectors = np.zeros((1 + len(directions), features.p))
+        vectors[0], vectors[1:, where] = coef, directions
+        misfit, products = features.round_trip(vectors, self.objective.y)
+        return -misfit, -products[:1], products[1:, where].astype(directions.dtype)
+
+
+class GramProducts(Products):
+    """Multiply by the Gram matrix, on the active set alone."""
+
+    def __init__(
+        self, objective: QuadraticObjective, probe_dtype: Any = np.float64
+    ) -> None:
+        super().__init__(objective, probe_dtype)
+        self._iterate_rows = ActiveRows(self.features.gram, share=_ONE_VECTOR_SHARE)
+
+    @cached_property
+    def _direction_rows(self) -> ActiveRows:
+        return ActiveRows(self.features.gram, share=1.0, dtype=self.probe_dtype)
+
+    @cached_property
+    def _block(self) -> ActiveBlock:
+        return ActiveBlock(self.features.gram, self.probe_dtype)
+
+    def _residual(self, coef: Array, gradient: Array) -> Array:
+        return self.objective.y - self.features.forward(coef)[0]
+
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        gradient = self.objective.gradient_at_zero - self._iterate_rows.multiply(coef)
+        if columns is None:
+            products = self._direction_rows.multiply(directions)
+        else:
+            products = directions @ self._block.on(columns)
+        return (
+            self._residual(coef, gradient),
+            gradient,
+            products.astype(directions.dtype, copy=False),
+        )
+
+
+class SpanProducts(GramProducts):
+    """Never return to the rows, which is what costs time on large or tall data."""
+
+    coordinates = SpanCoordinates()
+
+    def _residual(self, coef: Array, gradient: Array) -> Array:
+        n = self.features.n
+        along_y = self.objective.target_variance - coef @ self.objective.gradient_at_zero
+        return np.concatenate([-coef[0], [1.0], n * gradient[0], n * along_y])
+
+
+def choose_products(
+    objective: QuadraticObjective, *, many_directions: bool, rough: bool
+) -> Products:
+    """Pick the cheapest products; `rough` directions may be in single precision."""
+    features, n, p = objective.features, objective.n, objective.p
+    in_range = features.fits_single_precision
+    dtype = np.float32 if rough and in_range and features.is_large else np.float64
+    tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (features.spectrum.is_cheap and p <= n)
+    pays = p * p <= (3 if many_directions else tall) * features.n_stored
+    if p > MAX_GRAM_FEATURES or not pays:
+        return OnePassProducts(objective, dtype)
+    if (features.is_large or n > _TALL_ROWS) and not features.precentred:
+        return SpanProducts(objective, dtype)
+    return GramProducts(objective, dtype)

@@ -1,0 +1,69 @@
+"""Build the tracker for a plan, or refuse if it cannot fit in RAM."""
+
+from .._data import draw_folds
+from .._objective import Objective, QuadraticObjective
+from .._recursion import Recursion, SteeredRecursion
+from .._utils.ram import require_ram
+from .base import Tracker
+from .lockstep import Lockstep
+from .one_fit import OneFitTracker
+from .plan import REFIT_METHODS, RiskPlan
+from .refits import PredictorRefits
+from .squared import LeverageTracker, ResidualRefits, has_leverages, make_memory_tracker
+
+# An update holds about this many arrays of the size of its iterate.
+LIVE_ARRAYS = 6
+_COMPRESSED_BLOCKS = 20
+
+
+def require_room(
+    objective: Objective, recursion: Recursion, plan: RiskPlan, max_iter: int
+) -> None:
+    """Raise if the plan's tracker would not fit in RAM. This draws nothing."""
+    n, p, method = objective.n, objective.p, plan.method
+    quadratic, size = objective.loss.is_quadratic, 8
+    entries: float
+    if method in REFIT_METHODS:
+        n_units = objective.sample.n_units
+        n_folds = n_units if method == "loo" else min(plan.n_folds, n_units)
+        entries = n_folds * objective.loss.n_outputs * (p + (0.7 if quadratic else 2) * n)
+        if method == "loo" and has_leverages(objective, recursion):
+            entries = n * min(n, p)
+        size = 4 if plan.single else 8
+        advice = 'Use risk_method="hutchinson"' + (
+            ' or "kfold".' if method == "loo" else "."
+        )
+    else:
+        blocks = min(max_iter, max(plan.memory_size, _COMPRESSED_BLOCKS))
+        width = p if quadratic else p + n
+        if method == "exact":
+            rows, advice = min(n, p) if quadratic else n, 'Use risk_method="hutchinson".'
+        else:
+            rows, advice, size = plan.n_probes, "Lower n_probes or memory_size.", 4
+        if recursion.linear and quadratic:
+            entries = rows**2 if method == "exact" else rows * (p + n)
+        else:
+            entries = rows * (blocks * width + n)
+    request = f'risk_method="{method}" on {n:,} x {p:,} data'
+    require_ram(size * LIVE_ARRAYS * float(entries), request, advice)
+
+
+def make_tracker(
+    objective: Objective, recursion: Recursion, plan: RiskPlan, max_iter: int
+) -> Tracker:
+    """Build a new tracker."""
+    require_room(objective, recursion, plan, max_iter)
+    plan, sample = plan.drawn(objective), objective.sample
+    if plan.method not in REFIT_METHODS:
+        if isinstance(objective, QuadraticObjective):
+            return make_memory_tracker(objective, recursion, plan, max_iter)
+        return OneFitTracker(objective, recursion, plan)
+    if plan.method == "loo" and has_leverages(objective, recursion):
+        assert isinstance(objective, QuadraticObjective)
+        return LeverageTracker(objective, recursion)
+    folds = plan.folds or draw_folds(sample, sample.n_units, plan.seed)
+    adapts = isinstance(recursion, SteeredRecursion) and recursion.adapts_step
+    lockstep = Lockstep(sample, folds, fixed_step=not adapts)
+    if isinstance(objective, QuadraticObjective):
+        return ResidualRefits(objective, lockstep, plan.single)
+    return PredictorRefits(objective, lockstep, plan.single)

@@ -1,0 +1,89 @@
+"""Models large enough for Lanczos, probes and 10 folds, and what they answer.
+
+``python -m tests.saved_models FILE`` saves them with whichever version is imported. The
+data come from a formula that is exact on every machine, so they need not be saved.
+"""
+
+import lzma
+import pickle
+import sys
+import warnings
+
+import numpy as np
+
+import sklearn_earlystop as package
+
+N, P, SHOWN = 600, 750, [0, 5, 300, 749]
+
+
+def data():
+    words = np.arange(1, N * (P + 1) + 1, dtype=np.uint64)
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        words *= np.uint64(factor)
+        words ^= words >> np.uint64(29)
+    table = (
+        words.astype("<u8").view(np.uint8).reshape(N, P + 1, 8).sum(axis=2) - 1020.0
+    ) / 256
+    return table[:, 1:], table[:, 1:11].sum(axis=1) / 2 + table[:, 0]
+
+
+def target_for(model, y):
+    if hasattr(model, "predict_proba"):
+        return 1 * (y > 0)
+    return np.floor(np.abs(y)) if getattr(model, "loss", "") == "poisson" else y
+
+
+def answers(model, X, y):
+    y = target_for(model, y)
+    found = [
+        getattr(model, "predict_proba", model.predict)(X[:5]),
+        list(model.staged_predict(X[:5]))[2],
+        model.risk_path_,
+        model.risk_se_path_,
+    ]
+    if hasattr(model, "predict_proba") or getattr(model, "loss", "") in (
+        "huber",
+        "poisson",
+    ):
+        return [*found, model.corrected_predictions_[:5]]
+    size, known = len(model.risk_path_), {"features": SHOWN, "precision": np.eye(P)}
+    results = [
+        model.inference(X, y, **known),
+        model.inference(X, y, iteration=2, **known),
+        *model.early_rejection(X, y, iterations=[1, 3], **known).results,
+    ]
+    if getattr(model, "debiased_coef_", None) is not None:
+        results.append(model.inference(features=SHOWN))
+    found += [model.risk_of(np.ones(size) / size), model.cross_risks([0, 2])]
+    return found + [[result.coef, result.stderr] for result in results]
+
+
+def models():
+    short = {"max_iter": 4, "precision": None}
+    yield package.FISTARegressor(max_iter=4)
+    yield package.AGDRegressor(risk_method="hutchinson", **short)
+    yield package.LQARegressor(risk_method="kfold", **short)
+    yield package.ProximalRegressor(package.penalties.Ridge(), **short)
+    yield package.EarlyStoppingCV(package.ISTARegressor(**short))
+    if hasattr(package, "EarlyStoppingRegressor"):
+        yield package.GDRegressor(standardize=True, unpenalized=[0], **short)
+        yield package.ProximalRegressor(loss="poisson", **short)
+        yield package.ProximalClassifier(accelerated=True, **short)
+        yield package.EarlyStoppingRegressor(**short)
+        yield package.EarlyStoppingRegressor(
+            risk_method="hutchinson", penalty="mcp", **short
+        )
+        yield package.EarlyStoppingRegressor(loss="huber", **short)
+        yield package.EarlyStoppingClassifier(**short)
+
+
+def fitted():
+    X, y = data()
+    with warnings.catch_warnings(action="ignore"):
+        found = [model.fit(X, target_for(model, y)) for model in models()]
+        return [(model, answers(model, X, y)) for model in found]
+
+
+if __name__ == "__main__":
+    with lzma.open(sys.argv[1], "xb") as file:
+        pickle.dump(fitted(), file, protocol=4)
