@@ -16,11 +16,10 @@ from sklearn_earlystop._data import Features
 from sklearn_earlystop._data.centred import CentredFeatures
 from sklearn_earlystop._estimators import inferring
 from sklearn_earlystop._inference import debias as debias_function
-from sklearn_earlystop._inference.projection import Projection
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from . import paper
-from .helpers import METHODS, SOLVERS, features_of, fixed, forced_on_small_data, regression
+from .helpers import METHODS, SOLVERS, fixed, forced_on_small_data, regression
 
 pytestmark = [
     forced_on_small_data,
@@ -99,29 +98,7 @@ def test_few_columns_give_least_squares(weighted):
 
     hc2 = np.sqrt(solver**2 @ (residual**2 / (1 - np.diag(A @ solver))))[:8]
     assert_allclose(model.inference(X, y, variance="sandwich").stderr, hc2)
-    assert_allclose(model.inference().stderr, hc2 if weighted else stderr)
-
-
-def test_the_projection_is_forward_selection():
-    X, *_ = make_correlated_regression(90, n_features=70, rho=0.8, random_state=0)
-    X = scale(X)
-    method = Projection(features_of(X), 70)
-    directions, factors, _ = method.correction(np.arange(70))
-    scores = X @ method._weights.T
-    for j in range(0, 70, 7):
-        chosen = []
-        while True:
-            known = np.column_stack([scores, X[:, chosen]])
-            left = X - known @ np.linalg.lstsq(known, X, rcond=None)[0]
-            others = np.setdiff1d(range(70), [j, *chosen])
-            rho = np.array([np.corrcoef(left[:, j], left[:, k])[0, 1] for k in others])
-            dimension = 89 - known.shape[1]
-            if -dimension * np.log(1 - max(rho**2)) < 2 * np.log(70):
-                break
-            chosen.append(others[np.argmax(rho**2)])
-        z = left[:, j]
-        assert_allclose(X @ directions[j], 90 * z / (z @ X[:, j]), atol=1e-9)
-        assert_allclose(factors[j], max(1, dimension * np.mean(rho**2)) * 90 / (z @ z))
+    assert_allclose(model.inference().stderr, np.maximum(hc2, stderr))
 
 
 @pytest.mark.parametrize("case", ["plain", "search", "unlabeled", "weights", "unscaled"])
@@ -158,12 +135,20 @@ def test_a_dense_precision_warns_when_read_and_not_in_fit(recwarn):
 
 @pytest.mark.filterwarnings("ignore:These intervals")
 @pytest.mark.parametrize("name", ["riboflavin", "crime", "ames"])
-def test_real_designs_cover_or_warn(real_data, name):
-    X = scale(real_data(name)[0][:600])
-    rng = np.random.default_rng(0)
-    coef = 0.5 * (rng.permutation(X.shape[1]) < 8)
-    result = FISTARegressor().fit(X, X @ coef + rng.standard_normal(len(X))).inference()
-    assert result.caveats or covers(result, coef).mean() >= 0.9
+def test_real_designs_cover_whatever_the_caveats(real_data, name):
+    X = scale(real_data(name)[0][:600, :1000])
+    hits, usable, signal = [], [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        coef = 0.5 * (rng.permutation(X.shape[1]) < 8)
+        result = FISTARegressor().fit(X, X @ coef + rng.standard_normal(len(X))).inference()
+        hits.extend(covers(result, coef))
+        usable.extend(result.identified & (result.flags == ""))
+        signal.extend(coef != 0)
+    hits, usable, signal = np.array([hits, usable, signal])
+    assert usable.mean() > (0.08 if name == "ames" else 0.98)  # ames has every level
+    assert 0.92 < hits[usable & ~signal].mean() < 0.99
+    assert hits[usable & signal].mean() > 0.85
 
 
 @pytest.mark.filterwarnings("ignore:These intervals")
@@ -191,7 +176,7 @@ def test_chosen_features_without_a_gram_matrix(monkeypatch):
     X, y, *_ = make_correlated_regression(150, n_features=400, random_state=0)
     X = pd.DataFrame(X).add_prefix("gene")
     model = GDRegressor().fit(X, y)
-    expected = model.inference(features=[7, 0, 399])
+    expected = model.inference(X, y, features=[7, 0, 399])
     for module in (inferring, sys.modules[debias_function.__module__]):
         monkeypatch.setattr(module, "MAX_GRAM_FEATURES", 100)
     monkeypatch.delattr(Features, "gram")

@@ -57,9 +57,10 @@ def fitted_models():
     return X, y, [(model, behaviour(model, X, y)) for model in models]
 
 
-def check(X, y, models):
+def check(X, y, models, answers=slice(None)):
     for model, expected in models:
-        for found, wanted in zip(behaviour(model, X, y), expected, strict=True):
+        pairs = zip(behaviour(model, X, y), expected, strict=True)
+        for found, wanted in list(pairs)[answers]:
             assert_allclose(found, wanted, rtol=1e-6, atol=1e-12)
 
 
@@ -78,7 +79,16 @@ def test_a_new_process_gets_the_same_model(library, tmp_path):
 
 
 def test_small_models_of_format_1_open():
-    check(*pickle.loads((FOLDER / "format_1.pickle").read_bytes()))
+    X, y, models = pickle.loads((FOLDER / "format_1.pickle").read_bytes())
+    # The last answer is computed afresh, by the installed rule for the default intervals.
+    check(X, y, models, slice(-1))
+    for model, _ in models:
+        stored = model.inference()
+        assert stored.flags.tolist() == [""] * 24
+        assert "x0" in stored.summary()
+        assert stored.joint_pvalue([3]) == pytest.approx(stored.pvalues[3])
+        with pytest.raises(ValueError, match="Fit it again"):
+            model.predict_interval(X)
 
 
 def check_saved(saved):

@@ -1,5 +1,6 @@
 """The data of a fit. This is the only code that touches X."""
 
+from .centred import CentredFeatures
 from .copies import label_combinations
 from .factorisations import Lanczos, square_root
 from .features import MAX_GRAM_FEATURES, Features
@@ -13,6 +14,7 @@ from .stores import is_dask_array, open_store, predict_rows
 
 __all__ = [
     "MAX_GRAM_FEATURES",
+    "CentredFeatures",
     "Features",
     "Folds",
     "Lanczos",

@@ -118,6 +118,29 @@ class CentredFeatures(Features):
             - 2 * self.rows.unweigh(self.forward(pull[None])[0])
         )
 
+    def minima(self) -> Array:
+        """Return the least value in each centred column, before rows are weighted."""
+        weights = [self._store_weights]
+        least = self.store.sweep(kernels.minima, weights, work="elementwise")[0]
+        return (least.min(axis=1) - self.columns.residual_mean) * self.varies
+
+    def reweighted(self, factors: Array) -> "CentredFeatures":
+        """Return the same columns, centred afresh, with each row's weight multiplied."""
+        rows = Rows(self.rows.n_given, self.rows.kept, self.rows.weights * factors)
+        return CentredFeatures(
+            self.store, rows, self.dtype, fit_intercept=self.fit_intercept
+        )
+
+    def weighted_gram(self, factors: Array) -> Array:
+        """Return ``X' diag(factors) X / n``."""
+        root_weights = np.sqrt(self._store_weights * self.rows.scatter(factors))
+        gram = self.store.sweep(kernels.gram, [root_weights], work="gram")[1] / self.n
+        mean = self.columns.residual_mean
+        pull = self.backward(self.rows.weigh(factors)[None])[0]
+        pull += mean * (root_weights @ root_weights) / (2 * self.n)
+        gram -= np.outer(mean, pull) + np.outer(pull, mean)
+        return gram * np.outer(self.varies, self.varies)
+
     def _form_gram(self) -> Array:
         root_weights = np.sqrt(self._store_weights)
         gram = self.store.sweep(kernels.gram, [root_weights], work="gram")[1]

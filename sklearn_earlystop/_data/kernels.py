@@ -105,6 +105,14 @@ def moments(block: Any, weights: Array) -> tuple[Array, Array]:
     return row_norms.astype(np.float64), sums.astype(np.float64, copy=False)
 
 
+def minima(block: Any, weights: Array) -> tuple[Array, None]:
+    """Return each column's least value on the rows that have weight, as a column."""
+    if not weights.any():
+        return np.full((block.shape[1], 1), np.inf), None
+    least = (block if weights.all() else block[np.flatnonzero(weights)]).min(axis=0)
+    return (least.toarray() if sparse.issparse(least) else least).reshape(-1, 1), None
+
+
 def _scramble(values: Array) -> Array:
     """Spread a float's bits over a word. Zero stays zero, as sparse blocks need."""
     bits = (values.astype(np.float64) + 0.0).view(np.uint64)  # + 0.0 clears -0.0

@@ -45,6 +45,13 @@ class Sample:
             return 0.0
         return 1 - self.n / np.count_nonzero(self.stand_ins >= 0)
 
+    def effective_units(self, among: Array | slice = slice(None)) -> float:
+        """Count the units of some rows, as so many of equal weight (Kish's formula)."""
+        weights = self.weights[among]
+        if self.units is not None:
+            weights = np.bincount(self.units[among], weights)
+        return float(weights.sum() ** 2 / (weights @ weights))
+
     def unit_sums(self, values: Array) -> Array:
         """Add up each vector's entries within the units."""
         if self.units is None:

@@ -47,6 +47,9 @@ class FitRecord:
     loss: str
     # A search knows the names of a pipeline's output, which the last step never sees.
     feature_names: Array | None = None
+    # The steps of that pipeline which read y.
+    leaky_steps: tuple[str, ...] = ()
+    margins: tuple[Array, Array] | None = None  # of prediction intervals
     run: RunRecord | None = None
 
     def to_plain(self) -> dict[str, Any]:

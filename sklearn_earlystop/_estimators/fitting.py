@@ -17,7 +17,7 @@ from .._recursion import FitProblem, Recursion, SteeredRecursion
 from .._utils.checks import is_option
 from .._utils.typing import Array
 from .diagnostics import reject_divergence
-from .inferring import debias_in_fit
+from .inferring import debias_in_fit, margins_in_fit
 from .replay import shaping_parameters
 from .training_data import TrainingData, check_training_data
 from .validation import check_feature_selection
@@ -93,7 +93,12 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
     own_attributes = estimator._describe_algorithm(prepared, outcome)
     estimator._warn_about_run(prepared, outcome)
     inference, skipped = debias_in_fit(
-        objective, best, path.snapshots[best], data.names, prepared.precision
+        objective,
+        best,
+        path.snapshots[best],
+        data.names,
+        prepared.precision,
+        prepared.layout,
     )
 
     coefs, intercepts = path.iterates.drain(objective)
@@ -134,7 +139,11 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
         "risk_method_": outcome.plan.method,
         "step_size_": float(outcome.recursion.step_size),
         "_record": FitRecord(
-            loss=objective.loss.name, feature_names=data.output_names, run=run
+            loss=objective.loss.name,
+            feature_names=data.output_names,
+            leaky_steps=data.leaky_steps,
+            margins=margins_in_fit(estimator, objective, path.snapshots[best]),
+            run=run,
         ),
     }
 

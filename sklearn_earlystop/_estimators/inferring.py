@@ -5,45 +5,105 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._data import MAX_GRAM_FEATURES, Layout, Rows, make_features, open_store
 from .._engine import Snapshot
 from .._inference import (
+    ONE_OUTPUT_ONLY,
     VARIANCES,
     EarlyRejectionResult,
     InferenceResult,
+    MarginTable,
+    Request,
     check_precision,
     debias,
+    prediction_intervals,
     select_features,
+    tabulate_margins,
     warn_of_caveats,
 )
 from .._objective import Objective
 from .._utils.checks import check_option, is_option
 from .._utils.typing import Array, MatrixLike
-from .fitted import check_iteration, names_of, run_of
+from .._utils.warnings import warn
+from .fitted import check_iteration, loss_of, names_of, record_of, run_of
 from .replay import snapshots_at, training_objective
 from .validation import check_feature_selection, check_features
 
 
 def debias_in_fit(
-    objective: Objective, iteration: int, snapshot: Snapshot, names: Array, precision: Any
+    objective: Objective,
+    iteration: int,
+    snapshot: Snapshot,
+    names: Array,
+    precision: Any,
+    layout: Layout,
 ) -> tuple[InferenceResult | None, str | None]:
     """Return what a fit stores of inference, or else why it stores nothing."""
+    automatic = is_option(precision, "auto")
     if precision is None:
         return None, "precision=None"
-    if is_option(precision, "auto") and objective.p > MAX_GRAM_FEATURES:
+    if automatic and objective.p > MAX_GRAM_FEATURES:
         return None, f"there are more than {MAX_GRAM_FEATURES:,} features"
-    if not objective.loss.is_quadratic:
-        return None, "the loss is not squared error"
-    results = debias(
-        objective.plain(),
-        {iteration: snapshot},
-        features=np.arange(objective.p),
+    if objective.loss.n_outputs > 1:
+        return None, ONE_OUTPUT_ONLY
+    request = Request(
+        columns=np.arange(objective.p),
         names=names,
-        precision=precision,
-    )[0]
-    return results[0], None
+        singled_out=(layout.unpenalized,),
+        precision=None if automatic else precision,
+    )
+    return debias(objective, {iteration: snapshot}, request)[0][0], None
+
+
+def margins_in_fit(
+    estimator: Any, objective: Objective, snapshot: Snapshot
+) -> MarginTable | None:
+    """Return what a fit stores for prediction intervals."""
+    if is_classifier(estimator):
+        return None
+    plain = objective.plain()
+    return tabulate_margins(plain.sample, plain.loss, snapshot.predictor)
+
+
+def _leak(estimator: Any) -> str | None:
+    steps = ", ".join(record_of(estimator).leaky_steps)
+    return f"the pipeline step {steps} read y" if steps else None
+
+
+def predict_interval(estimator: Any, predictor: Array, level: float) -> Array:
+    """Return prediction intervals around a fitted regressor's linear predictor."""
+    margins = record_of(estimator).margins
+    if margins is None:
+        raise ValueError(
+            "There are no prediction intervals: this estimator was saved by a release "
+            "that did not keep its corrected residuals. Fit it again."
+        )
+    if leak := _leak(estimator):
+        warn(
+            f"These prediction intervals are too narrow, because {leak}. Remove the step, "
+            "or fit it on other rows."
+        )
+    return prediction_intervals(margins, loss_of(estimator), predictor, level)
+
+
+def _with_fit_caveats(estimator: Any, result: InferenceResult) -> InferenceResult:
+    """Add the caveats that come from how the estimator was fitted."""
+    caveats, best = list(result.caveats), run_of(estimator).best
+    if leak := _leak(estimator):
+        caveats.append(
+            f"{leak}, so the intervals lean away from zero and the p-values are too "
+            "small; remove the step, or fit it on other rows"
+        )
+    if best is not None and np.isnan(best.predictor).any():
+        caveats.append(
+            "the splits in cv never test some rows, as in a time series, but the intervals "
+            "treat rows as independent and are too short if they are not; pass blocks of "
+            "dependent rows as groups"
+        )
+    return replace(result, caveats=tuple(caveats))
 
 
 class InferenceMixin:
@@ -61,6 +121,8 @@ class InferenceMixin:
         return run_of(self).inference.coef
 
     def _why_skipped(self) -> str:
+        if loss_of(self).n_outputs > 1:
+            return f"{ONE_OUTPUT_ONLY}."
         return (
             f"fit skipped debiasing, because {run_of(self).inference_skipped}. Call "
             "inference(X, y, features=...) with the training data, or fit with a known "
@@ -83,7 +145,7 @@ class InferenceMixin:
         if precision is ...:
             precision = self.precision if X_unlabeled is None else "auto"
         if is_option(precision, "auto", None):
-            precision = "auto"
+            precision = None
         elif X_unlabeled is None:
             precision = check_precision(precision, self.n_features_in_)
         else:
@@ -97,15 +159,20 @@ class InferenceMixin:
             unlabeled = make_features(
                 open_store(rows), rows.dtype, Rows(rows.shape[0]), layout
             )
-        return debias(
-            objective.plain(),
-            snapshots_at(self, objective, iterations),
-            features=indices,
+        request = Request(
+            columns=indices,
             names=names[indices],
+            singled_out=(
+                run_of(self).layout.unpenalized,
+                () if features is None else indices,
+            ),
             precision=precision,
             unlabeled=unlabeled,
             variance=variance,
         )
+        snapshots = snapshots_at(self, objective, iterations)
+        results, covariance = debias(objective, snapshots, request)
+        return [_with_fit_caveats(self, result) for result in results], covariance
 
     def inference(
         self,
@@ -133,7 +200,9 @@ class InferenceMixin:
         iteration : int, default=None
             The iterate to debias; by default, ``best_iter_``.
         features : list of int or str, or boolean mask, default=None
-            The features of interest; by default, all.
+            The features of interest; by default, all. Given X and y, up to 10 named
+            features are adjusted more thoroughly for the others, as unpenalised ones
+            always are; their intervals are longer, and safer from weak confounders.
         precision : "auto" or matrix of shape (n_features, n_features), optional
             The inverse covariance of a row; by default, the estimator's ``precision``.
         X_unlabeled : {array-like, sparse matrix} of shape (N, n_features), default=None
@@ -143,7 +212,8 @@ class InferenceMixin:
             ``"standard"`` assumes equal noise in every row, after weighting.
             ``"self-normalized"``, for a known precision, also covers a dominant
             coefficient. ``"sandwich"`` allows any noise variances, and correlation within
-            groups. ``"auto"`` is the sandwich with weights or groups, else the standard.
+            groups. ``"auto"`` takes the larger of the two; with a known precision, it is
+            the sandwich with weights or groups, else the standard.
 
         Returns
         -------
@@ -159,7 +229,9 @@ class InferenceMixin:
             if run_of(self).inference is None:
                 raise ValueError(f"There is no stored inference: {self._why_skipped()}")
             names = names_of(self)
-            stored = replace(run_of(self).inference, feature_names=names)
+            stored = _with_fit_caveats(
+                self, replace(run_of(self).inference, feature_names=names)
+            )
             result = select_features(stored, check_feature_selection(features, names))
         else:
             options = features, precision, X_unlabeled, variance

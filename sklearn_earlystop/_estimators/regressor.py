@@ -6,9 +6,10 @@ from sklearn.base import RegressorMixin
 
 from .._losses import REGRESSION_LOSSES, Loss, SquaredError, loss_named
 from .._utils.checks import check_option, is_option
-from .._utils.typing import Array
+from .._utils.typing import Array, MatrixLike
 from .base import IterativeEstimator
 from .docs import fill_docstring
+from .inferring import predict_interval
 from .training_data import TrainingData
 
 
@@ -40,6 +41,29 @@ class IterativeRegressor(RegressorMixin, IterativeEstimator):
 
     def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
         return {"coef_path_": coefs, "intercept_path_": intercepts[:, 0]}
+
+    def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
+        """Return an interval for each row's target, around the best iterate's prediction.
+
+        Its half-width is a quantile of the absolute corrected residuals; under Poisson
+        loss it grows with the root of the prediction. The coverage holds on average over
+        rows like the training rows, weighted as those were, and not for each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The rows to predict.
+        level : float, default=0.9
+            The share of targets to cover. It may be rounded up, to a multiple of 0.05, or
+            of 0.01 above 0.8. Above ``n / (n + 1)``, for n training rows or groups, the
+            intervals are infinite, with a warning.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            Lower and upper limits.
+        """
+        return predict_interval(self, self._predictor(X, None), level)
 
 
 class ChoiceOfLoss:

@@ -43,6 +43,7 @@ class TrainingData:
     attributes: dict[str, Any]
     # The names of a pipeline's output, which X itself may not carry.
     output_names: Array | None = None
+    leaky_steps: tuple[str, ...] = ()  # those of the pipeline that read y
     objectives: dict[Hashable, Objective] = field(default_factory=dict)
 
     @cached_property

@@ -1,17 +1,30 @@
-"""Debiased coefficients, their standard errors, and tests."""
+"""Debiased coefficients, their standard errors and tests; and prediction intervals."""
 
-from .debias import VARIANCES, debias
+from .debias import ONE_OUTPUT_ONLY, VARIANCES, Request, debias
 from .known import check_precision
-from .result import InferenceResult, most_significant, select_features, warn_of_caveats
+from .prediction import MarginTable, prediction_intervals, tabulate_margins
+from .result import (
+    FLAGS,
+    InferenceResult,
+    most_significant,
+    select_features,
+    warn_of_caveats,
+)
 from .sequential import EarlyRejectionResult
 
 __all__ = [
+    "FLAGS",
+    "ONE_OUTPUT_ONLY",
     "VARIANCES",
     "EarlyRejectionResult",
     "InferenceResult",
+    "MarginTable",
+    "Request",
     "check_precision",
     "debias",
     "most_significant",
+    "prediction_intervals",
     "select_features",
+    "tabulate_margins",
     "warn_of_caveats",
 ]

@@ -1,128 +1,252 @@
 """Debias iterates: choose a method, apply it, and work out the variances."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from .._data import MAX_GRAM_FEATURES, Features
+from .._data import MAX_GRAM_FEATURES, CentredFeatures, Features, Sample
 from .._engine import Snapshot
+from .._losses import Loss
 from .._objective import Objective
-from .._utils.checks import is_option
 from .._utils.ram import require_ram
 from .._utils.typing import Array
-from .base import Method
+from .base import KEPT_ENTRIES, Correction, Iterate, Method
+from .codes import find_codes
+from .correlation import Correlation
 from .inverted import LeastSquares, Unlabeled
+from .joint import Block, pack_block
 from .known import KnownPrecision, SelfNormalised
 from .projection import Projection
 from .result import InferenceResult
+from .variances import Noise
+from .working import working_iterate
 
 VARIANCES = ("auto", "standard", "self-normalized", "sandwich")
-_BATCH_ENTRIES = 2**16
+ONE_OUTPUT_ONLY = (
+    "with more than two classes a feature has no single coefficient to test; fit one "
+    "class against another, or against the rest"
+)
+_TESTS_ONLY = (
+    "There are no intervals for these log odds: with few rows of the rarer class for each "
+    "column, or classes that are nearly separated, the estimates stay too close to zero "
+    "for intervals to cover. The p-values hold. For intervals, fit at most one column for "
+    "every 8 rows of the rarer class, chosen without looking at y."
+)
+# Below this many rows or groups, nothing makes an estimate normal unless the noise is.
+_FEW_UNITS = 5.0
+# So few columns are the subject of a study, where a miss costs more than length.
+_FEW_COLUMNS = 10
+# The covariance of so many estimates takes a megabyte.
+_MAX_JOINT = 512
+_BATCH_ENTRIES = 2**17
 _EVEN_WEIGHTS = 1e-6
 
 
-def _choose_method(
-    objective: Objective,
-    precision: Any,
-    unlabeled: Features | None,
-    variance: str,
-    n_wanted: int,
-) -> Method:
-    design = objective.features
-    known = unlabeled is None and not is_option(precision, "auto")
-    if variance == "self-normalized" and not known:
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to debias, and how."""
+
+    columns: Array
+    names: Array
+    # The columns that the user has singled out, by naming them or not penalising them.
+    singled_out: tuple[Collection[int], ...] = ()
+    precision: Any = None  # a checked matrix, if it is known
+    unlabeled: Features | None = None
+    variance: str = "auto"
+
+    @property
+    def estimates_precision(self) -> bool:
+        """Whether the training rows are all that is known of the covariance."""
+        return self.precision is None and self.unlabeled is None
+
+
+def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method:
+    features = iterate.features
+    wanted, known = request.columns, request.precision is not None
+    if request.variance == "self-normalized" and not known:
         raise ValueError('variance="self-normalized" needs a known precision matrix.')
-    few_columns = 2 * design.varies.sum() <= design.n
-    if design.p <= MAX_GRAM_FEATURES:
-        design.gram  # noqa: B018 (formed here, so that the methods find it)
-    elif unlabeled is not None or (few_columns and not known):
+    if features.p <= MAX_GRAM_FEATURES:
+        features.gram  # noqa: B018 (formed here, so that the methods find it)
+    elif request.unlabeled is not None or (iterate.has_few_columns and not known):
         require_ram(
-            40 * design.p**2,
-            f"Inverting the covariance of {design.p:,} features",
+            40 * features.p**2,
+            f"Inverting the covariance of {features.p:,} features",
             "Pass a known, sparse precision matrix.",
         )
-    if unlabeled is not None:
-        return Unlabeled(design, unlabeled)
+    if request.unlabeled is not None:
+        return Unlabeled(features, wanted, request.unlabeled)
     if known:
-        form = KnownPrecision if variance in ("auto", "standard") else SelfNormalised
-        return form(design, precision)
-    return LeastSquares(objective) if few_columns else Projection(design, n_wanted)
+        plain = request.variance in ("auto", "standard")
+        return (KnownPrecision if plain else SelfNormalised)(
+            features, wanted, request.precision
+        )
+    if iterate.has_few_columns:
+        return LeastSquares(features, wanted)
+    few = [j for some in request.singled_out if len(some) <= _FEW_COLUMNS for j in some]
+    n_units = replace(sample, rows=features.rows).effective_units()
+    return Projection(features, wanted, np.isin(wanted, few), n_units)
 
 
-def _score_covariances(objective: Objective, directions: Array, residuals: Array) -> Array:
-    """Return, for each feature, what takes the place of the cross-risks in a sandwich."""
-    scores = objective.features.forward(directions)
-    lengths = np.maximum((scores**2).sum(axis=1), np.finfo(np.float64).tiny)
-    terms = np.stack([objective.sample.unit_sums(scores * u) for u in residuals], axis=1)
-    return terms @ terms.transpose(0, 2, 1) / lengths[:, None, None]
+def _variance_rule(sample: Sample, request: Request) -> str:
+    """Return "standard", "sandwich", or "larger" for the larger of the two."""
+    if request.variance in ("standard", "sandwich"):
+        return request.variance
+    if request.precision is None:
+        return "larger"
+    uneven = sample.n_units < sample.n or sample.weights.std() > _EVEN_WEIGHTS
+    return "sandwich" if uneven else "standard"
+
+
+def _joint_sets(features: CentredFeatures, wanted: Array, identified: Array) -> list[Array]:
+    """Return the sets of positions within which the covariance is worth keeping."""
+    if len(wanted) <= _MAX_JOINT:
+        sets = [np.arange(len(wanted))]
+    else:
+        codes = find_codes(Correlation(features), wanted) if features.has_gram else []
+        sets = [np.flatnonzero(np.isin(wanted, code))[:_MAX_JOINT] for code in codes]
+    return [some[identified[some]] for some in sets if identified[some].sum() > 1]
+
+
+class _Estimates:
+    """The debiased coefficients of one iterate, which are filled in batch by batch."""
+
+    def __init__(
+        self, method: Method, iterate: Iterate, sample: Sample, request: Request
+    ) -> None:
+        self._method, self._request = method, request
+        self._iterate = iterate = method.starting_point(iterate)
+        self._rule, self._n = _variance_rule(sample, request), sample.n
+        # The paper's variance needs no scores, which would cost a pass over X a batch.
+        self._scored = self._rule != "standard" or request.precision is None
+        self._risk = float(np.mean(iterate.residual**2))
+        grouped = sample.n_units < sample.n
+        size, noise = len(request.columns), iterate.residual
+        self._sandwich = np.zeros(size)
+        if isinstance(method, LeastSquares):
+            if not grouped and method.is_tall_and_even:
+                self._scored, self._sandwich = False, method.sandwich_levels(iterate)
+            else:
+                noise = method.noise(iterate, grouped=grouped)
+        self._noise = Noise(sample, noise, self._risk)
+        self._dof = float(method.dof)
+        if grouped and self._rule != "standard":
+            self._dof = min(self._dof, max(sample.n_units - 1.0, 1.0))
+
+        self._coef = iterate.coef[request.columns].astype(np.float64)
+        self.stderr, self._units = np.empty(size), np.full(size, np.inf)
+        self._confounded = np.zeros(size, dtype=bool)
+
+    def fill(self, batch: slice) -> Correction:
+        """Debias a batch of the wanted columns."""
+        found = self._method.correction(self._iterate, batch, scored=self._scored)
+        model: Any = self._risk
+        sandwich = self._sandwich[batch]
+        if found.scores is not None:
+            model, sandwich, self._units[batch] = self._noise.levels(found.scores)
+        levels = {"standard": self._risk, "sandwich": sandwich}
+        level = levels.get(self._rule, np.maximum(model, sandwich))
+        variances = found.variance_factors * level / self._n + found.extra_variances
+        self.stderr[batch] = np.sqrt(np.where(found.identified, variances, np.inf))
+        self._coef[batch] += found.shifts * found.identified
+        self._confounded[batch] = found.confounded
+        return found
+
+    def influences(self, scores: Array | None) -> tuple[Array, ...]:
+        """Return vectors whose cosines, multiplied, give correlations across iterates."""
+        residual = self._iterate.residual[None]
+        if scores is None:
+            return (residual,)
+        return (
+            (self._noise.terms(scores),) if self._rule == "sandwich" else (scores, residual)
+        )
+
+    def _blocks(self, identified: Array) -> tuple[Block, ...]:
+        wanted, iterate = self._request.columns, self._iterate
+        return tuple(
+            pack_block(
+                wanted[some],
+                self._method.covariance_factors(iterate, some) * (self._risk / self._n),
+            )
+            for some in _joint_sets(iterate.features, wanted, identified)
+        )
+
+    def result(self, iteration: int, loss: Loss) -> InferenceResult:
+        """Return the finished estimates."""
+        identified = np.isfinite(self.stderr)
+        fragile = identified & (self._units < _FEW_UNITS)
+        confounded = identified & self._confounded
+        dofs = None
+        if self._rule == "larger" and fragile.any():
+            dofs = np.where(fragile, np.clip(self._units, 1, self._dof), self._dof)
+        suffix = ", sandwich variance" if self._rule == "sandwich" else ""
+        name, refusal = self._method.name, None
+        if not loss.is_quadratic:
+            name = f"{loss.name} loss, {name.replace(LeastSquares.name, 'unpenalised fit')}"
+        if not (loss.debiases_fully or self._iterate.has_few_columns):
+            refusal = _TESTS_ONLY
+        return InferenceResult(
+            coef=self._coef,
+            stderr=self.stderr,
+            features=self._request.columns,
+            feature_names=self._request.names,
+            iteration=iteration,
+            method=name + suffix,
+            dof=self._dof,
+            caveats=tuple(self._method.caveats()),
+            flags=np.where(fragile, "fragile", np.where(confounded, "confounded", "")),
+            _dofs=dofs,
+            _blocks=self._blocks(identified),
+            _refusal=refusal,
+        )
+
+
+def _cosines(vectors: Array) -> Array:
+    """Map an array of shape (k, m, n) to the cosines within its k sets of m vectors."""
+    products = vectors @ vectors.transpose(0, 2, 1)
+    lengths = np.sqrt(np.einsum("jtt->jt", products))
+    lengths[lengths == 0] = 1.0
+    return products / (lengths[:, :, None] * lengths[:, None, :])
 
 
 def debias(
-    objective: Objective,
-    snapshots: Mapping[int, Snapshot],
-    *,
-    features: Array,
-    names: Array,
-    precision: Any,
-    unlabeled: Features | None = None,
-    variance: str = "auto",
+    objective: Objective, snapshots: Mapping[int, Snapshot], request: Request
 ) -> tuple[list[InferenceResult], Array]:
-    """Return a result for each iterate, and each feature's covariance across them."""
-    design, sample = objective.features, objective.sample
-    method = _choose_method(objective, precision, unlabeled, variance, len(features))
-    grouped = sample.n_units < design.n
-    uneven = grouped or sample.weights.std() > _EVEN_WEIGHTS
-    sandwich = variance == "sandwich" or (variance != "standard" and uneven)
-    centres, predictors = (
-        np.vstack(part) for part in zip(*snapshots.values(), strict=True)
-    )
-    residuals = sample.rows.weigh(sample.y - predictors)
-    gradients = design.backward(residuals)
-    if isinstance(method, LeastSquares):
-        coef, residual = method.fit(by_leverage=sandwich)
-        centres = coef.repeat(len(snapshots), axis=0)
-        residuals = residual.repeat(len(snapshots), axis=0)
-        gradients[:] = 0.0
-
-    estimates = centres[:, features]
-    covariance = np.empty((len(features), len(snapshots), len(snapshots)))
-    identified = np.empty(len(features), dtype=bool)
-    cross_risks = residuals @ residuals.T / design.n
+    """Return a result for each iterate, and each column's covariance across them."""
+    plain = objective.plain()
+    sample, loss = plain.sample, plain.loss
+    if loss.n_outputs > 1:
+        raise ValueError(f"There is no inference here, because {ONE_OUTPUT_ONLY}.")
+    methods: dict[CentredFeatures, Method] = {}  # Iterates may weigh the rows differently.
+    estimates = []
+    for centre, corrected in snapshots.values():
+        iterate = working_iterate(
+            cast(CentredFeatures, plain.features),
+            sample,
+            loss,
+            centre[0],
+            corrected[0],
+            estimates_precision=request.estimates_precision,
+        )
+        if iterate.features not in methods:
+            methods[iterate.features] = _choose_method(iterate, sample, request)
+        estimates.append(_Estimates(methods[iterate.features], iterate, sample, request))
+    features, size = next(iter(methods)), len(request.columns)
+    covariance = np.ones((size, len(estimates), len(estimates)))
     # Batches that stay in cache are fastest, unless each costs a pass over X.
-    size = max(_BATCH_ENTRIES // design.p, 1) if design.has_gram else None
-    for batch in design.batches(len(features), None if sandwich else size):
-        directions, factors, identified[batch] = method.correction(features[batch])
-        shifts = gradients @ directions.T
-        estimates[:, batch] += shifts * identified[batch]
-        risks = (
-            _score_covariances(objective, directions, residuals)
-            if sandwich
-            else cross_risks
-        )
-        extra = method.extra_variance(features[batch], gradients, shifts).T
-        covariance[batch] = _inflate(factors[:, None, None] * risks / design.n, extra)
+    cached = features.has_gram and features.n * features.p <= KEPT_ENTRIES
+    batch_size = max(_BATCH_ENTRIES // max(features.n, features.p), 64) if cached else None
+    for batch in features.batches(size, batch_size):
+        scores = [some.fill(batch).scores for some in estimates]
+        if len(estimates) > 1:
+            influences = map(_Estimates.influences, estimates, scores)
+            for vectors in zip(*influences, strict=True):
+                covariance[batch] *= _cosines(np.stack(vectors, axis=1))
+    stderr = np.column_stack([some.stderr for some in estimates])
+    identified = np.isfinite(stderr).all(axis=1)
+    stderr[~identified] = 0.0
+    covariance *= stderr[:, :, None] * stderr[:, None, :]
     covariance[~identified] = np.inf
-
-    dof = min(method.dof, sample.n_units - 1) if sandwich and grouped else method.dof
-    results = [
-        InferenceResult(
-            coef=estimates[i],
-            stderr=np.sqrt(covariance[:, i, i]),
-            features=features,
-            feature_names=names,
-            iteration=iteration,
-            method=method.name + (", sandwich variance" if sandwich else ""),
-            dof=float(dof),
-            caveats=tuple(method.caveats()),
-        )
-        for i, iteration in enumerate(snapshots)
-    ]
+    results = [some.result(t, loss) for some, t in zip(estimates, snapshots, strict=True)]
     return results, covariance
-
-
-def _inflate(covariance: Array, extra: Array) -> Array:
-    """Add `extra` to the variances of each matrix, keeping its correlations."""
-    variances = np.einsum("jtt->jt", covariance)
-    growth = np.sqrt(1 + extra / np.where(variances > 0, variances, np.inf))
-    return covariance * growth[:, :, None] * growth[:, None, :]

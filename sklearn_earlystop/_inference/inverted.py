@@ -1,22 +1,28 @@
 """Debiasing by an inverted sample covariance: of X itself, or of unlabeled rows."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from .._data import Features, square_root
+from .._data import CentredFeatures, Features
+from .._utils.noise import fixed_words
 from .._utils.typing import Array
-from .base import Correction, Method
+from .base import KEPT_ENTRIES, Correction, Iterate, Method
 from .collinearity import generalised_inverse
+
+_FULL_LEVERAGE = 1 - 1e-8
+# A fragile estimate needs a row of leverage 0.2, which these probes miss once in 1,000.
+_PROBES, _SMALL_LEVERAGE = 16, 0.05
 
 
 class _Inverted(Method):
-    def __init__(self, source: Features) -> None:
+    def __init__(self, features: CentredFeatures, wanted: Array, source: Features) -> None:
+        super().__init__(features, wanted)
         self._inverse, self._rank, self._identified = generalised_inverse(source.gram)
 
-    def correction(self, features: Array) -> Correction:
-        own = self._inverse[features, features]
-        return Correction(self._inverse[features], own, self._identified[features])
+    def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
+        columns = self._wanted[positions]
+        return self._inverse[np.ix_(columns, columns)]
 
 
 class LeastSquares(_Inverted):
@@ -24,35 +30,83 @@ class LeastSquares(_Inverted):
 
     name = "least squares"
 
-    def __init__(self, objective: Any) -> None:
-        design = objective.features
-        super().__init__(design)
-        self._design, self._objective = design, objective
-        self.dof = design.dimension - self._rank
+    def __init__(self, features: CentredFeatures, wanted: Array) -> None:
+        super().__init__(features, wanted, features)
+        self.dof = features.dimension - self._rank
         if self.dof < 1:
             self._identified[:] = False
             self.dof = 1
 
-    def fit(self, *, by_leverage: bool) -> tuple[Array, Array]:
-        """Return the coefficients, and residuals scaled to the size of the noise."""
-        design = self._design
-        coef = np.zeros((1, design.p))
-        residual = self._objective.y[None]
+    def starting_point(self, iterate: Iterate) -> Iterate:
+        """Return the least-squares fit, with residuals scaled to the noise's size."""
+        features = self._features
+        coef, residual = np.zeros((1, features.p)), iterate.target[None]
         for _ in range(2):  # The second round repairs the normal equations' rounding.
-            coef += design.backward(residual) @ self._inverse
-            residual = self._objective.y - design.forward(coef)
-        if not by_leverage:
-            return coef, residual * np.sqrt(design.n / self.dof)
-        leverage = design.fit_intercept * design.rows.weights / design.n
-        root = square_root(self._inverse)
-        for batch in design.batches(len(root)):
-            leverage = leverage + (design.forward(root[batch]) ** 2).sum(axis=0) / design.n
+            coef += features.backward(residual) @ self._inverse
+            residual = iterate.target - features.forward(coef)
+        scaled = residual[0] * np.sqrt(features.n / self.dof)
+        return Iterate(features, coef[0], iterate.target, scaled, has_few_columns=True)
+
+    @cached_property
+    def _all_scores(self) -> Array:
+        return self._features.forward(self._inverse)
+
+    def _scores(self, columns: Array) -> Array:
+        if self._features.n * self._features.p <= KEPT_ENTRIES:
+            return self._all_scores[columns]
+        return self._features.forward(self._inverse[columns])
+
+    @cached_property
+    def _leverages(self) -> Array:
+        features = self._features
+        totals = features.fit_intercept * features.rows.weights
+        for batch in features.batches(features.p):
+            columns = np.arange(batch.start, batch.stop)
+            totals += np.einsum(
+                "ji,ji->i", self._scores(columns), features.take_columns(columns)
+            )
+        return totals / features.n
+
+    def noise(self, iterate: Iterate, *, grouped: bool) -> Array:
+        """Return HC2 residuals; or HC3 in groups, whose noise the fit absorbs further."""
+        raw = iterate.residual * np.sqrt(self.dof / self._features.n)
+        spare = 1 - np.minimum(self._leverages, _FULL_LEVERAGE)
+        scaled = raw / (spare if grouped else np.sqrt(spare))
         # A row that is fitted exactly says nothing of its noise: give it the average.
-        typical = np.sqrt((residual**2).sum() / self.dof)
-        # HC2; or HC3 in groups, whose shared noise the fit absorbs more than leverage says.
-        power = 1.0 if self._objective.sample.n_units < design.n else 0.5
-        scaled = residual / np.maximum(1 - leverage, 1e-8) ** power
-        return coef, np.where(leverage < 1 - 1e-8, scaled, typical)
+        typical = np.sqrt(np.mean(iterate.residual**2))
+        return np.where(self._leverages < _FULL_LEVERAGE, scaled, typical)
+
+    @cached_property
+    def is_tall_and_even(self) -> bool:
+        """Whether X is too large to keep the scores, and no row has much leverage.
+
+        No estimate is then fragile, and the sandwich needs no leverages.
+        """
+        features = self._features
+        if features.n * features.p <= KEPT_ENTRIES:
+            return False
+        leverages, words = np.zeros(features.n), fixed_words(features.n)
+        for batch in features.batches(_PROBES):
+            bits = np.arange(batch.start, batch.stop, dtype=np.uint64)[:, None]
+            probes = 2.0 * (words >> bits & np.uint64(1)) - 1
+            fitted = features.forward(features.backward(probes) @ self._inverse)
+            leverages += (fitted**2).sum(axis=0) / _PROBES
+        return bool(leverages.max() < _SMALL_LEVERAGE)
+
+    def sandwich_levels(self, iterate: Iterate) -> Array:
+        """Return the noise that each estimate sees, from one pass over X (HC1)."""
+        inverse = self._inverse[self._wanted]
+        meat = self._features.weighted_gram(iterate.residual**2)
+        factors = self._inverse[self._wanted, self._wanted]
+        return np.einsum("jk,jk->j", inverse @ meat, inverse) / np.where(
+            factors, factors, 1
+        )
+
+    def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
+        columns = self._wanted[batch]
+        factors, zeros = self._inverse[columns, columns], np.zeros(len(columns))
+        scores = self._scores(columns) if scored else None
+        return Correction(zeros, factors, zeros, self._identified[columns], scores)
 
 
 class Unlabeled(_Inverted):
@@ -60,22 +114,24 @@ class Unlabeled(_Inverted):
 
     name = "unlabeled rows"
 
-    def __init__(self, design: Features, unlabeled: Features) -> None:
-        needed = design.p + 3
+    def __init__(
+        self, features: CentredFeatures, wanted: Array, unlabeled: Features
+    ) -> None:
+        needed = features.p + 3
         if unlabeled.n <= needed:
             raise ValueError(
-                f"X_unlabeled has too few rows: {design.p} features need more than "
+                f"X_unlabeled has too few rows: {features.p} features need more than "
                 f"{needed} unlabeled rows, got {unlabeled.n}. Add rows, or leave it out."
             )
-        super().__init__(unlabeled)
-        self._identified &= design.varies
-        self._n = design.n
-        self._spare = unlabeled.n - design.fit_intercept - self._rank
+        super().__init__(features, wanted, unlabeled)
+        self._identified &= features.varies
+        self._spare = unlabeled.n - features.fit_intercept - self._rank
         self._inverse *= (self._spare - 1) / unlabeled.n
-        self._energies: Array | None = None
 
-    def extra_variance(self, features: Array, gradients: Array, shifts: Array) -> Array:
-        if self._energies is None:
-            self._energies = ((gradients @ self._inverse) * gradients).sum(1, keepdims=True)
-        from_others = self._inverse[features, features] * self._energies / self._spare
-        return from_others + shifts**2 * (1 / self._n + 1 / self._spare)
+    def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
+        columns, all_shifts = self._wanted[batch], self._inverse @ iterate.gradient
+        factors, shifts = self._inverse[columns, columns], all_shifts[columns]
+        extra = factors * (all_shifts @ iterate.gradient) / self._spare
+        extra += shifts**2 * (1 / self._features.n + 1 / self._spare)
+        scores = self._features.forward(self._inverse[columns]) if scored else None
+        return Correction(shifts, factors, extra, self._identified[columns], scores)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._data import Features
+from .._data import CentredFeatures
 from .._utils.typing import Array
-from .base import Correction, Method
+from .base import Correction, Iterate, Method
 from .collinearity import TOLERANCE
 from .correlation import Correlation
 
@@ -62,19 +62,36 @@ class KnownPrecision(Method):
 
     name = "known precision"
 
-    def __init__(self, design: Features, precision: Any) -> None:
-        self._design, self._precision = design, precision
-        self._correlation = Correlation(design)
+    def __init__(self, features: CentredFeatures, wanted: Array, precision: Any) -> None:
+        super().__init__(features, wanted)
+        self._precision, self._correlation = precision, Correlation(features)
 
-    def correction(self, features: Array) -> Correction:
-        rows = self._precision[features]
-        rows = rows.toarray() if sparse.issparse(rows) else rows
-        own = rows[np.arange(len(features)), features]
-        identified = self._correlation.plainly_identified(features)
-        if self._design.has_gram:  # A column's twin may stand anywhere.
-            twins = np.abs(self._correlation.rows(features)) > 1 - TOLERANCE
+    def _rows(self, columns: Array) -> Array:
+        rows = self._precision[columns]
+        return rows.toarray() if sparse.issparse(rows) else rows
+
+    def _identified(self, columns: Array) -> Array:
+        identified = self._correlation.plainly_identified(columns)
+        if self._features.has_gram:  # A column's twin may stand anywhere.
+            twins = np.abs(self._correlation.rows(columns)) > 1 - TOLERANCE
             identified &= twins.sum(axis=1) == 1
-        return Correction(rows, own, identified)
+        return identified
+
+    def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
+        columns = self._wanted[batch]
+        rows = self._rows(columns)
+        return Correction(
+            rows @ iterate.gradient,
+            rows[np.arange(len(columns)), columns],
+            np.zeros(len(columns)),
+            self._identified(columns),
+            self._features.forward(rows) if scored else None,
+        )
+
+    def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
+        columns = self._wanted[positions]
+        block = self._precision[columns][:, columns]
+        return block.toarray() if sparse.issparse(block) else block
 
 
 class SelfNormalised(KnownPrecision):
@@ -85,12 +102,16 @@ class SelfNormalised(KnownPrecision):
 
     name = "known precision, self-normalized"
 
-    def correction(self, features: Array) -> Correction:
-        rows, _, identified = super().correction(features)
-        products = self._design.normal(rows)
-        overlap = np.where(identified, products[np.arange(len(features)), features], 1.0)
-        lengths = np.einsum("jk,jk->j", rows, products)
-        return Correction(rows / overlap[:, None], lengths / overlap**2, identified)
-
-    def extra_variance(self, features: Array, gradients: Array, shifts: Array) -> Array:
-        return shifts**2 / self._design.n
+    def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
+        columns = self._wanted[batch]
+        rows, identified = self._rows(columns), self._identified(columns)
+        products = self._features.normal(rows)
+        overlaps = np.where(identified, products[np.arange(len(columns)), columns], 1.0)
+        shifts = rows @ iterate.gradient / overlaps
+        return Correction(
+            shifts,
+            np.einsum("jk,jk->j", rows, products) / overlaps**2,
+            shifts**2 / self._features.n,
+            identified,
+            self._features.forward(rows) if scored else None,
+        )

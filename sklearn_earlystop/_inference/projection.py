@@ -1,161 +1,174 @@
 """Debiasing when the covariance is unknown and there are many columns.
 
-For column j, ``z_j`` is what least squares leaves of it after the top principal
-components and a few forward-selected neighbours. Unlike a nodewise lasso's residual, it
-is exactly orthogonal to those neighbours, so their errors cannot bias the estimate.
+For column j, ``z_j`` is what least squares leaves of it after the dominant principal
+components and an adjustment set. Unlike a nodewise lasso's residual, it is exactly
+orthogonal to that set, so the fit's errors there cannot bias the estimate.
 """
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
-from .._data import Features
-from .._risk import uneven_rows
+from .._data import CentredFeatures
 from .._utils.typing import Array
-from .base import Correction, Method
-from .collinearity import TOLERANCE
+from .adjustment import AdjustmentSets, largest_terms, regress
+from .base import KEPT_ENTRIES, Correction, Iterate, Method
 from .correlation import Correlation
+from .partial import PartialCorrelation
 
-_MAX_COMPONENTS, _MAX_NEIGHBOURS = 10, 20
-_OVERSAMPLING, _POWER_STEPS = 6, 6
-_DENSE_KAPPA = 1.25
+# A coefficient is confounded if z_j predicts the rest of the fit with a z-score that
+# chance gives once in 400 times, and by enough standard errors to matter.
+_MAX_ALIGNMENT, _MIN_BIAS = 3.0, 0.5
+# Gaussian designs with a sparse precision have no excess; with a dense one, over 0.2.
+_MAX_EXCESS_CROWDING = 0.15
 _MIN_ROWS = 100
-_MAX_STORED = 3000
 
 
-def _principal_components(
-    correlation: Correlation, size: int, count: int
-) -> tuple[Array, Array]:
-    """Return weights that give uncorrelated unit scores, and the scores' loadings.
+class _Directions(NamedTuple):
+    """For one iterate, the wanted z_j as mixes of columns with ``z_j' x_j = n``."""
 
-    Subspace iteration finds any dominant components; the others need not be exact.
-    """
-    if not count:
-        return np.empty((0, size)), np.empty((0, size))
-    products = np.random.default_rng(0).standard_normal((count + _OVERSAMPLING, size))
-    for _ in range(_POWER_STEPS):
-        basis = np.linalg.qr(products.T)[0].T
-        products = correlation.times(basis)
-    values, vectors = np.linalg.eigh(products @ basis.T)
-    top = np.flatnonzero(values > 1e-8 * values[-1])[-count:]
-    mixing = (vectors[:, top] / np.sqrt(values[top])).T
-    return mixing @ basis, mixing @ products
+    mixes: sparse.csr_array
+    identified: Array
+    # How far a thorough adjustment moved the estimate; zero for the other columns.
+    moves: Array
+    # The corrected predictions less the largest terms, and the coefficients that remain.
+    rest: Array
+    rest_coef: Array
 
 
 class Projection(Method):
-    """Forward selection on partial correlations, for a batch of columns at once."""
+    """Project an adjustment set out of each column; a larger one out of the `thorough`."""
 
     name = "projection"
 
-    def __init__(self, design: Features, n_wanted: int) -> None:
-        self._design = design
-        self._correlation = Correlation(design)
-        self._n_varying = n_varying = int(design.varies.sum())
-        count = min(_MAX_COMPONENTS, design.n // 15, n_varying // 15)
-        self._weights, self._loadings = _principal_components(
-            self._correlation, design.p, count
+    def __init__(
+        self, features: CentredFeatures, wanted: Array, thorough: Array, n_units: float
+    ) -> None:
+        super().__init__(features, wanted)
+        self._n, self._n_units = features.n, n_units
+        self._correlation = Correlation(features)
+        self._partial = PartialCorrelation(self._correlation)
+        self._sets = AdjustmentSets(self._partial, wanted)
+        self._thorough = np.flatnonzero(thorough)
+        self._plainly_identified = self._correlation.plainly_identified(wanted)
+        self._directions: dict[Iterate, _Directions] = {}
+
+    @cached_property
+    def _components(self) -> Array:
+        weights = self._partial.weights * self._correlation.inverse_scale
+        return self._features.forward(weights) if len(weights) else np.empty((0, self._n))
+
+    @cached_property
+    def _all_columns(self) -> Array:
+        return self._correlation.columns(np.arange(self._features.p))
+
+    def _scores(self, columns: Array, mixes: sparse.csr_array) -> Array:
+        """Return the z_j of some columns, from the mixes that `regress` gave."""
+        features = self._features
+        if 8 * len(self._wanted) > features.p and self._n * features.p <= KEPT_ENTRIES:
+            vectors = mixes @ self._all_columns
+        else:
+            vectors = features.forward(mixes.toarray() * self._correlation.inverse_scale)
+        if len(self._components):
+            own = self._partial.weights.T[columns]
+            vectors += (own - mixes @ self._partial.loadings.T) @ self._components
+        return vectors
+
+    def _rest_of_fit(self, iterate: Iterate, largest: Array) -> tuple[Array, Array]:
+        """Return what the components and `largest` leave of the corrected predictions.
+
+        Return also the coefficients of what was taken off.
+        The plain predictions would not do: they know each row's own noise and signal.
+        """
+        known = np.vstack([self._components, self._correlation.columns(largest)])
+        predictions = iterate.target - iterate.residual
+        slopes = np.linalg.lstsq(known @ known.T, known @ predictions, rcond=1e-12)[0]
+        count = len(self._components)
+        removed = slopes[:count] @ self._partial.weights
+        removed[largest] += slopes[count:]
+        return predictions - slopes @ known, removed
+
+    def _find_directions(self, iterate: Iterate) -> _Directions:
+        coef = iterate.coef * np.sqrt(self._features.variances)
+        largest = largest_terms(coef * self._correlation.preference, self._n)
+        sets = [self._sets.of(j, largest) for j in self._wanted]
+        moves = np.zeros(len(sets))
+        if len(self._thorough):
+            columns = self._wanted[self._thorough]
+            usual = regress(self._partial, [sets[i] for i in self._thorough])[0]
+            larger = self._sets.thorough(columns, coef * self._correlation.preference)
+            mixes, identified = regress(self._partial, larger)
+            change = self._scores(columns, mixes) - self._scores(columns, usual)
+            moved = change @ iterate.residual / self._n
+            for i, members, move, usable in zip(
+                self._thorough, larger, moved, identified, strict=True
+            ):
+                if usable:
+                    sets[i], moves[i] = members, move
+        mixes, identified = regress(self._partial, sets)
+        rest, removed = self._rest_of_fit(iterate, largest)
+        coef -= removed
+        return _Directions(mixes, identified & self._plainly_identified, moves, rest, coef)
+
+    def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
+        if iterate not in self._directions:
+            self._directions[iterate] = self._find_directions(iterate)
+        found, n, columns = self._directions[iterate], self._n, self._wanted[batch]
+        mixes, identified = found.mixes[batch], found.identified[batch]
+        scores = self._scores(columns, mixes)
+        shifts, squares = scores @ iterate.residual / n, scores**2
+        factors = squares.mean(axis=1)
+
+        # Of the rest of the fit, z_j should see only the term of its own column.
+        bias = scores @ found.rest / n - found.rest_coef[columns]
+        energy = found.rest**2
+        chance = np.maximum(factors * energy.mean(), squares @ energy / n)
+        chance /= max(self._partial.dimension, 1)
+        noise = factors * np.mean(iterate.residual**2) / n
+        confounded = bias**2 > np.maximum(_MAX_ALIGNMENT**2 * chance, _MIN_BIAS**2 * noise)
+
+        scale = self._correlation.inverse_scale[columns]
+        return Correction(
+            shifts * scale,
+            factors * scale**2,
+            (shifts**2 / n + found.moves[batch] ** 2) * scale**2,
+            identified,
+            scores,
+            confounded | self._sets.incomplete[columns],
         )
-        self._variances = design.varies - (self._loadings**2).sum(axis=0)
-        self._dimension = design.dimension - len(self._weights)
-        self._max_neighbours = min(_MAX_NEIGHBOURS, design.n // 4)
-        self._price = 2 * np.log(max(n_varying, 2))
-        self._kappas: list[Array] = []
-        self._partial: Array | None = None
-        if design.has_gram and n_wanted > design.p // 2 and design.p <= _MAX_STORED:
-            parts = np.array_split(np.arange(design.p), 1 + design.p // 64)
-            partial = np.empty((design.p, design.p))
-            for part in parts:
-                partial[part] = self._partial_rows(part)
-            self._partial = partial
 
-    def _partial_rows(self, columns: Array) -> Array:
-        """Return rows of the correlation matrix, less what the components explain."""
-        if self._partial is not None:
-            return self._partial[columns]
-        rows = self._correlation.rows(columns)
-        rows -= self._loadings[:, columns].T @ self._loadings
-        return rows
+    def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
+        columns = self._wanted[positions]
+        scores = self._scores(columns, self._directions[iterate].mixes[positions])
+        scores *= self._correlation.inverse_scale[columns, None]
+        return scores @ scores.T / self._n
 
-    def _select(self, features: Array) -> tuple[Array, Array, Array]:
-        """Return each z_j as a mix of columns, its variance, and its kappa."""
-        size, p = len(features), self._design.p
-        live = np.arange(size)
-        mixes = np.zeros((size, p))
-        mixes[live, features] = 1.0
-        left, kappas = self._variances[features], np.zeros(size)
-
-        # These have a row for each live feature, which is one that is still selecting.
-        # An infinite variance takes a column out of the running.
-        covariances = self._partial_rows(features)
-        variances = np.tile(np.maximum(self._variances, TOLERANCE), (size, 1))
-        variances[live, features] = np.inf
-        chosen = np.empty((size, 0), dtype=np.intp)
-        cholesky = np.empty((size, 4, p))
-        for s in range(self._max_neighbours + 1):
-            rows, remaining = np.arange(len(live)), np.maximum(left[live], TOLERANCE)
-            gains = np.square(covariances)
-            gains /= variances
-            best = gains.argmax(axis=1)
-            gain, dimension = gains[rows, best], max(self._dimension - s, 1)
-            # -dimension * log(1 - rho^2) >= 2 log p, without the logarithm
-            more = gain >= remaining * -np.expm1(-self._price / dimension)
-            more &= (remaining > TOLERANCE) & (s < self._max_neighbours)
-
-            if not more.all():
-                done = np.flatnonzero(~more)
-                mean_gain = gains[done].sum(axis=1) / max(self._n_varying - 1 - s, 1)
-                kappas[live[done]] = dimension * mean_gain / remaining[done]
-                picks = np.column_stack([chosen[done], features[live[done]]])
-                system = cholesky[
-                    done[:, None, None], np.arange(s)[:, None], picks[:, None]
-                ]
-                slopes = np.linalg.solve(np.triu(system[..., :s]), system[..., s:])
-                mixes[live[done, None], chosen[done]] = -slopes[..., 0]
-                if not more.any():
-                    break
-                live, best, gain, chosen = live[more], best[more], gain[more], chosen[more]
-                covariances, variances = covariances[more], variances[more]
-                # Rows move up in place, to spare a copy of the unused depth.
-                rows = np.arange(len(live))
-                cholesky[: len(live), :s] = cholesky[np.flatnonzero(more), :s]
-            cholesky = cholesky[: len(live)]
-            if s == cholesky.shape[1]:
-                cholesky = np.concatenate([cholesky, np.empty_like(cholesky)], axis=1)
-
-            new = self._partial_rows(best)
-            if s:
-                new -= np.einsum("js,jsk->jk", cholesky[rows, :s, best], cholesky[:, :s])
-            inverse_length = variances[rows, best][:, None] ** -0.5
-            new = np.multiply(new, inverse_length, out=cholesky[:, s])
-            covariances -= new * (covariances[rows, best][:, None] * inverse_length)
-            variances -= np.square(new)
-            np.maximum(variances, TOLERANCE, out=variances)
-            variances[rows, best] = np.inf
-            left[live] -= gain
-            chosen = np.column_stack([chosen, best])
-        return mixes, left, kappas
-
-    def correction(self, features: Array) -> Correction:
-        mixes, left, kappas = self._select(features)
-        identified = (left > TOLERANCE) & self._correlation.plainly_identified(features)
-        self._kappas.append(kappas[identified])
-        left = np.where(identified, left, 1.0)
-        inverse_scale = self._correlation.inverse_scale
-        mixes -= (mixes @ self._loadings.T) @ self._weights
-        mixes *= inverse_scale
-        mixes *= (inverse_scale[features] / left)[:, None]
-        factors = np.maximum(kappas, 1.0) * inverse_scale[features] ** 2 / left
-        return Correction(mixes, factors, identified)
-
-    def extra_variance(self, features: Array, gradients: Array, shifts: Array) -> Array:
-        return shifts**2 / self._design.n
+    def _is_crowded(self) -> bool:
+        """Tell whether the z_j stay more correlated with other columns than by chance."""
+        usable = next(iter(self._directions.values())).identified
+        if not usable.any():
+            return False
+        p = self._correlation.n_varying
+        # Uneven weights and groups make chance correlations larger.
+        excess = self._sets.crowding[usable].mean() * self._n_units / self._n - 1
+        excess -= 2 * np.sqrt(2 / (p * usable.sum()))  # its own standard error, twice
+        return bool(excess * min(2 * p / self._n, 1) > _MAX_EXCESS_CROWDING)
 
     def caveats(self) -> list[str]:
-        found = uneven_rows(self._design)
-        kappas = np.concatenate(self._kappas)
-        if len(kappas) and kappas.mean() > _DENSE_KAPPA:
+        found = []
+        if self._is_crowded():
             found.append(
-                "the precision matrix looks dense, so that a few neighbours do not "
-                f"explain each column (mean kappa {kappas.mean():.2f} > {_DENSE_KAPPA})"
+                "each column depends a little on many others (the precision matrix looks "
+                "dense), so an interval can be off-centre and its p-value too small; name "
+                "a few features in inference(X, y, features=...), or pass a known "
+                "precision or X_unlabeled"
             )
-        if self._design.n < _MIN_ROWS:
-            found.append(f"there are only {self._design.n} rows for so many columns")
+        if self._n < _MIN_ROWS:
+            found.append(
+                f"there are only {self._n} rows for so many columns, so intervals tend to "
+                "be too wide, yet can miss an effect that correlated columns share; add "
+                "rows, or choose fewer columns without looking at y"
+            )
         return found

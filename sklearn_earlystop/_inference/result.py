@@ -1,7 +1,7 @@
 """Debiased coefficients with their uncertainty."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,12 @@ from .._utils.checks import check_number, check_option
 from .._utils.optional import require
 from .._utils.typing import Array
 from .._utils.warnings import warn
+from .joint import Block, simes_pvalue, unpack_block, wald_pvalue
 
+FLAGS = {
+    "fragile": "rests on under five rows or groups, so one odd value can decide it",
+    "confounded": "may have taken up related columns' effects, and be off-centre",
+}
 _ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
 _DIGITS = {"zscore": 3, "pvalue": 2, "adjusted_pvalue": 2}
 
@@ -49,6 +54,24 @@ class InferenceResult:
     dof: float = math.inf
     #: Reasons why the intervals may be invalid. Reading the intervals warns of them.
     caveats: tuple[str, ...] = ()
+    #: For each coefficient, an empty string or a reason not to rely on its interval:
+    #: ``"fragile"`` if it rests on under five rows or groups, and ``"confounded"`` if it
+    #: may have taken up the effects of related columns. Of shape (k,).
+    flags: Array = field(default_factory=lambda: np.empty(0, dtype=str))
+    # Each coefficient's degrees of freedom, if fragile ones have fewer than `dof`.
+    _dofs: Array | None = None
+    # The covariances that `joint_pvalue` can use.
+    _blocks: tuple[Block, ...] = ()
+    # Why there are tests but no intervals, if so.
+    _refusal: str | None = None
+
+    def __post_init__(self) -> None:
+        flags = np.asarray(vars(self).get("flags", ()), dtype=str)
+        vars(self)["flags"] = flags if len(flags) else np.full(len(self.coef), "")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # The first format has no flags.
 
     @property
     def identified(self) -> Array:
@@ -67,7 +90,12 @@ class InferenceResult:
         return 2 * self._law().sf(np.abs(self.zscore))
 
     def _law(self) -> Any:
+        if self._dofs is not None:
+            return stats.t(self._dofs)
         return stats.norm if math.isinf(self.dof) else stats.t(self.dof)
+
+    def _explained_flags(self) -> dict[str, str]:
+        return {flag: meaning for flag, meaning in FLAGS.items() if flag in self.flags}
 
     def conf_int(self, level: float = 0.95) -> Array:
         """Return a confidence interval for each coefficient.
@@ -81,8 +109,15 @@ class InferenceResult:
         -------
         ndarray of shape (k, 2)
             Lower and upper limits.
+
+        Raises
+        ------
+        ValueError
+            For log odds from few rows for each column, whose intervals would not cover.
         """
         check_number("level", level, above=0, below=1)
+        if self._refusal:
+            raise ValueError(self._refusal)
         warn_of_caveats(self)
         margin = self._law().isf((1 - level) / 2) * self.stderr
         return np.column_stack([self.coef - margin, self.coef + margin])
@@ -112,16 +147,80 @@ class InferenceResult:
         pvalues[order] = np.maximum.accumulate(pvalues[order] * np.arange(count, 0, -1))
         return np.minimum(pvalues, 1.0)
 
+    def joint_pvalue(self, features: Any) -> float:
+        """Test that several coefficients are all zero, such as a factor's levels.
+
+        This is Wald's test. A result of over 512 features keeps covariances only within
+        one-hot codes, and combines the rest by Simes's rule, which is slower to find many
+        small effects; ``inference(X, y, features=...)`` keeps them for those features.
+
+        Parameters
+        ----------
+        features : list of int or str, or boolean mask
+            Names, or column indices as in :attr:`features`; or a mask of shape (k,).
+            Choose them before looking at the results.
+
+        Returns
+        -------
+        float
+            The p-value. Features that are not identified are left out, with a warning.
+        """
+        positions = self._positions(features)
+        warn_of_caveats(self)
+        lost = ~self.identified[positions]
+        if lost.any():
+            warn(
+                f"{lost.sum()} of these {len(lost)} features are constant or collinear, "
+                "and are left out of the test. To test a factor, drop one of its levels, "
+                'as OneHotEncoder(drop="first") does.'
+            )
+        positions, pvalues = positions[~lost], []
+        dofs = np.full(len(self.coef), self.dof) if self._dofs is None else self._dofs
+        for block in self._blocks:
+            inside = np.isin(self.features[positions], block[0])
+            if inside.sum() > 1:
+                some, positions = positions[inside], positions[~inside]
+                covariance = unpack_block(block, self.features[some])
+                pvalues.append(
+                    wald_pvalue(self.coef[some], self.stderr[some], covariance, dofs[some])
+                )
+        return simes_pvalue([*pvalues, *self.pvalues[positions]])
+
+    def _positions(self, features: Any) -> Array:
+        """Return where some features stand in this result, each once."""
+        entries = np.atleast_1d(np.asarray(features, dtype=object)).ravel().tolist()
+        if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
+            if len(entries) != len(self.coef):
+                raise ValueError(
+                    f"A mask of features needs {len(self.coef)} entries, one for each "
+                    f"feature of this result; got {len(entries)}."
+                )
+            entries = self.features[np.array(entries)].tolist()
+        if not entries:
+            raise ValueError("features is empty; name at least one.")
+        places = {name: i for i, name in enumerate(self.feature_names)}
+        places |= {column: i for i, column in enumerate(self.features.tolist())}
+        if np.array_equal(self.features, np.arange(len(self.coef))):
+            places |= {i - len(self.coef): i for i in range(len(self.coef))}
+        for entry in entries:
+            if entry not in places:
+                raise ValueError(
+                    f"features has an unknown entry {entry!r}; give names from this "
+                    "result's feature_names, or column indices from its features."
+                )
+        return np.unique([places[entry] for entry in entries])
+
     def _columns(self, level: float, adjust: str | None) -> dict[str, Array]:
-        lower, upper = self.conf_int(level).T
         columns = {
             "coef": self.coef,
             "stderr": self.stderr,
             "zscore": self.zscore,
             "pvalue": self.pvalues,
-            "lower": lower,
-            "upper": upper,
         }
+        if self._refusal:
+            warn_of_caveats(self)
+        else:
+            columns["lower"], columns["upper"] = self.conf_int(level).T
         if adjust is not None:
             columns["adjusted_pvalue"] = self.adjusted_pvalues(adjust)
         return columns
@@ -139,13 +238,18 @@ class InferenceResult:
         Returns
         -------
         pandas.DataFrame
-            Columns coef, stderr, zscore, pvalue, lower, upper and identified.
+            Columns coef, stderr, zscore, pvalue, lower, upper, identified and flag; without
+            lower and upper where :meth:`conf_int` refuses. ``attrs["flags"]`` explains the
+            :attr:`flags` that occur.
         """
         pandas = require("pandas", extra="pandas")
-        return pandas.DataFrame(
-            {**self._columns(level, adjust), "identified": self.identified},
+        frame = pandas.DataFrame(
+            self._columns(level, adjust)
+            | {"identified": self.identified, "flag": self.flags},
             index=pandas.Index(self.feature_names, name="feature"),
         )
+        frame.attrs["flags"] = self._explained_flags()
+        return frame
 
     def summary(
         self, level: float = 0.95, *, adjust: str | None = None, max_rows: int | None = 40
@@ -160,6 +264,7 @@ class InferenceResult:
             If given, add a column of :meth:`adjusted_pvalues` by this method.
         max_rows : int or None, default=40
             With more features than this, show those with the largest ``|zscore|``.
+            Flagged features come after all others.
 
         Returns
         -------
@@ -169,13 +274,17 @@ class InferenceResult:
         check_number("max_rows", max_rows, at_least=1, integer=True, options=[None])
         columns, identified = self._columns(level, adjust), self.identified
         shown = most_significant(self, max_rows)
-        notes = [f"lower, upper: {100 * level:g}% confidence interval."]
+        notes = [self._refusal or f"lower, upper: {100 * level:g}% confidence interval."]
         if len(shown) < len(self.coef):
             notes.append(f"The {max_rows} most significant of {len(self.coef)} features.")
         if self.method.startswith("least squares"):
             notes.append("These are OLS t-intervals; they do not depend on the iterate.")
         if not identified.all():
             notes.append(f"{(~identified).sum()} constant or collinear: not identified.")
+        notes += [
+            f"{np.sum(self.flags == flag)} {flag}: each {meaning}."
+            for flag, meaning in self._explained_flags().items()
+        ]
         notes += [f"May be invalid: {caveat}." for caveat in self.caveats]
 
         width = max(len("feature"), *(len(str(name)) for name in self.feature_names[shown]))
@@ -187,7 +296,8 @@ class InferenceResult:
                 f"{columns[c][j]:{sizes[c]}.{_DIGITS.get(c, 4)}g}" for c in columns
             )
             name = str(self.feature_names[j]).ljust(width)
-            rows.append(name + (cells if identified[j] else "  not identified"))
+            row = f"{name}{cells}  {self.flags[j]}".rstrip()
+            rows.append(row if identified[j] else f"{name}  not identified")
         title = f"Debiased coefficients at iteration {self.iteration} ({self.method})"
         rule = "-" * len(header)
         return _Text("\n".join([title, header, rule, *rows, rule, *notes]))
@@ -207,21 +317,21 @@ def select_features(result: InferenceResult, positions: Array) -> InferenceResul
         stderr=result.stderr[positions],
         features=result.features[positions],
         feature_names=result.feature_names[positions],
+        flags=result.flags[positions],
+        _dofs=None if result._dofs is None else result._dofs[positions],
     )
 
 
 def most_significant(result: InferenceResult, count: int | None) -> Array:
-    """Return the positions of at most so many features."""
+    """Return the positions of at most so many features. Flagged ones come last."""
     if count is None or count >= len(result.coef):
         return np.arange(len(result.coef))
-    return np.argsort(-np.abs(result.zscore), kind="stable")[:count]
+    keys = -np.abs(result.zscore), result.flags != "", ~result.identified
+    return np.lexsort(keys)[:count]
 
 
 def warn_of_caveats(result: InferenceResult) -> None:
     """Warn if the intervals may be invalid."""
     if result.caveats:
-        warn(
-            f"These intervals and p-values may be invalid: {'; '.join(result.caveats)}. "
-            "A known precision, or X_unlabeled, avoids estimating the covariance from "
-            "the training rows."
-        )
+        reasons = ". Also, ".join(result.caveats)
+        warn(f"These intervals and p-values may be invalid: {reasons}.")

@@ -4,6 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
+import numpy as np
+
 from .._utils.typing import Array
 
 
@@ -25,6 +27,9 @@ class Loss(ABC):
     stratify: ClassVar[bool] = False
     # By how much a converging run may leave the training risk above its first value.
     descent_slack: ClassVar[float] = 1e-4
+    # Whether debiasing undoes all the shrinkage, or only enough to test for zero.
+    debiases_fully: ClassVar[bool] = True
+    min_target: ClassVar[float] = -math.inf
     n_outputs = 1
     # How far one Newton step can be trusted to move the predictor.
     max_shift = 1.0
@@ -44,6 +49,10 @@ class Loss(ABC):
     def second_derivative(self, y: Array, eta: Array) -> Array:
         """Return the exact ``l''``."""
         return self.derivatives(y, eta)[1]
+
+    def variance_function(self, eta: Array) -> Array:
+        """Return a new array of y's variance given a single predictor, up to a factor."""
+        return np.ones_like(eta)
 
     def predict(self, eta: Array) -> Array:
         """Turn a predictor of shape (n_outputs, n) into one prediction a row."""

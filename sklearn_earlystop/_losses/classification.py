@@ -35,6 +35,8 @@ class Logistic(_LogLoss):
     """The predictor is the log odds of class 1."""
 
     name, max_curvature = "logistic", 0.25
+    # What the fit misses of the signal acts as noise, which flattens the log odds.
+    debiases_fully = False
 
     def start(self, y: Array, weights: Array) -> Array:
         return np.diff(self._log_shares(y, weights))
@@ -53,6 +55,9 @@ class Logistic(_LogLoss):
     def risks(self, y: Array, eta: Array) -> Array:
         against = (1 - 2 * y) * eta[0]
         return np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
+
+    def variance_function(self, eta: Array) -> Array:
+        return self.derivatives(np.ones_like(eta), eta)[1]
 
     def predict(self, eta: Array) -> Array:
         return expit(np.column_stack([-eta[0], eta[0]]))

@@ -85,6 +85,7 @@ class Poisson(Loss):
     """Half the Poisson deviance, with a log link; the risk is the whole of it."""
 
     name, risk_name = "poisson", "mean deviance"
+    min_target = 0.0
 
     def check_target(self, y: Array, weights: Array | None) -> None:
         if y.min() < 0:
@@ -108,6 +109,9 @@ class Poisson(Loss):
         # Large counts cancel, so this needs every digit.
         y, eta = y.astype(np.float64), np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
         return 2 * np.maximum(xlogy(y, y) - y * (eta + 1) + np.exp(eta), 0.0)
+
+    def variance_function(self, eta: Array) -> Array:
+        return np.exp(np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN))
 
     def predict(self, eta: Array) -> Array:
         return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))

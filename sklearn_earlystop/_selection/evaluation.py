@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
@@ -28,6 +28,7 @@ from .pipelines import (
     fit_transformers,
     last_step,
     last_step_prefix,
+    leaky_steps,
     output_names,
     pipelines_of,
     warn_of_leaks,
@@ -128,6 +129,7 @@ class Evaluator:
             data = check_training_data(
                 final, X, self._y, self._sample_weight, self._groups, output_names(model)
             )
+            data = replace(data, leaky_steps=leaky_steps(model))
             self._transformed[key] = _Transformed(model, data)
         adopt_transformers(model, self._transformed[key].model)
         return self._transformed[key].data

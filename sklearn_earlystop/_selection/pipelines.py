@@ -102,9 +102,14 @@ def _reads_target(step: Any) -> bool:
     )
 
 
+def leaky_steps(model: Any) -> tuple[str, ...]:
+    """Name the steps before the last that read y."""
+    return tuple(type(s).__name__ for s in transformers_of(model) if _reads_target(s))
+
+
 def warn_of_leaks(model: Any) -> None:
     """Warn if a step before the last reads y."""
-    leaky = [type(step).__name__ for step in transformers_of(model) if _reads_target(step)]
+    leaky = leaky_steps(model)
     if leaky:
         warn(
             f"The pipeline step {', '.join(leaky)} reads y, which leaks into a risk "

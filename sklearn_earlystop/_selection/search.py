@@ -199,6 +199,10 @@ class EarlyStoppingCV(
         """Predict with the winner; see :meth:`IterativeRegressor.predict`."""
         return self._final().predict(self._features(X), iteration)
 
+    def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
+        """Bracket new targets; see :meth:`IterativeRegressor.predict_interval`."""
+        return self._final().predict_interval(self._features(X), level)
+
     def staged_predict(self, X: MatrixLike) -> Iterator[Array]:
         """Predict with each iterate; see :meth:`IterativeRegressor.staged_predict`."""
         return self._final().staged_predict(self._features(X))

@@ -1,0 +1,133 @@
+"""Choose the columns to project out of each column, and project them out."""
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.typing import Array
+from .codes import find_codes
+from .collinearity import TOLERANCE
+from .neighbours import Neighbours, candidates, find_neighbours
+from .partial import PartialCorrelation
+
+# Prices of a neighbour, times log p. At 2, hardly any would enter by chance; but missing
+# one biases the estimate, while a needless one only costs a row.
+_PRICE, _THOROUGH_PRICE = 1.5, 1.0
+# A hub brings all its neighbours along, so it must be beyond doubt.
+_HUB_PRICE = 4.0
+# The fit's errors are largest on its largest terms. These many cost a few % of length.
+_LARGEST, _ROWS_PER_LARGEST = 20, 10
+_THOROUGH_LARGEST, _ROWS_PER_THOROUGH = 100, 8
+# The work grows as the fourth power of a code's size.
+_MAX_LEVELS = 200
+# Without a Gram matrix, about this many columns are tried as hubs.
+_HUB_CANDIDATES = 128
+_JITTER = 1e-13
+
+
+def largest_terms(
+    coef: Array, n: int, most: int = _LARGEST, rows_each: int = _ROWS_PER_LARGEST
+) -> Array:
+    """Return the columns with the largest of some standardised coefficients."""
+    largest = np.argsort(-np.abs(coef))[: min(most, n // rows_each)]
+    return largest[coef[largest] != 0]
+
+
+def _lists(found: Neighbours) -> dict[int, list[int]]:
+    return {
+        j: row[row >= 0].tolist()
+        for j, row in zip(found.columns.tolist(), found.chosen, strict=True)
+    }
+
+
+def _hubs(found: Neighbours, partial: PartialCorrelation) -> dict[int, int]:
+    """Map a column to the one that leans on it most, as a total does on its items."""
+    left = partial.variances.copy()
+    left[found.columns] = found.left
+    rows, places = np.nonzero(found.chosen >= 0)
+    hubs, spokes = found.columns[rows], found.chosen[rows, places]
+    strengths = found.slopes[rows, places] ** 2 * left[spokes] / left[hubs]
+    strengths *= partial.dimension * partial.correlation.preference[hubs]
+    order = np.argsort(strengths)  # so that the strongest is entered last, and stays
+    order = order[strengths[order] >= _HUB_PRICE * np.log(partial.correlation.n_varying)]
+    return dict(zip(spokes[order].tolist(), hubs[order].tolist(), strict=True))
+
+
+class AdjustmentSets:
+    """The columns whose coefficients could be mistaken for a wanted column's.
+
+    They are its one-hot code, its neighbours, its hub with the hub's neighbours, and the
+    largest terms of the fit.
+    """
+
+    def __init__(self, partial: PartialCorrelation, wanted: Array) -> None:
+        self._partial, self._max_size = partial, 1 + partial.correlation.n // 2
+        searched = np.arange(partial.p)
+        if partial.matrix is None:  # Each column then costs passes over X.
+            distinct = np.unique(wanted)
+            alone = Neighbours.none(distinct, partial.variances)
+            count = int(np.clip(_HUB_CANDIDATES // len(distinct), 1, 16))
+            nearest = candidates(partial, alone, np.arange(len(distinct)), count)
+            searched = np.union1d(wanted, nearest[nearest >= 0])
+        found = find_neighbours(partial, searched, _PRICE)
+        self._neighbours, self._hubs = _lists(found), _hubs(found, partial)
+        self.crowding = found.crowding[np.searchsorted(searched, wanted)]
+        # Columns whose code is too large to be projected out.
+        self.incomplete = np.zeros(partial.p, dtype=bool)
+        self._codes: dict[int, list[int]] = {}
+        for code in find_codes(partial.correlation, searched):
+            levels = code.tolist()
+            if len(levels) > min(_MAX_LEVELS, self._max_size):
+                self.incomplete[code] = True
+            else:
+                self._codes = dict.fromkeys(levels, levels) | self._codes
+
+    def of(self, column: int, others: Array) -> list[int]:
+        """Return a column, followed by its adjustment set with some `others`."""
+        members = [column, *self._codes.get(column, ()), *self._neighbours[column]]
+        if column in self._hubs:
+            hub = self._hubs[column]
+            members += [hub, *self._neighbours[hub]]
+        return list(dict.fromkeys(members + others.tolist()))[: self._max_size]
+
+    def thorough(self, columns: Array, coef: Array) -> list[list[int]]:
+        """Return larger sets, which catch weaker confounders at a cost in length."""
+        found = find_neighbours(self._partial, columns, _THOROUGH_PRICE)
+        n = self._partial.correlation.n
+        largest = largest_terms(coef, n, _THOROUGH_LARGEST, _ROWS_PER_THOROUGH)
+        return [
+            self.of(j, np.r_[row[row >= 0], largest])
+            for j, row in zip(columns, found.chosen, strict=True)
+        ]
+
+
+def regress(
+    partial: PartialCorrelation, sets: list[list[int]]
+) -> tuple[sparse.csr_array, Array]:
+    """Regress the first column x of each set on the rest, and on the components.
+
+    The components are taken without x's own part in them: a component of a few columns
+    would else explain each of them, given the others. Scaled so that ``z' x = n``, the
+    residual z is then a mix of what the components leave of the set's columns, plus the
+    components times x's weights in them. Return the mixes, and whether z exists.
+    """
+    sizes = np.array([len(members) for members in sets])
+    starts, columns = np.r_[0, np.cumsum(sizes)], np.concatenate(sets)
+    values, identified = np.empty(len(columns)), np.empty(len(sets), dtype=bool)
+    for size in np.unique(sizes):
+        same, step = np.flatnonzero(sizes == size), partial.sets_at_once(size)
+        for start in range(0, len(same), step):
+            batch = same[start : start + step]
+            entries = starts[batch, None] + np.arange(size)
+            members = columns[entries]
+            matrix, places = partial.around(members)
+            blocks = matrix.take(places[:, :, None] * len(matrix) + places[:, None])
+            blocks += _JITTER * np.eye(size)
+            own = partial.weights.T[members[:, 0]]
+            targets = np.eye(size, 1) - partial.loadings.T[members] @ own[..., None]
+            mixes = np.linalg.solve(blocks, targets)[..., 0]
+            inflation = (mixes * targets[..., 0]).sum(axis=1) + (own**2).sum(axis=1)
+            # In an exact dependence, the jitter is all that is left of the column.
+            exists = inflation > 10 * _JITTER * (mixes**2).sum(axis=1)
+            identified[batch] = exists & (inflation < 1 / TOLERANCE)
+            values[entries] = mixes * identified[batch, None]
+    return sparse.csr_array((values, columns, starts), (len(sets), partial.p)), identified

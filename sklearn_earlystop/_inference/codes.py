@@ -1,0 +1,150 @@
+"""Recognise one-hot codes: sets of columns of which no row switches on two.
+
+The levels of a code are barely correlated in pairs, so that no selection finds them, and
+yet together they nearly determine one another.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._utils.typing import Array
+from .correlation import Correlation
+
+# A code that leaves more of the rows to its baseline hardly ties its levels together.
+_MIN_COVER = 0.4
+_MAX_CANDIDATES, _RELAXATION_STEPS, _OVERLAP_PENALTIES = 1024, 20, (1.0, 1.2, 2.0)
+# In sparse data most pairs of columns share no row, and every search is long and in
+# vain. Give up after so many pairs have been looked at.
+_VAIN_PAIRS, _PAIRS_PER_SEARCH = 2**22, 2**13
+# With fewer levels the search does not get lost.
+_MANY_LEVELS = 16
+_ROUNDING = 1e-6
+
+
+class _Levels:
+    """The columns, each measured from its least value and scaled to unit mean square.
+
+    Two of them share no row just when their product, the overlap, is zero.
+    """
+
+    def __init__(self, correlation: Correlation) -> None:
+        self._correlation = correlation
+        self._means = -correlation.features.minima() * correlation.inverse_scale
+        self._lengths = np.sqrt(1 + self._means**2)
+        # For a binary column, the share of the rows in which it is on.
+        self.shares = (self._means / self._lengths) ** 2
+
+    def overlaps(self, columns: Array) -> Array:
+        """Return the overlaps among some columns."""
+        means, lengths = self._means[columns], self._lengths[columns]
+        overlaps = self._correlation.block(columns) + np.outer(means, means)
+        return overlaps / np.outer(lengths, lengths)
+
+    def apart_from(self, column: int) -> Array:
+        """Tell which columns share no row with one."""
+        products = self._means[column] * self._means
+        sums = self._correlation.rows(np.array([column]))[0] + products
+        return sums < _ROUNDING * products
+
+    def is_code(self, members: Array, log_tries: float) -> bool:
+        """Tell whether exclusive columns cover more rows than chance could explain.
+
+        Independent columns that cover a share q avoid one another with probability
+        ``exp(-n (q + (1 - q) log(1 - q)))`` if each is small; large ones do so more easily.
+        """
+        shares = np.sort(self.shares[members])[::-1]
+        before = np.minimum(np.cumsum(shares) - shares, 1 - _ROUNDING)
+        surprise = -self._correlation.n * shares @ np.log1p(-before)
+        return bool(shares.sum() >= _MIN_COVER and surprise > log_tries + 3)
+
+
+def _cover_weights(overlaps: Array, shares: Array) -> Array:
+    """Regress the constant one on the columns, with slopes that are not negative.
+
+    A code's levels add up to one, baseline aside, so they get slopes near one. A blend
+    of several codes fits almost as well, until overlaps are made to count extra.
+    """
+    target = np.sqrt(shares)
+    slopes, crossings = np.zeros(len(shares)), overlaps - np.eye(len(shares))
+    for penalty in _OVERLAP_PENALTIES:
+        # No step can overshoot, as no entry of the matrix is negative.
+        steps, ahead = target / (target + penalty * (crossings @ target)), slopes
+        for t in range(_RELAXATION_STEPS):
+            misfit = target - ahead - penalty * (crossings @ ahead)
+            new = np.maximum(ahead + steps * misfit, 0.0)
+            slopes, ahead = new, new + t / (t + 3) * (new - slopes)
+    return slopes / target
+
+
+def _pack(levels: _Levels, candidates: Array) -> Array:
+    """Return those of the candidates that cover the most rows without overlap."""
+    overlaps, shares = levels.overlaps(candidates), levels.shares[candidates]
+    apart = overlaps < _ROUNDING * np.sqrt(np.outer(shares, shares))
+    free = np.ones(len(candidates), dtype=bool)
+    members: list[int] = []
+    # Each level that is taken rules out false candidates, and makes the next one clearer.
+    while (left := np.flatnonzero(free)).size:
+        among = np.ix_(left, left)
+        if apart[among].sum() == len(left) * (len(left) - 1):
+            return candidates[np.r_[members, left].astype(np.intp)]
+        weights = np.round(_cover_weights(overlaps[among], shares[left]), 6)
+        for k in left[np.argsort(-weights, kind="stable")[: 1 + len(members)]]:
+            if free[k]:
+                members.append(k)
+                free &= apart[k]
+    return candidates[members]
+
+
+def _run_through(apart: Array, levels: _Levels, seed: int) -> Array:
+    """Return the run of adjacent exclusive columns through `seed` that covers most."""
+    apart = np.r_[False, apart | (levels.shares == 0), False]
+    apart[seed + 1] = True
+    start = max(seed - int(apart[seed + 1 :: -1].argmin()) + 1, seed - _MAX_CANDIDATES // 2)
+    stop = min(seed + int(apart[seed + 1 :].argmin()), seed + _MAX_CANDIDATES // 2)
+    columns = start + np.flatnonzero(levels.shares[start:stop])
+    shares = levels.shares[columns]
+    clashes = levels.overlaps(columns) >= _ROUNDING * np.sqrt(np.outer(shares, shares))
+    places = np.arange(1, len(columns) + 1)
+    firsts = np.maximum.accumulate((np.tril(clashes, -1) * places).max(axis=1))
+    totals = np.r_[0, np.cumsum(shares)]
+    last = np.argmax((totals[1:] - totals[firsts]) * (columns >= seed))
+    return columns[firsts[last] : last + 1]
+
+
+def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
+    """Return the one-hot codes in which the `seeds` stand, wherever their columns are.
+
+    Where levels are so small that the search gets lost among columns that are exclusive
+    by chance, a code is still recognised if its columns stand side by side.
+    """
+    if correlation.features.dimension == correlation.n:  # Uncentred levels are orthogonal.
+        return []
+    levels, n_columns = _Levels(correlation), correlation.n_varying
+    shares = levels.shares
+    order = np.argsort(-shares * correlation.preference)
+    order = order[shares[order] > 0]
+    if not len(order):
+        return []
+    open_seeds = np.zeros(len(shares), dtype=bool)
+    open_seeds[seeds] = shares[seeds] + shares[order[-1]] <= 1 + _ROUNDING
+    codes, vain = [], 0
+    for seed in order[open_seeds[order]]:
+        if not open_seeds[seed]:
+            continue
+        apart = levels.apart_from(seed)
+        candidates = order[apart[order]][:_MAX_CANDIDATES]
+        if not len(candidates) or shares[seed] + shares[candidates].sum() < _MIN_COVER:
+            continue
+        code = np.r_[seed, _pack(levels, candidates)]
+        size = len(code)
+        subsets = gammaln(n_columns + 1) - gammaln(size + 1) - gammaln(n_columns - size + 1)
+        if not levels.is_code(code, subsets):
+            code = _run_through(apart, levels, seed)
+            if len(code) < _MANY_LEVELS or not levels.is_code(code, 2 * np.log(n_columns)):
+                vain += len(candidates) ** 2 + _PAIRS_PER_SEARCH
+                if vain > _VAIN_PAIRS:
+                    break
+                continue
+        codes.append(code)
+        open_seeds[code] = False
+    return codes

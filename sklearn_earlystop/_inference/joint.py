@@ -1,0 +1,58 @@
+"""One test that several coefficients are all zero."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from scipy import stats
+
+from .._utils.typing import Array
+
+# Some columns, and the upper triangle of their estimates' covariance under equal noise.
+Block: TypeAlias = tuple[Array, Array]
+
+_RANK_TOLERANCE = 1e-12
+
+
+def pack_block(columns: Array, covariance: Array) -> Block:
+    """Return a covariance in the form in which results keep it."""
+    return columns, covariance[np.triu_indices(len(columns))]
+
+
+def unpack_block(block: Block, columns: Array) -> Array:
+    """Return the covariance of some of a block's columns."""
+    members, triangle = block
+    covariance = np.empty((len(members), len(members)))
+    upper = np.triu_indices(len(members))
+    covariance[upper] = covariance.T[upper] = triangle
+    places = (columns[:, None] == members).argmax(axis=1)
+    return covariance[np.ix_(places, places)]
+
+
+def wald_pvalue(coef: Array, stderr: Array, covariance: Array, dofs: Array) -> float:
+    """Test that all of `coef` is zero, given its `covariance` under equal noise.
+
+    Where `stderr` says that the variances are larger, the statistic is scaled down by
+    their mean ratio, as in Rao and Scott's correction. The degrees of freedom are
+    Satterthwaite's, for the worst case that all of the excess lies in one direction.
+    """
+    scale = np.sqrt(np.diag(covariance))
+    if not scale.all():  # There is no noise at all.
+        return float(not coef.any())
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    kept = values > _RANK_TOLERANCE * values[-1]
+    rank, ratio = int(kept.sum()), float(np.mean((stderr / scale) ** 2))
+    statistic = np.sum(((coef / scale) @ vectors[:, kept]) ** 2 / values[kept])
+    statistic /= rank * ratio
+    ratio = max(ratio, 1.0)
+    directions = (rank * ratio) ** 2 / ((1 + rank * (ratio - 1)) ** 2 + rank - 1)
+    uncertainty = np.mean(1 / dofs)
+    if math.isclose(uncertainty, 0):
+        return float(stats.chi2.sf(statistic * directions, directions))
+    return float(stats.f.sf(statistic, directions, 1 / uncertainty))
+
+
+def simes_pvalue(pvalues: list[float]) -> float:
+    """Combine tests whose dependence is not known; without any, return one."""
+    ranks = np.arange(1, len(pvalues) + 1)
+    return float(np.min(np.sort(pvalues) * len(pvalues) / ranks, initial=1.0))
