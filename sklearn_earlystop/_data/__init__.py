@@ -2,7 +2,7 @@
 
 from .centred import CentredFeatures
 from .copies import label_combinations
-from .factorisations import Lanczos, square_root
+from .factorisations import Lanczos, orthonormal_coordinates, square_root
 from .features import MAX_GRAM_FEATURES, Features
 from .fingerprint import compare_fingerprints, fingerprint
 from .folds import Folds, draw_folds
@@ -31,6 +31,7 @@ __all__ = [
     "make_features",
     "make_sample",
     "open_store",
+    "orthonormal_coordinates",
     "predict_rows",
     "single_precision",
     "square_root",

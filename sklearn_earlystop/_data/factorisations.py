@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal, lapack
+from scipy.linalg import eigvalsh_tridiagonal, lapack, solve_triangular
 
 from .._utils.typing import Array
 
@@ -12,6 +12,8 @@ from .._utils.typing import Array
 _MIN_STEPS, _MIN_CHEAP_STEPS, _MAX_STEPS = 10, 20, 60
 _ACCURACY = 0.03
 _MARGIN = 1.01
+# A vector with less than this share of its square outside a span lies in it.
+_DEPENDENT = 1e-12
 
 
 class Lanczos:
@@ -68,11 +70,31 @@ def bound_largest_eigenvalue(
     return float(_MARGIN * largest + error), ritz
 
 
-def square_root(matrix: Array) -> Array:
-    """Return R with ``R' R = matrix``, for a positive semi-definite matrix."""
+def _pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """Factorise a matrix scaled to a unit diagonal; return the factor, order and scales."""
     scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
     safe = np.where(scale > 0, scale, 1.0)
-    factor, pivots, rank, _ = lapack.dpstrf(matrix / np.outer(safe, safe))
-    root = np.zeros((max(rank, 1), len(matrix)))
-    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    factor, pivots, rank, _ = lapack.dpstrf(matrix / np.outer(safe, safe), tolerance)
+    return np.triu(factor[:rank]), pivots - 1, scale
+
+
+def square_root(matrix: Array) -> Array:
+    """Return R with ``R' R = matrix``, for a positive semi-definite matrix."""
+    factor, order, scale = _pivoted_cholesky(matrix, -1.0)  # LAPACK's own tolerance
+    root = np.zeros((max(len(factor), 1), len(matrix)))
+    root[: len(factor), order] = factor
     return root * scale
+
+
+def orthonormal_coordinates(gram: Array, products: Array) -> Array:
+    """Project vectors on the span of some others, whose Gram matrix is given.
+
+    Each row of `products` holds one vector's inner products with those others. Each row
+    of the result holds its coordinates on an orthonormal basis of their span.
+    """
+    factor, order, scale = _pivoted_cholesky(gram, _DEPENDENT)
+    used = order[: len(factor)]
+    if not len(used):
+        return np.empty((len(products), 0))
+    scaled = (products[:, used] / scale[used]).T
+    return solve_triangular(factor[:, : len(used)], scaled, trans="T").T

@@ -3,8 +3,9 @@
 from .coef_path import iterate_at
 from .job import Job, Outcome, Runner
 from .loop import Monitor, Path, Snapshot, trace_path
+from .plateau import PlateauGuard, may_hide_signal
 from .record import FitRecord, RunRecord
-from .stopping import Progress, StoppingRule
+from .stopping import Progress, Race, StoppingRule
 
 __all__ = [
     "FitRecord",
@@ -12,11 +13,14 @@ __all__ = [
     "Monitor",
     "Outcome",
     "Path",
+    "PlateauGuard",
     "Progress",
+    "Race",
     "RunRecord",
     "Runner",
     "Snapshot",
     "StoppingRule",
     "iterate_at",
+    "may_hide_signal",
     "trace_path",
 ]

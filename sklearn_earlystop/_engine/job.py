@@ -21,6 +21,7 @@ class Outcome:
     # Where runs compete: the risks of each by name, and what else its replay needs.
     rivals: dict[str, Array] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
+    tuned: bool = False  # whether it won a search
 
 
 class Runner(Protocol):

@@ -101,6 +101,7 @@ def trace_path(
             break
         former_best = progress.best_iter
         progress.add(coefs, seen.risk, seen.training_risk)
+        progress.gradient = seen.gradient
         iterates.append(coefs[:n_outputs], seen.free)
         log.append(seen.corrected)
         if t == progress.best_iter and former_best not in keep:

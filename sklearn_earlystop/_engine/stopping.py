@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from .._utils.typing import Array
+from .plateau import PlateauGuard, may_hide_signal
 
 _GRACE = 20
+# The trend of the risk is taken over the last third of the run, and at least this many
+# updates, to span a ripple of momentum. It is extended by so many such windows.
+_MIN_WINDOW, _HORIZON = 10, 4
+# A gain below this share of the risk is far less than its standard error.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass
@@ -21,6 +27,7 @@ class Progress:
     risks: list[float] = field(default_factory=list)
     training_risks: list[float] = field(default_factory=list)
     best_iter: int = 0
+    gradient: Array | None = None  # at `coefs`
 
     @property
     def t(self) -> int:
@@ -31,6 +38,14 @@ class Progress:
     def best_risk(self) -> float:
         """The least risk."""
         return self.risks[self.best_iter]
+
+    @property
+    def prospect(self) -> float:
+        """The risk that the run may hope for, if its recent trend goes on."""
+        window = max(_MIN_WINDOW, self.t // 3)
+        if self.t < window:
+            return -math.inf
+        return self.risks[-1] - _HORIZON * max(self.risks[-1 - window] - self.risks[-1], 0)
 
     def add(self, coefs: Array, risk: float, training_risk: float) -> None:
         """Record the next iterate."""
@@ -58,6 +73,7 @@ class StoppingRule:
     max_iter: int
     n_iter_no_change: int | str | None = None
     tol: float = 0.0
+    guard: PlateauGuard | None = None  # for "auto"
 
     def watch(self) -> Callable[[Progress], bool]:
         still = 0
@@ -67,18 +83,31 @@ class StoppingRule:
             moved = run.t == 0 or not self.barely_moved(run.t, run.previous, run.coefs)
             still = 0 if moved else still + 1
             # Twice in a row, because momentum passes through rest when it turns round.
-            return still >= 2 or self.out_of_patience(run.t, run.best_iter)
+            return still >= 2 or self.out_of_patience(run, run.best_iter)
 
         return is_done
 
-    def out_of_patience(self, t: int, best_iter: int) -> bool:
-        """Tell whether the risk has gone without a new minimum for long enough."""
+    def out_of_patience(self, run: Progress, last_gain: int) -> bool:
+        """Tell whether the risk has gone without a gain for long enough."""
         if self.n_iter_no_change is None:
             return False
-        if isinstance(self.n_iter_no_change, str):
+        if not isinstance(self.n_iter_no_change, str):
+            return run.t >= last_gain + self.n_iter_no_change
+        return (
             # Momentum ripples lengthen with t, so a fixed patience stops too soon.
-            return t >= 2 * best_iter + _GRACE
-        return t >= best_iter + self.n_iter_no_change
+            run.t >= 2 * last_gain + _GRACE
+            and run.prospect >= (1 - _NEGLIGIBLE) * run.best_risk
+            and not self._may_be_on_a_plateau(run)
+        )
+
+    def _may_be_on_a_plateau(self, run: Progress) -> bool:
+        if self.guard is None or run.gradient is None:
+            return False
+        objective, loss = self.guard.objective, run.training_risks[-1]
+        first = slice(objective.loss.n_outputs)
+        return not self.guard.is_settled(
+            run.coefs[first], run.gradient[first], loss
+        ) and may_hide_signal(objective, run.risks[-1], loss, run.best_risk)
 
     def barely_moved(self, t: int, previous: Array, current: Array) -> bool:
         """Tell whether t more updates like the last would change less than `tol`.
@@ -93,3 +122,35 @@ class StoppingRule:
             if not t * moved <= self.tol * size:
                 return False
         return self.tol > 0
+
+
+@dataclass(frozen=True)
+class Race:
+    """A thriftier form of a rule, for a run that only matters if it beats a rival."""
+
+    rule: StoppingRule
+    rival: float = math.inf  # the risk to beat
+    head_start: int = 0  # the updates that the rival took to come near that
+
+    @property
+    def max_iter(self) -> int:
+        """That of the rule."""
+        return self.rule.max_iter
+
+    def watch(self) -> Callable[[Progress], bool]:
+        rule, last_gain = self.rule, 0
+        is_at_rest = replace(rule, n_iter_no_change=None).watch()
+
+        def is_done(run: Progress) -> bool:
+            nonlocal last_gain
+            if run.risks[-1] < (1 - _NEGLIGIBLE) * run.risks[last_gain]:
+                last_gain = run.t
+            return is_at_rest(run) or (
+                run.t >= self.head_start
+                and (
+                    min(run.prospect, run.best_risk) > self.rival
+                    or rule.out_of_patience(run, last_gain)
+                )
+            )
+
+        return is_done

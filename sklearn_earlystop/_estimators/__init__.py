@@ -2,6 +2,7 @@
 
 from .amp import AMPRegressor
 from .base import IterativeEstimator
+from .diagnostics import ways_to_get_further
 from .fitted import check_iteration, encode_target, loss_of, names_of, record_of, run_of
 from .fitting import (
     PreparedFit,
@@ -56,4 +57,5 @@ __all__ = [
     "retrace",
     "run_of",
     "training_objective",
+    "ways_to_get_further",
 ]

@@ -8,7 +8,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import FitRecord, Job, Outcome, Progress, Runner, RunRecord, StoppingRule
+from .._engine import (
+    FitRecord,
+    Job,
+    Outcome,
+    PlateauGuard,
+    Progress,
+    Runner,
+    RunRecord,
+    StoppingRule,
+)
 from .._losses import Loss
 from .._objective import Objective
 from .._recursion import FitProblem, Problem, Recursion
@@ -218,7 +227,10 @@ class IterativeEstimator(
         )
         require_room(objective, recursion, plan, self.max_iter)
         rule = StoppingRule(
-            max_iter=self.max_iter, n_iter_no_change=self.n_iter_no_change, tol=self.tol
+            max_iter=self.max_iter,
+            n_iter_no_change=self.n_iter_no_change,
+            tol=self.tol,
+            guard=PlateauGuard(objective, recursion),
         )
         return Job(objective, recursion, plan.drawn(objective), rule)
 

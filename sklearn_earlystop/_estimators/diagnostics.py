@@ -1,18 +1,28 @@
-"""Errors and warnings about a finished run."""
+"""Errors and warnings about a finished run. Each names a remedy that is still open."""
 
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data import Features
-from .._engine import Outcome, Path
+from .._engine import Outcome, Path, may_hide_signal
 from .._objective import Objective
 from .._recursion import Problem
+from .._risk import REFIT_METHODS
+from .._utils.typing import Array
 from .._utils.warnings import warn
+from ..penalties import L1
 
-# The slowest columns then need about the square of this many iterations.
-_SCALE_RATIO = 100
+# A column needs about the square of its ratio to the largest in updates, and a penalty
+# charges it that ratio for the same effect. The first ratio draws a warning by itself;
+# the second, if such columns could still explain this share of the error.
+_HOPELESS_RATIO, _HARMFUL_RATIO, _UNEXPLAINED = 50, 3, 0.1
+# Below this ratio of standard deviations, standardising would not speed up a run.
+_EVEN_RATIO = 2
+# A concave penalty that cuts the step to less than this share of 1 / L stalls the run.
+_STALLED_STEP = 0.1
+_RESCALE = "Set standardize=True, or put StandardScaler before this estimator."
 
 
 def reject_divergence(problem: Problem, path: Path, step_size: float | str) -> None:
@@ -24,39 +34,120 @@ def reject_divergence(problem: Problem, path: Path, step_size: float | str) -> N
         )
 
 
-def _warn_of_scales(features: Features) -> None:
-    variances = np.sort(features.variances[features.varies])
-    if not len(variances):
+def _is_left_unfitted(objective: Objective, path: Path, columns: Array) -> bool:
+    """Tell whether the best iterate's errors lean on these columns beyond chance."""
+    sample, features = objective.sample, objective.features
+    predictor = path.snapshots[path.best_iter].predictor
+    errors = sample.rows.weigh(objective.loss.derivatives(sample.y, predictor)[0])
+    if not errors.any():
+        return False
+    pulls = features.backward(errors / np.sqrt(np.mean(errors**2)))[:, columns]
+    # By chance, each of these is chi-squared with one degree of freedom.
+    scores = sample.n * pulls**2 / features.variances[columns]
+    excess = scores.sum() - scores.size
+    return bool(excess > max(_UNEXPLAINED * sample.n, 5 * np.sqrt(2 * scores.size)))
+
+
+def _warn_of_scales(objective: Objective, outcome: Outcome) -> None:
+    features, step_size = objective.features, outcome.recursion.step_size
+    if not features.varies.any():
         return
-    ratio = np.sqrt(variances[-1] / variances[(len(variances) - 1) // 2])
-    if ratio > _SCALE_RATIO:
+    spreads = np.sqrt(features.variances)
+    # The size of a column's entries where it has any, so that rare does not mean small.
+    sizes = spreads * np.sqrt(np.maximum(features.n / features.effective_rows, 1))
+    ratios = spreads.max() / np.where(features.varies, sizes, np.inf)
+    small = np.flatnonzero(ratios > _HARMFUL_RATIO)
+    penalty = getattr(outcome.recursion, "penalty", None)
+    if ratios.max() > _HOPELESS_RATIO or (
+        len(small) and _is_left_unfitted(objective, outcome.path, small)
+    ):
         warn(
-            f"Column {features.variances.argmax()} of X is {ratio:.3g} times larger "
-            "than a typical one. It sets the step size, so the others barely move. Put "
-            "sklearn.preprocessing.StandardScaler before this estimator."
+            f"Column {spreads.argmax()} of X is {ratios.max():.3g} times larger than "
+            f"column {ratios.argmax()}. Small columns are fitted last or not at all. "
+            + _RESCALE
+        )
+    elif (
+        penalty is not None
+        and step_size >= penalty.max_step_size() / 2
+        and step_size * features.spectrum.largest < _STALLED_STEP
+    ):
+        warn(
+            f"{type(penalty).__name__} is made for columns of variance one, but these have "
+            f"at most {spreads.max() ** 2:.3g}, so the coefficients barely move. {_RESCALE}"
+        )
+
+
+def _warn_of_null_alpha(objective: Objective, outcome: Outcome) -> None:
+    recursion = outcome.recursion
+    alpha = getattr(getattr(recursion, "penalty", recursion), "alpha", 0)
+    if outcome.tuned or not alpha or outcome.path.iterates[-1].any():
+        return
+    penalty: Any = getattr(recursion, "penalty", L1())  # AMP thresholds by itself
+    largest = max(map(penalty.alpha_max, np.atleast_2d(objective.gradient_at_zero)))
+    if 0 < largest <= alpha:
+        warn(
+            f"alpha={alpha:.3g} keeps every coefficient at zero, so the prediction is "
+            f"constant. Use an alpha below {largest:.3g}, or let EarlyStoppingCV choose it."
+        )
+
+
+def ways_to_get_further(estimator: Any, objective: Objective, outcome: Outcome) -> str:
+    """Advise on a run that was too short, leaving out what has been done already."""
+    variances = objective.features.variances[objective.features.varies]
+    ways = ["Increase max_iter"]
+    if not estimator.standardize and np.any(
+        variances < variances.max(initial=0) / _EVEN_RATIO**2
+    ):
+        ways.append("set standardize=True")
+    if not isinstance(estimator.step_size, str):
+        ways.append('set step_size="auto"')
+    if hasattr(estimator, "accelerated") and not estimator.accelerated:
+        ways.append("set accelerated=True")
+    elif not outcome.recursion.momentum:
+        ways.append(f"use {'AGD' if outcome.recursion.linear else 'FISTA'}Regressor")
+    kind = "Classifier" if is_classifier(estimator) else "Regressor"
+    return f"{', '.join(ways)}, or use EarlyStopping{kind}, which adapts its steps."
+
+
+def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+    path = outcome.path
+    if path.ending in ("diverged", "unstable"):
+        what, advice = (
+            "iterates",
+            f"Try a step_size below {outcome.recursion.step_size:.3g}",
+        )
+        if path.ending == "unstable" and outcome.plan.method not in REFIT_METHODS:
+            what, advice = (
+                "derivatives of the iterates",
+                f'{advice}, or risk_method="kfold"',
+            )
+        warn(
+            f"The {what} diverged by update {len(path.risks)}; the best earlier iterate is "
+            f"used. {advice}.",
+            ConvergenceWarning,
+        )
+    elif path.ending == "max_iter" and estimator.n_iter_no_change is not None:
+        risks = path.risks[-1], path.training_risks[-1], path.risks[path.best_iter]
+        outlook = "so a later iterate may be better"
+        if may_hide_signal(objective, *risks):
+            outlook = "but the run may be on a plateau, with much better iterates beyond"
+        warn(
+            f"Reached max_iter={estimator.max_iter} with the least risk at iteration "
+            f"{path.best_iter}, {outlook}. "
+            + ways_to_get_further(estimator, objective, outcome),
+            ConvergenceWarning,
         )
 
 
 def warn_about_run(estimator: Any, objective: Objective, outcome: Outcome) -> None:
     """Warn of whatever makes the model poor or its estimated risk doubtful."""
-    path, plan = outcome.path, outcome.plan
-    _warn_of_scales(objective.features)
+    if not estimator.standardize:
+        _warn_of_scales(objective, outcome)
+    _warn_of_null_alpha(objective, outcome)
+    plan = outcome.plan
     if plan.doubts:
         warn(
             f'The estimate of risk_method="{plan.method}" may be far too low here: '
             f'{"; ".join(plan.doubts)}. risk_method="auto" uses refits on such data.'
         )
-    if path.ending in ("diverged", "unstable"):
-        what = "iterates" if path.ending == "diverged" else "derivatives of the iterates"
-        warn(
-            f"The {what} diverged by update {len(path.risks)}; the best earlier iterate is "
-            "used. Try a smaller step_size, or another algorithm such as FISTARegressor.",
-            ConvergenceWarning,
-        )
-    elif path.ending == "max_iter" and estimator.n_iter_no_change is not None:
-        warn(
-            f"Reached max_iter={estimator.max_iter} with the least risk at iteration "
-            f"{path.best_iter}, so a later iterate may be better. Increase max_iter, "
-            "standardise the columns with StandardScaler, or use an accelerated algorithm.",
-            ConvergenceWarning,
-        )
+    _warn_of_ending(estimator, objective, outcome)

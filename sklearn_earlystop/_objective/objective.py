@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data import Features, Multiplier, Sample, single_precision
+from .._data import Features, Multiplier, Sample, orthonormal_coordinates, single_precision
 from .._losses import Loss
 from .._utils.typing import Array
 from .predictors import Predictors
@@ -140,6 +140,17 @@ class QuadraticObjective(Objective):
     @cached_property
     def target_variance(self) -> float:
         return float(self.y @ self.y) / self.n
+
+    @cached_property
+    def least_squares(self) -> tuple[float, int]:
+        """The least training loss of any coefficients, and the rank of X."""
+        fitted = orthonormal_coordinates(self.features.gram, self.gradient_at_zero[None])[0]
+        return max(self.target_variance - float(fitted @ fitted), 0.0), len(fitted)
+
+    @cached_property
+    def fold_grams(self) -> dict[bytes, Array]:
+        """Each fold's Gram matrix, by the folds. Runs on this objective share them."""
+        return {}
 
 
 def make_objective(

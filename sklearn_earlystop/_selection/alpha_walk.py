@@ -1,11 +1,20 @@
-"""The automatic grid: which alphas to try, given the risks seen so far."""
+"""The automatic grid: which alphas to try, given the runs seen so far."""
 
 import math
 from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._engine import Job, Outcome, Race, StoppingRule, may_hide_signal
+from .._estimators import PreparedFit
+from .._objective import Objective
+from .._risk import REFIT_METHODS
 
 # Positions count half steps down from the largest alpha. A whole step divides alpha by
-# 2.5, and the last position is about 1e-4 of the first.
-_HALF_STEP, LAST_POSITION = math.sqrt(2.5), 20
+# 2.5. Position 20 is 1e-4 of the first, and is only passed while the gains are clear.
+_HALF_STEP, _LOW_POSITION, _LAST_POSITION = math.sqrt(2.5), 20, 60
 # The first steps admit a few features, whose risk says little of what follows. With
 # collinear columns it can stay level for longer still before it falls.
 _FIRST_TURN, _FIRST_PLATEAU = 6, 12
@@ -14,44 +23,179 @@ _FLAT, _TURN = 0.1, 0.5
 # The walk also ends after this many half steps without a gain.
 _PATIENCE = 4
 
+# Small alphas differ little, since stopping does the shrinking, so the steps are longer.
+_CLIMB = (_LOW_POSITION, 14, 10, 8, 6, 4, 2)
+# A run has crossed any plateau once its risk is within this factor of its least.
+_NEAR = 1.1
+# On smaller data a search takes a moment, and its candidates are exactly the lone fits.
+_THRIFTY_ENTRIES = 10_000
+# With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
+# They also train on 4% fewer rows, which few units cannot spare.
+_THRIFTY_FOLDS, _FEW_UNITS = 7, 100
+
+
+@dataclass(frozen=True)
+class Step:
+    """A candidate to evaluate as a lone fit would."""
+
+    position: int
+
+    def adapt(self, prepared: PreparedFit) -> PreparedFit:
+        """Return the work to do for this candidate."""
+        return prepared
+
+
+@dataclass(frozen=True)
+class _ThriftyStep(Step):
+    """A candidate with cheaper refits, which ends once it cannot beat a rival."""
+
+    rival: float
+    head_start: int
+    guarded: bool  # whether it has to cross plateaus
+
+    def adapt(self, prepared: PreparedFit) -> PreparedFit:
+        job, objective = prepared.runner, prepared.objective
+        assert isinstance(job, Job) and isinstance(job.rule, StoppingRule)
+        # Lower alphas are only tried when the signal dwarfs the noise, which takes digits.
+        single = (
+            self.position <= _LOW_POSITION
+            and objective.features.fits_single_precision
+            and 1e-12 < objective.target_variance < 1e12
+        )
+        plan = replace(job.plan, method="kfold", single=single)
+        if objective.sample.n_units >= _FEW_UNITS:
+            plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
+        rule = job.rule if self.guarded else replace(job.rule, guard=None)
+        race = Race(rule, self.rival, self.head_start)
+        return replace(prepared, runner=replace(job, plan=plan.drawn(objective), rule=race))
+
+
+# Each item lists the step to evaluate, then those likely to follow, which idle workers
+# may start on. Send back the first one's outcome, or None if it failed.
+Walk: TypeAlias = Generator[list[Step], Outcome | None, None]
+
+
+class _Trial(NamedTuple):
+    """What a walk needs of a run."""
+
+    risk: float = math.inf
+    noise: float = 0.0  # the scale on which risks of neighbouring alphas are compared
+    time_to_near: int = 0
+
+    @classmethod
+    def of(cls, outcome: Outcome | None) -> "_Trial":
+        if outcome is None:
+            return cls()
+        risks = outcome.path.risks
+        near = int(np.argmax(risks <= _NEAR * risks.min()))
+        return cls(float(risks.min()), outcome.path.best_error, near)
+
 
 def alpha_at(largest: float, position: int) -> float:
     """Return the alpha at a position."""
     return largest * _HALF_STEP**-position
 
 
-def _about_to_turn(risks: dict[int, float], position: int, error: float) -> bool:
+def walk(prepared: PreparedFit) -> Walk:
+    """Start the walk that suits an estimator's work on some data."""
+    job, objective = prepared.runner, prepared.objective
+    thrifty = (
+        isinstance(job, Job)
+        and job.plan.automatic
+        and job.plan.method in REFIT_METHODS
+        and isinstance(job.rule, StoppingRule)
+        and job.rule.n_iter_no_change == "auto"
+        and objective.loss.is_quadratic
+        and objective.n * objective.p >= _THRIFTY_ENTRIES
+    )
+    return _climb() if thrifty else _descend(objective)
+
+
+def _about_to_turn(risks: dict[int, float], position: int, noise: float) -> bool:
     """Tell whether large gains have shrunk so fast that a whole step would overshoot."""
     first, second, third = (risks.get(position - back, math.nan) for back in (4, 2, 0))
-    return first - second > max(4 * (second - third), 8 * error) and second > third
+    return first - second > max(4 * (second - third), 8 * noise) and second > third
 
 
-def walk() -> Generator[list[int], tuple[float, float], None]:
-    """Walk alpha downwards until the risk has turned up, then try beside the best.
+def _may_gain_lower_down(
+    objective: Objective, outcome: Outcome | None, best: float
+) -> bool:
+    """Tell whether the penalty may still hold back signal, whatever the risk has done."""
+    if outcome is None:
+        return False
+    path = outcome.path
+    return may_hide_signal(objective, path.risks[-1], path.training_risks[-1], best)
 
-    Each item lists the position to evaluate, then those likely to follow, which idle
-    workers may start on. Send back the first one's risk and standard error, or NaN.
-    """
+
+def _descend(objective: Objective) -> Walk:
+    """Walk alpha downwards until the risk has turned up, then try beside the best."""
     risks: dict[int, float] = {}
     position = last_gain = 0
     flat = 0.0
     while True:
-        risk, error = yield list(range(position, LAST_POSITION + 1, 2))
+        outcome = yield [Step(x) for x in range(position, _LAST_POSITION + 1, 2)]
+        risk, noise, _ = _Trial.of(outcome)
         best = min(risks.values(), default=math.inf)
-        risks[position] = math.inf if math.isnan(risk) else risk
+        risks[position] = risk
         if risk < best:
-            flat = _FLAT * error
+            flat = _FLAT * noise
         if risk < risks[last_gain] - flat:
             last_gain = position
-        turned = position >= _FIRST_TURN and risk > best + _TURN * error
+        turned = position >= _FIRST_TURN and risk > best + _TURN * noise
         level = position >= _FIRST_PLATEAU and position - last_gain >= _PATIENCE
-        if turned or level or position == LAST_POSITION:
+        if (
+            position == _LAST_POSITION
+            or (position >= _LOW_POSITION and not risk < best - noise)
+            or (
+                (turned or level)
+                and not _may_gain_lower_down(objective, outcome, min(best, risk))
+            )
+        ):
             break
         # Small alphas cost the most, so the walk avoids going far past the minimum.
-        position += 1 if position % 2 or _about_to_turn(risks, position, error) else 2
+        position += 1 if position % 2 or _about_to_turn(risks, position, noise) else 2
 
     centre = min(risks, key=risks.__getitem__)
     beside = [x for x in (centre - 1, centre + 1) if 0 < x < position and x not in risks]
     if all(risks.get(x, math.inf) > risks[centre] + flat for x in (centre - 2, centre + 2)):
         for index in range(len(beside)):
-            yield beside[index:]
+            yield [Step(x) for x in beside[index:]]
+
+
+def _climb() -> Walk:
+    """Walk alpha upwards until the risk has turned up, then close in on the best.
+
+    Under refits a small alpha costs no more than a large one. Its run shows how long any
+    plateau lasts, and sets a risk against which hopeless alphas can be abandoned.
+    """
+    trials: dict[int, _Trial] = {}
+
+    def attempt(position: int) -> Walk:
+        best, lowest = min(trials.values(), default=_Trial()), max(trials, default=0)
+        step = _ThriftyStep(position, best.risk, best.time_to_near, position > lowest)
+        trials[position] = _Trial.of((yield [step]))
+
+    def is_worse(position: int, margin: float) -> bool:
+        best = min(trials.values())
+        return trials[position].risk > best.risk + margin * best.noise
+
+    for position in _CLIMB:
+        yield from attempt(position)
+        if is_worse(position, _TURN):
+            break
+    while True:
+        order = sorted(trials)
+        index = order.index(centre := min(trials, key=trials.__getitem__))
+        neighbours = [x for x in order[max(index - 1, 0) : index + 2] if x != centre]
+        if centre == order[-1]:
+            further = centre < _LAST_POSITION and is_worse(neighbours[0], 2 * _TURN)
+            untried = [centre + 4] * further
+        else:
+            peaked = all(is_worse(x, _FLAT) for x in neighbours)
+            untried = [
+                (x + centre) // 2 for x in neighbours if abs(x - centre) > 1
+            ] * peaked
+        if not untried:
+            return
+        for position in untried:
+            yield from attempt(position)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,9 +47,7 @@ class Candidate:
     outcome: Outcome | None = None
     error: Exception | None = None
     seconds: float = 0.0
-    # Set on an automatic grid: the name of alpha, and whether it is at an end.
-    walked: str | None = None
-    at_edge: bool = False
+    walked: str | None = None  # on an automatic grid, the name of alpha
 
     @property
     def risk(self) -> float:
@@ -141,13 +139,19 @@ class Evaluator:
             self._unseeded = draw_seed(None)
         return self._unseeded
 
-    def _prepare(self, params: dict[str, Any]) -> Candidate:
+    def _prepare(
+        self,
+        params: dict[str, Any],
+        adapt: Callable[[PreparedFit], PreparedFit] | None = None,
+    ) -> Candidate:
         candidate = Candidate(params, build_model(self._base, params))
         final = last_step(candidate.model)
         try:
             check_parameters(final)
             seed = self._seed(final.random_state)
             candidate.prepared = prepare_fit(final, self._data(candidate), seed)
+            if adapt is not None:
+                candidate.prepared = adapt(candidate.prepared)
             if self._n_workers > 1:
                 candidate.prepared.runner.warm_up()
         except Exception as error:
@@ -189,26 +193,24 @@ class Evaluator:
             return
         largest = largest_alpha(last_step(probe.model), probe.prepared.problem)
 
-        def setting(position: int) -> dict[str, Any]:
-            return {**params, key: alpha_walk.alpha_at(largest, position)}
+        def prepare(step: alpha_walk.Step) -> Candidate:
+            alpha = alpha_walk.alpha_at(largest, step.position)
+            return self._prepare({**params, key: alpha}, step.adapt)
 
         # Work done ahead is dropped if the walk ends, so results ignore `n_jobs`.
-        ahead: dict[int, Candidate] = {}
-        steps = alpha_walk.walk()
+        ahead: dict[alpha_walk.Step, Candidate] = {}
+        steps = alpha_walk.walk(probe.prepared)
         upcoming = next(steps)
         while True:
             if upcoming[0] not in ahead:
                 batch = upcoming[: self._n_workers]
-                ahead = dict(
-                    zip(batch, self.evaluate([setting(x) for x in batch]), strict=True)
-                )
+                ahead = dict(zip(batch, self._run_all([*map(prepare, batch)]), strict=True))
             candidate = ahead.pop(upcoming[0])
             candidate.walked = key
-            candidate.at_edge = largest > 0 and upcoming[0] in (0, alpha_walk.LAST_POSITION)
             yield candidate
             if largest == 0:
                 return
             try:
-                upcoming = steps.send((candidate.risk, candidate.risk_error))
+                upcoming = steps.send(candidate.outcome)
             except StopIteration:
                 return

@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.exceptions import FitFailedWarning
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
+from .._engine import may_hide_signal
+from .._estimators import ways_to_get_further
 from .._utils.typing import Array
 from .._utils.warnings import warn
 from .candidates import alpha_key
 from .evaluation import Candidate
+from .pipelines import last_step
+
+
+def _is_null(candidate: Candidate) -> bool:
+    assert candidate.outcome is not None
+    path = candidate.outcome.path
+    return not path.iterates[path.best_iter].any()
 
 
 class Results:
@@ -22,6 +31,9 @@ class Results:
         self.best: Candidate | None = None
         self.best_index = -1
         self._first_error: Exception | None = None
+        self._some_moved = False
+        # The last risk and training risk of each run that max_iter cut off.
+        self._cut_off: list[tuple[float, float]] = []
 
     def add(self, candidate: Candidate) -> None:
         """Record a candidate. Among equal risks, the first wins."""
@@ -31,6 +43,11 @@ class Results:
         self._first_error = self._first_error or error
         if path is not None and (self.best is None or candidate.risk < self.best.risk):
             self.best, self.best_index = candidate, len(self.rows)
+        if path is not None:
+            self._some_moved |= bool(path.iterates[-1].any())
+            patience = getattr(last_step(candidate.model), "n_iter_no_change", None)
+            if path.ending == "max_iter" and patience is not None:
+                self._cut_off.append((path.risks[-1], path.training_risks[-1]))
         self.risk_paths.append(np.empty(0) if path is None else path.risks * unit)
         self.rows.append(
             {
@@ -58,23 +75,54 @@ class Results:
                 f'cv_results_["error"]. The first: {errors[0]}',
                 FitFailedWarning,
             )
-        self._warn_of_edge(self.best)
+        assert self.best.outcome is not None
+        self.best.outcome.tuned = True
+        if not self._warn_of_plateaus(self.best):
+            self._warn_of_alpha(self.best)
         return self.best
 
-    def _warn_of_edge(self, best: Candidate) -> None:
+    def _warn_of_plateaus(self, best: Candidate) -> bool:
+        """Warn if a candidate that lost might have won with more updates."""
+        assert best.prepared is not None and best.outcome is not None
+        objective, path = best.prepared.objective, best.outcome.path
+        least = path.risks[path.best_iter]
+        unfinished = sum(
+            may_hide_signal(objective, *risks, least) for risks in self._cut_off
+        )
+        # A winner that was cut off says so itself.
+        if unfinished and path.ending != "max_iter":
+            warn(
+                f"{unfinished} of {len(self.rows)} candidates reached max_iter while they "
+                "may have been on a plateau, so a much better model may exist. "
+                + ways_to_get_further(last_step(best.model), objective, best.outcome),
+                ConvergenceWarning,
+            )
+        return bool(unfinished)
+
+    def _warn_of_alpha(self, best: Candidate) -> None:
         key = alpha_key(best.model)
         value = best.params.get(key or "")
         tried = [row["params"].get(key) for row in self.rows]
         alphas = sorted({float(alpha) for alpha in tried if isinstance(alpha, Real)})
-        if not isinstance(value, Real) or len(alphas) < 2 or value == 0:
+        if not isinstance(value, Real) or value == 0:
             return
-        if best.at_edge if best.walked else float(value) in (alphas[0], alphas[-1]):
-            advice = "Add smaller values to param_grid."
-            if best.outcome is not None and best.outcome.path.best_iter == 0:
-                advice = "No model beat the mean of y: the features may carry no signal."
-            elif value == alphas[-1]:
-                advice = "Add larger values to param_grid."
-            warn(f"The best {key}, {value:.3g}, lies on the edge of the grid. {advice}")
+        opening = f"The best {key}, {value:.3g},"
+        if _is_null(best) and self._some_moved:
+            warn(
+                f"{opening} gives a constant prediction: no candidate that uses the "
+                "features had a lower estimated risk."
+            )
+        elif _is_null(best):
+            warn(
+                f"{opening} keeps every coefficient at zero, as do all on the grid. Add "
+                'smaller values to param_grid, or use "auto".'
+            )
+        # A walk ends by itself, where the risk has turned or alpha no longer matters.
+        elif not best.walked and len(alphas) > 1 and value in (alphas[0], alphas[-1]):
+            side = "larger" if value == alphas[-1] else "smaller"
+            warn(
+                f"{opening} lies on the edge of the grid. Add {side} values to param_grid."
+            )
 
     def table(self) -> dict[str, Any]:
         """Return ``cv_results_``."""
