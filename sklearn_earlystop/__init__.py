@@ -9,6 +9,8 @@ from ._analysis import alternative_weights, check_derivatives, state_evolution
 from ._estimators import (
     AGDRegressor,
     AMPRegressor,
+    EarlyStoppingClassifier,
+    EarlyStoppingRegressor,
     FISTARegressor,
     GDRegressor,
     ISTARegressor,
@@ -31,6 +33,8 @@ __all__ = [
     "CoefPathDisplay",
     "EarlyRejectionResult",
     "EarlyStoppingCV",
+    "EarlyStoppingClassifier",
+    "EarlyStoppingRegressor",
     "FISTARegressor",
     "GDRegressor",
     "ISTARegressor",

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._data import Sample
 from .._objective import Objective
 from .._recursion import Recursion, State, SteeredRecursion
 from .._risk import Log, Observation, Tracker, standard_errors
@@ -40,7 +41,8 @@ class Path:
     log: Log
     best_iter: int
     best_error: float  # the standard error of its risk
-    best_row_risks: Array
+    best_row_risks: Array  # weighted, on the rows of `scored`
+    scored: Sample
     ending: Ending
     snapshots: dict[int, Snapshot]  # the best iterate's, and any that were asked for
     memory_matrix: Array | None
@@ -132,6 +134,7 @@ def trace_path(
         best_iter=progress.best_iter,
         best_error=float(standard_errors(tracker.scored, row_risks[None])[0]),
         best_row_risks=row_risks,
+        scored=tracker.scored,
         ending=ending,
         snapshots={t: _snapshot(objective, tracker, *state) for t, state in kept.items()},
         memory_matrix=None if matrix is None else matrix[:size, :size],

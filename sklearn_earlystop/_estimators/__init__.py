@@ -3,6 +3,7 @@
 from .amp import AMPRegressor
 from .base import IterativeEstimator
 from .diagnostics import ways_to_get_further
+from .early_stopping import EarlyStoppingClassifier, EarlyStoppingRegressor
 from .fitted import check_iteration, encode_target, loss_of, names_of, record_of, run_of
 from .fitting import (
     PreparedFit,
@@ -25,6 +26,8 @@ from .validation import check_feature_selection, check_features, check_target
 __all__ = [
     "AGDRegressor",
     "AMPRegressor",
+    "EarlyStoppingClassifier",
+    "EarlyStoppingRegressor",
     "FISTARegressor",
     "GDRegressor",
     "ISTARegressor",

@@ -139,15 +139,20 @@ def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> N
         )
 
 
-def warn_about_run(estimator: Any, objective: Objective, outcome: Outcome) -> None:
-    """Warn of whatever makes the model poor or its estimated risk doubtful."""
+def warn_about_data(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+    """Warn of data that make the model poor or its estimated risk doubtful."""
     if not estimator.standardize:
         _warn_of_scales(objective, outcome)
-    _warn_of_null_alpha(objective, outcome)
     plan = outcome.plan
     if plan.doubts:
         warn(
             f'The estimate of risk_method="{plan.method}" may be far too low here: '
             f'{"; ".join(plan.doubts)}. risk_method="auto" uses refits on such data.'
         )
+
+
+def warn_about_run(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+    """Warn of that, and of a run with a fixed alpha and step that went badly."""
+    warn_about_data(estimator, objective, outcome)
+    _warn_of_null_alpha(objective, outcome)
     _warn_of_ending(estimator, objective, outcome)

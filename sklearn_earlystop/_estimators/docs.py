@@ -125,6 +125,48 @@ n_features_in_ : int
     The number of features seen in :meth:`fit`.
 feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had string column names.""",
+    "tuning_parameters": """\
+penalty : {"auto", "l1", "mcp"}, default="auto"
+    Which runs compete. ``"auto"`` makes a lasso-like run and a dense, ridge-like one,
+    then MCP or the exact ridge path where those can pay. A later run must win by a
+    standard error. The others make one kind of run alone.
+rule : {"min", "1se"}, default="min"
+    Take the iterate of least risk, or the sparsest within a standard error of it.
+max_features : int, default=None
+    The most columns with nonzero coefficients, besides the unpenalised ones.
+standardize : bool, default=True
+    Whether the penalty sees every column at a variance of one. Sparse X stays sparse,
+    and all coefficients are reported in the units of X.
+$unpenalized
+penalty_weights : array-like of shape (n_features,), default=None
+    Non-negative factors on each column's alpha, as glmnet's ``penalty.factor``.
+positive : bool, default=False
+    Whether to constrain the penalised coefficients to be non-negative.
+cv : int, splitter or list of splits, default=None
+    The folds of the refits, which run in lockstep with the fit on all rows. A number
+    draws them at random, keeping groups together; None means seven. Rows that no split
+    tests have NaN in ``corrected_predictions_``.
+precision : None, "auto" or matrix of shape (n_features, n_features), default=None
+    None leaves debiasing to ``inference(X, y)``. ``"auto"``, or a known inverse
+    covariance of a row, debiases during ``fit``.
+fit_intercept : bool, default=True
+    Whether to fit an unpenalised intercept.
+max_iter : int, default=2000
+    The most updates in each run. Warns if that ends one.
+risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
+    The paper's one-fit estimate, with exact or randomised traces; or leave-one-out or
+    k-fold refits.
+random_state : int, Generator, RandomState or None, default=0
+    Draws the folds or the probes.
+verbose : int, default=0
+    If positive, show progress with the current and the best risk.""",
+    "tuning_attributes": """\
+alpha_path_ : ndarray of shape (n_iter + 1,)
+    The alpha that made each iterate, for the columns as the penalty sees them.
+alpha_ : float
+    The one at ``best_iter_``. A solver run to convergence there would fit more.
+risk_paths_ : dict of ndarray
+    The risk path of every run, by name. The other attributes are the winner's.""",
     "alpha_": """\
 alpha_ : float
     The strength that was used.""",

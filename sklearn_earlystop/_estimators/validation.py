@@ -81,8 +81,8 @@ def check_labels(y: Any, at_least: int = 2) -> tuple[Array, Array]:
         )
     if len(classes) < at_least:
         raise ValueError(
-            f"y has only one class, {classes.tolist()[0]!r}, but a classifier needs rows of "
-            "at least 2 classes."
+            f"y has only one class, {classes.tolist()[0]!r}, but a classifier needs "
+            "rows of at least 2 classes."
         )
     return classes, codes.astype(np.float64)
 

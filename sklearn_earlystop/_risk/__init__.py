@@ -6,7 +6,7 @@ from .log import Log, standard_errors
 from .plan import METHODS, REFIT_METHODS, RiskPlan
 from .premises import uneven_rows
 from .squared import CovarianceTracker, cross_risks
-from .trackers import make_tracker, require_room
+from .trackers import lockstep_for, make_tracker, require_room
 
 __all__ = [
     "METHODS",
@@ -17,6 +17,7 @@ __all__ = [
     "RiskPlan",
     "Tracker",
     "cross_risks",
+    "lockstep_for",
     "make_tracker",
     "plan_risk",
     "reconsider",

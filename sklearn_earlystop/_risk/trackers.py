@@ -48,12 +48,19 @@ def require_room(
     require_ram(size * LIVE_ARRAYS * float(entries), request, advice)
 
 
+def lockstep_for(objective: Objective, plan: RiskPlan, *, fixed_step: bool) -> Lockstep:
+    """Lay out the refits of a drawn plan."""
+    sample = objective.sample
+    folds = plan.folds or draw_folds(sample, sample.n_units, plan.seed)
+    return Lockstep(sample, folds, fixed_step=fixed_step)
+
+
 def make_tracker(
     objective: Objective, recursion: Recursion, plan: RiskPlan, max_iter: int
 ) -> Tracker:
     """Build a new tracker."""
     require_room(objective, recursion, plan, max_iter)
-    plan, sample = plan.drawn(objective), objective.sample
+    plan = plan.drawn(objective)
     if plan.method not in REFIT_METHODS:
         if isinstance(objective, QuadraticObjective):
             return make_memory_tracker(objective, recursion, plan, max_iter)
@@ -61,9 +68,8 @@ def make_tracker(
     if plan.method == "loo" and has_leverages(objective, recursion):
         assert isinstance(objective, QuadraticObjective)
         return LeverageTracker(objective, recursion)
-    folds = plan.folds or draw_folds(sample, sample.n_units, plan.seed)
     adapts = isinstance(recursion, SteeredRecursion) and recursion.adapts_step
-    lockstep = Lockstep(sample, folds, fixed_step=not adapts)
+    lockstep = lockstep_for(objective, plan, fixed_step=not adapts)
     if isinstance(objective, QuadraticObjective):
         return ResidualRefits(objective, lockstep, plan.single)
     return PredictorRefits(objective, lockstep, plan.single)

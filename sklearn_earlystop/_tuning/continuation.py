@@ -1,0 +1,258 @@
+"""FISTA whose alpha falls during the run, so that stopping chooses alpha too.
+
+The metric is ``L I + V' D V``, where the rows of V are the leading eigenvectors of
+``X' X / n`` and D is their curvature in excess of L. A few huge eigenvalues thus no longer
+set the step. L follows the curvature along the last move.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._recursion import State, SteeredRecursion
+from .._utils.typing import Array
+from ..penalties._base import soft_threshold
+from .problem import TuningProblem
+
+# L falls by at most the first factor in an update, and keeps this margin over the
+# curvature that it has seen. Below the floor, as a share of the top, that is rounding.
+_SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-6
+# Where the gradient is not affine, a move that bends this much more than the metric
+# allows is taken again. Milder overshoots cost less than the second product would.
+_MAX_OVERSHOOT = 3.0
+# A run has converged when alpha and its moves are this share of the first gradient.
+_SOLVED = 1e-5
+
+
+class Schedule(NamedTuple):
+    """How alpha falls."""
+
+    start: float  # the first alpha, as a share of the one that keeps everything at zero
+    decay: float  # its fastest fall in one update
+    # It falls half as fast when coefficients move by this share of the threshold.
+    lag: float = math.inf
+    concavity: float = 0.0  # 1 / gamma of MCP, for columns of unit variance
+
+
+class Controls(NamedTuple):
+    """The constants of one update."""
+
+    alpha: float
+    lipschitz: float  # L
+    curvature: float  # the loss's mean second derivative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """What the user asks of the coefficients."""
+
+    weights: Array | None = None
+    positive: bool = False
+    max_features: int | None = None
+
+
+def _row_dots(first: Array, second: Array) -> Array:
+    return (first[:, None] @ second[:, :, None])[:, 0, 0]
+
+
+class Continuation(SteeredRecursion):
+    """Carries the last iterate and gradient, the last subgradient on V, and the last move.
+
+    Every scalar is a Python float: one of NumPy's would promote single-precision arrays.
+    """
+
+    adapts_step = True
+
+    def __init__(
+        self,
+        problem: TuningProblem,
+        schedule: Schedule,
+        constraints: Constraints,
+        dtype: Any,
+    ) -> None:
+        super().__init__(1 / problem.lipschitz)
+        self.schedule, self.constraints = schedule, constraints
+        self._affine, self._top = problem.affine, problem.lipschitz
+        self._n_outputs = len(np.atleast_2d(problem.gradient_at_zero))
+        values, vectors = problem.leading or (
+            np.empty(0),
+            np.empty((0, problem.n_features)),
+        )
+        self._values, self._vectors = values.astype(dtype), vectors.astype(dtype)
+        self._largest = float(values[0]) if len(values) else problem.lipschitz
+        self._identity = np.eye(len(values), dtype=dtype)
+        weights = constraints.weights
+        self._weights: Any = 1.0 if weights is None else weights.astype(dtype)
+        self._scales: Any = 1.0
+        if schedule.concavity:  # so that each column's own problem stays convex
+            self._scales = problem.feature_variances.astype(dtype)
+        self._seen_curvature, self._rounding = 0.0, (100 * float(np.finfo(dtype).eps)) ** 2
+        self._largest_pull = float(np.abs(problem.gradient_at_zero).max())
+        # Whether the cap on features binds, and how fast the coefficients move.
+        self._is_capped, self._pace = False, math.inf
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether a smaller alpha would change nothing."""
+        alpha = self.controls[-1][0] * np.max(self._weights, initial=0)
+        return self._is_capped or max(alpha, self._pace) <= _SOLVED * self._largest_pull
+
+    def alphas(self, length: int, unit: float) -> Array:
+        """Return the alpha that made each iterate, for a y of this unit."""
+        alphas = [controls[0] for controls in self.controls[: length - 1]]
+        return unit * np.array([(alphas or [0.0])[0] / self.schedule.start, *alphas])
+
+    def _momentum(self, t: int) -> float:
+        return t / (t + 3)
+
+    def lookahead(self, t: int) -> float:
+        return 0.0 if self._affine else self._momentum(t)
+
+    def _ahead(self, t: int, state: State, which: int) -> Array:
+        """Extrapolate the iterate (0) or the gradient (1)."""
+        current: Any = state[which]
+        if not t or (which and not self._affine):
+            return current
+        ahead = current - state[2][which]
+        ahead *= self._momentum(t)
+        ahead += current
+        return ahead
+
+    def _excess(self, t: int) -> Array:
+        """Return D."""
+        _, lipschitz, curvature = self.controls[t]
+        return np.maximum(curvature * self._values - lipschitz, 0)
+
+    def _curvature_along(self, t: int, coef: Array, move: Array, bend: Array) -> float:
+        """Return the largest L that any fit needed for update t."""
+        parts = np.array(
+            [_row_dots(move, move), (move @ self._vectors.T) ** 2 @ self._excess(t)]
+        )
+        lengths, allowed = parts.reshape(2, len(bend), -1).sum(axis=2)
+        moved = lengths > self._rounding * float(np.vdot(coef[0], coef[0])) + 1e-30
+        return float(np.max((bend - allowed)[moved] / lengths[moved], initial=0.0))
+
+    def _first_alpha(self, gradient: Array) -> float:
+        pulls = gradient[: self._n_outputs]
+        pulls = pulls if self.constraints.positive else np.abs(pulls)
+        ratios = pulls / np.where(self._weights > 0, self._weights, np.inf)
+        return self.schedule.start * max(float(ratios.max()), 0.0)
+
+    def steer(self, t: int, point: State, curvature: float) -> None:
+        coef, gradient, carry = point
+        if not t:
+            self.controls.append(
+                Controls(self._first_alpha(gradient), self._top, curvature)
+            )
+            return
+        alpha, lipschitz, _ = self.controls[-1]
+        previous, _, _, move, pull = carry
+        if self._affine:
+            bend = _row_dots(move, pull - gradient)
+            self._seen_curvature = self._curvature_along(t - 1, coef, move, bend)
+
+        # Alpha waits for the solver: the pace is a typical change, in units of gradient.
+        speed = coef - previous
+        squares, count = float(np.vdot(speed, speed)), int(np.count_nonzero(coef)) or 1
+        self._pace = lipschitz * math.sqrt(squares / count)
+        lag = self._pace / max(alpha, 1e-30) / self.schedule.lag
+        alpha *= self.schedule.decay ** (1 / (1 + lag * lag))
+
+        floor = _FLOOR * curvature * self._largest
+        lipschitz = max(_SHRINK * lipschitz, _MARGIN * self._seen_curvature, floor)
+        self.controls.append(Controls(alpha, lipschitz, curvature))
+
+    def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:
+        controls, move = self.controls[t], coef - self._ahead(t, point, 0)
+        self._seen_curvature = self._curvature_along(t, coef, move, bend)
+        if self._seen_curvature <= _MAX_OVERSHOOT * controls.lipschitz:
+            return True
+        self.controls[t] = controls._replace(lipschitz=_MAX_OVERSHOOT * controls.lipschitz)
+        return False
+
+    def _thresholds(self, t: int, coef: Array) -> Any:
+        """Return the threshold; for MCP, that of its tangent at the last iterate."""
+        alpha, lipschitz, curvature = self.controls[t]
+        thresholds = alpha / lipschitz * self._weights
+        if not self.schedule.concavity:
+            return thresholds
+        relief = np.abs(coef) * (
+            self.schedule.concavity * curvature / lipschitz * self._scales
+        )
+        return np.maximum(thresholds - relief, 0, out=relief)
+
+    def _capped(self, coef: Array) -> Array:
+        """Keep each fit's largest columns, if there is a cap."""
+        cap, p = self.constraints.max_features, coef.shape[1]
+        if cap is None or cap >= p:
+            return coef
+        sizes = np.abs(coef).reshape(-1, self._n_outputs, p).max(axis=1)
+        self._is_capped = int(np.count_nonzero(sizes[0])) > cap
+        dropped = sizes.argpartition(-cap)[:, :-cap].repeat(self._n_outputs, axis=0)
+        np.put_along_axis(coef, dropped, 0, axis=1)
+        return coef
+
+    def _correction(self, t: int, support: Array, move: Array, guess: Any) -> Array:
+        """Return what ``c = D V move`` lacks, once the move answers to c on the support."""
+        excess, vectors = self._excess(t), self._vectors
+        overlaps = (support[:, None] * vectors) @ vectors.T
+        system = self._identity + (excess / self.controls[t][1])[:, None] * overlaps
+        lacking = excess * (move @ vectors.T) - guess
+        return np.linalg.solve(system, lacking[..., None])[..., 0]
+
+    def step(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        # The prox in this metric is soft(ahead + (pull - c V) / L), with c = D V move.
+        # Guess c from the last subgradient, threshold, then solve for c on that support.
+        state, vectors, positive = (
+            (coef, gradient, memory),
+            self._vectors,
+            self.constraints.positive,
+        )
+        alpha, lipschitz, _ = self.controls[t]
+        ahead, pull = self._ahead(t, state, 0), self._ahead(t, state, 1)
+        leading_pull = pull @ vectors.T
+        if not t:
+            subgradient = self.schedule.start * leading_pull
+        else:  # It falls with alpha, unless the sign constraint holds it.
+            fall = 1.0 if positive or not alpha else alpha / self.controls[t - 1][0]
+            subgradient = fall * memory[2]
+        stiff = self._excess(t) > 0
+        guess = (leading_pull - subgradient) * stiff
+
+        moved = pull - guess @ vectors
+        moved *= 1 / lipschitz
+        moved += ahead
+        thresholds = self._thresholds(t, coef)
+        if positive:
+            new = np.maximum(moved - thresholds, 0, out=moved)
+        else:
+            new = soft_threshold(moved, thresholds)
+        new = self._capped(new)
+        if stiff.any():
+            support = (new != 0).astype(new.dtype)
+            change = self._correction(t, support, new - ahead, guess)
+            support *= (change / lipschitz) @ vectors
+            new -= support
+            new = np.maximum(new, 0, out=new) if positive else new
+            guess += change
+        return new, (coef, gradient, leading_pull - guess, new - ahead, pull)
+
+    def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
+        # The guess only picks the support, so it has no derivative.
+        _, lipschitz, curvature = self.controls[t]
+        new, dtype = self.step(t, *point)[0], tangent[0].dtype
+        support, ahead = (new != 0).astype(dtype), self._ahead(t, tangent, 0)
+        change = ahead + self._ahead(t, tangent, 1) / lipschitz
+        if self.schedule.concavity:
+            sloped = (self._thresholds(t, point[0]) > 0) * np.sign(new * point[0])
+            relief = self.schedule.concavity * curvature / lipschitz * self._scales
+            change += (relief * sloped).astype(dtype) * tangent[0]
+        change *= support
+        if self._excess(t).any():
+            correction = self._correction(t, support, change - ahead, 0.0)
+            change -= support * ((correction / lipschitz) @ self._vectors)
+        return change, (tangent[0], tangent[1])

@@ -1,0 +1,38 @@
+"""The leading eigenvectors of ``X' X / n``, from a few products."""
+
+from typing import Any
+
+import numpy as np
+
+from .._data import Multiplier
+from .._utils.noise import fixed_normals
+from .._utils.typing import Array
+
+_POWER_STEPS = 2
+
+
+def _orthonormal(rows: Array) -> tuple[Array, Array]:
+    """Return the squared singular values and right singular vectors, largest first."""
+    rows = rows.astype(np.float64, copy=False)
+    values, mixes = np.linalg.eigh(rows @ rows.T)
+    keep = np.flatnonzero(values > 1e-12 * max(values[-1], 0.0))[::-1]
+    return values[keep], (mixes[:, keep] / np.sqrt(values[keep])).T @ rows
+
+
+def leading_eigenpairs(
+    X: Multiplier, varies: Array, rank: int, dtype: Any
+) -> tuple[Array, Array]:
+    """Return up to `rank` eigenvalues, a little too low, and their vectors as rows.
+
+    This is subspace iteration on twice as many vectors (Halko et al., 2011).
+    """
+    vectors = np.zeros((2 * rank, len(varies)), dtype)
+    # A short cycle serves as well as fresh numbers would, and costs less on wide data.
+    pool = fixed_normals(2 * rank, 1021).astype(dtype)
+    vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]
+    for _ in range(_POWER_STEPS):
+        fitted = _orthonormal(X.forward(vectors.astype(dtype)))[1]
+        if not len(fitted):
+            return np.empty(0), np.empty((0, len(varies)))
+        values, vectors = _orthonormal(X.backward(fitted.astype(dtype)))
+    return values[:rank] * fitted.shape[1], vectors[:rank]
