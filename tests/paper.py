@@ -63,3 +63,11 @@ def memory_matrix(X, J, step):
 
 def corrected_residuals(X, y, b, A):
     return np.linalg.solve(np.eye(len(A)) - A / len(X), y - b @ X.T)
+
+
+def standard_errors(X, y, b, u):
+    """Those of independent rows, widened for the covariance that fitting brings."""
+    n, risks, sizes = len(y), (u**2).mean(axis=1), np.count_nonzero(b, axis=1)
+    df = n * (1 - np.sqrt(((y - b @ X.T) ** 2).mean(axis=1) / risks))
+    d = np.clip(df, 0, sizes) ** 2 / np.maximum(sizes, 1) / n
+    return np.sqrt(((u**2).var(axis=1, ddof=1) + 4 * risks**2 * d / (1 - d)) / n)

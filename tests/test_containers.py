@@ -120,7 +120,7 @@ def test_tall_data_follow_the_definition():
     u = paper.corrected_residuals(X, y, b, model.memory_matrix_)
     assert_allclose(model.coef_path_, b, atol=1e-12)
     assert_allclose(model.cross_risks(), u @ u.T / len(y))
-    assert_allclose(model.risk_se_path_, (u**2).std(axis=1, ddof=1) / np.sqrt(len(y)))
+    assert_allclose(model.risk_se_path_, paper.standard_errors(X, y, b, u))
     assert_allclose(model.debiased_coef_[2:4], (b[-1] + X.T @ u[-1] / len(y))[2:4])
 
 

@@ -55,7 +55,7 @@ def test_exact_is_the_kronecker_definition(model, kind, accelerated, intercept, 
     assert_allclose(model.memory_matrix_, A, atol=1e-9)
     assert_allclose(model.df_path_, A.sum(axis=1), atol=1e-9)
     assert_allclose(model.risk_path_, (u**2).mean(axis=1), rtol=1e-9)
-    assert_allclose(model.risk_se_path_, (u**2).std(axis=1, ddof=1) / np.sqrt(len(X)))
+    assert_allclose(model.risk_se_path_, paper.standard_errors(X, y, b, u))
     assert_allclose(model.cross_risks(), u @ u.T / len(X), atol=1e-9)
     weights = np.random.default_rng(0).dirichlet(np.ones(8))
     assert_allclose(model.risk_of(weights), np.mean((weights @ u) ** 2))

@@ -96,6 +96,12 @@ class AdjustedFeatures(Features):
             values -= self.loadings[:, columns].T @ self._basis
         return values
 
+    def take_rows(self, positions: Array) -> Array:
+        values = self._plain.take_rows(positions) * self.scales
+        if len(self._basis):
+            values -= self._basis[:, positions].T @ self.loadings
+        return values
+
     def is_narrow(self, n_columns: int | np.integer) -> bool:
         return self._plain.is_narrow(n_columns + len(self._free))
 

@@ -105,6 +105,17 @@ class CentredFeatures(Features):
         centred[~self.varies[columns]] = 0.0
         return self.rows.gather(centred)
 
+    def take_rows(self, positions: Array) -> Array:
+        values = (
+            self.store.take_rows(self.rows.kept[positions]) - self.columns.residual_mean
+        )
+        values[:, self._constant] = 0.0
+        return (
+            values * self.rows.root_weights[positions, None]
+            if self.rows.is_weighted
+            else values
+        )
+
     def row_norms(self, scales: Array | None = None) -> Array:
         """Return the squared norm of each row, with the columns times `scales`."""
         mean, norms = self.columns.residual_mean, self.columns.row_norms

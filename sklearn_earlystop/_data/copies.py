@@ -7,10 +7,15 @@ from scipy.sparse.csgraph import connected_components
 from .._utils.noise import fixed_words
 from .._utils.typing import Array
 from . import kernels
+from .neighbours import scattered, surprise_of_agreement
 from .store import Store
 
-# Partial matches this frequent, relative to full ones, mark data as discrete.
+# A copy repeats x and y together. Either one alone may repeat this share as often as it
+# would by chance, as when rare collisions or rounding come on top of copies.
 _CHANCE_RATIO = 0.25
+# A y in which a row has more equals than this, on average, takes few values.
+_MAX_EQUALS = 10
+_SAMPLED_ROWS, _FEW_ROWS = 64, 10
 
 
 def label_combinations(*keys: Array) -> Array:
@@ -27,11 +32,25 @@ def _n_pairs(labels: Array) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
+def _can_collide(store: Store, distinct_rows: Array) -> bool:
+    """Tell whether some two of so many rows could be equal, were the columns unrelated."""
+    count = len(distinct_rows)
+    if count < 2:
+        return False
+    values = store.sample_rows(distinct_rows[scattered(count, _SAMPLED_ROWS)])[0]
+    surprise = surprise_of_agreement(values, 0.0)
+    if surprise.sum() > np.log(100.0 * count**2):
+        return False
+    # A few rows understate how unlikely equal values are in a continuous column.
+    never_tied = np.diff(np.sort(values, axis=0), axis=0).all(axis=0)
+    return count < _FEW_ROWS or not never_tied.any()
+
+
 def first_copies(store: Store, y: Array, rows: Array) -> Array:
     """For each of `rows`, give the position of the first one with the same (x, y).
 
-    If x often repeats under a different y, and y under a different x, the data are
-    discrete enough to repeat by chance, and every row counts as its own.
+    Equal rows are copies if they cannot be equal by chance, because X or y is too fine
+    for that. Three binary columns are not, however rarely y varies; 400 are.
     """
     first = np.arange(len(rows))
     _, y_labels, y_counts = np.unique(y[rows], return_inverse=True, return_counts=True)
@@ -46,9 +65,20 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     x_labels, y_labels = label_combinations(hashes[rows[tied]]), y_labels[tied]
     labels = label_combinations(x_labels, y_labels)
     full_matches = _n_pairs(labels)
-    partial_matches = min(_n_pairs(x_labels), _n_pairs(y_labels)) - full_matches
-    if partial_matches < _CHANCE_RATIO * full_matches:
-        first[tied] = tied[np.unique(labels, return_index=True)[1]][labels]
+    if not full_matches:
+        return first
+    same_x, same_y = _n_pairs(x_labels), _n_pairs(y_labels)
+    originals = tied[np.unique(labels, return_index=True)[1]]
+    y_is_fine = (
+        same_y - full_matches < _CHANCE_RATIO * full_matches
+        and 2 * same_y <= _MAX_EQUALS * len(rows)
+    )
+    # Rows that share x by chance differ in y about as often as any two rows do.
+    other_y = 1 - same_y / (len(rows) * (len(rows) - 1) / 2)
+    x_keeps_its_y = same_x - full_matches <= _CHANCE_RATIO * other_y * same_x
+    distinct = np.union1d(originals, np.setdiff1d(first, tied, assume_unique=True))
+    if y_is_fine or (x_keeps_its_y and not _can_collide(store, rows[distinct])):
+        first[tied] = originals[labels]
     return first
 
 

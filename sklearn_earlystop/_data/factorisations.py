@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal, lapack, solve_triangular
+from scipy.linalg import eigvalsh_tridiagonal, lapack, norm, solve_triangular
 
 from .._utils.typing import Array
 
@@ -16,6 +16,11 @@ _MARGIN = 1.01
 _DEPENDENT = 1e-12
 
 
+def safe_norm(values: Array) -> float:
+    """Return the Euclidean norm, even where the squares would overflow or vanish."""
+    return float(norm(values.ravel(), check_finite=False))
+
+
 class Lanczos:
     """Tridiagonalise a symmetric operator, one product at a time.
 
@@ -24,7 +29,7 @@ class Lanczos:
     """
 
     def __init__(self, start: Array) -> None:
-        self.start_norm = float(np.linalg.norm(start))
+        self.start_norm = safe_norm(start)
         self.exhausted = self.start_norm == 0
         self.vector = start / (self.start_norm or 1.0)
         self._previous = np.zeros_like(start)
@@ -37,7 +42,7 @@ class Lanczos:
         remainder = product - alpha * self.vector
         if self.off_diagonal:
             remainder -= self.off_diagonal[-1] * self._previous
-        beta = float(np.linalg.norm(remainder))
+        beta = safe_norm(remainder)
         self.diagonal.append(alpha)
         self.exhausted = beta <= 1e-12 * max(self.diagonal)
         if not self.exhausted:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.typing import Array
+from .neighbours import HatShape, Twins, find_twins, measure_hat_shape
 from .rows import Rows
 from .spectrum import SpectralFacts, Spectrum
 
@@ -69,6 +70,10 @@ class Features(ABC):
         """Return some columns of X, as rows."""
 
     @abstractmethod
+    def take_rows(self, positions: Array) -> Array:
+        """Return some rows of X."""
+
+    @abstractmethod
     def is_narrow(self, n_columns: int | np.integer) -> bool:
         """Tell whether picking out so many columns is cheaper than multiplying by all."""
 
@@ -110,6 +115,16 @@ class Features(ABC):
     def _spectral_facts(self) -> SpectralFacts:
         # Apart from `Spectrum`, since a reference cycle would keep X alive after the fit.
         return SpectralFacts()
+
+    @cached_property
+    def twins(self) -> Twins:
+        """Which of a few rows are nearly copied by others."""
+        return find_twins(self.plain)
+
+    @cached_property
+    def hat_shape(self) -> HatShape:
+        """How far the ties between rows are from those of Gaussian ones."""
+        return measure_hat_shape(self)
 
     @cached_property
     def varies(self) -> Array:

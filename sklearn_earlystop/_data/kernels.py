@@ -80,6 +80,17 @@ def take_columns(block: Any, columns: Array) -> tuple[Array, None]:
     return (values.toarray() if sparse.issparse(values) else values).T, None
 
 
+def take_rows(block: Any, wanted: Array, columns: Array | slice) -> tuple[Array, None]:
+    """Return some columns of the wanted rows, densely and transposed."""
+    values = block[np.flatnonzero(wanted)][:, columns]
+    return (values.toarray() if sparse.issparse(values) else values).T, None
+
+
+def count_entries(block: Any, wanted: Array) -> tuple[None, Array]:
+    """Count each column's nonzeros on the wanted rows."""
+    return None, np.ravel((block[np.flatnonzero(wanted)] != 0).sum(axis=0))
+
+
 def gram(block: Any, root_weights: Array) -> tuple[None, Array]:
     """Form the weighted cross-product of the columns, in double precision."""
     if sparse.issparse(block):

@@ -64,6 +64,13 @@ class DenseStore(Store):
         values = self._X.take(columns, axis=1) if by_row else self._X[:, columns]
         return (values if self._shift is None else values - self._shift[columns]).T
 
+    def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
+        values = self._X[rows if isinstance(columns, slice) else rows[:, None], columns]
+        return values if self._shift is None else values - self._shift[columns]
+
+    def _used_columns(self, rows: Array) -> Array:
+        return np.arange(self.shape[1])
+
     def sparsified(self) -> tuple[Store, Array]:
         # Scaled dummies and counts are dense, but each column mostly has one value.
         sample = self._X[:: max(self.shape[0] // 32, 1)]

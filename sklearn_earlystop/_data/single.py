@@ -15,7 +15,9 @@ from .local_stores import SparseStore
 # only the bookkeeping of centring and scaling, which matters while they are small.
 _COPIED_ENTRIES = {4: 2**22, 8: 2**26}
 # Below this share of the columns, gathering the active ones beats multiplying by all.
-_ACTIVE_SHARE, _MIN_GATHERED_ENTRIES = 0.25, 2**18
+_ACTIVE_SHARE, _MIN_GATHERED_ENTRIES = 0.25, 2**17
+# Beyond the cache, BLAS is quicker with the large matrix as the right factor.
+_CACHED_ENTRIES = 2**22
 
 
 class Multiplier(Protocol):
@@ -55,13 +57,16 @@ class _DenseCopy:
 
     def forward(self, coefs: Array) -> Array:
         columns = self.columns
-        if columns.size >= _MIN_GATHERED_ENTRIES:
-            active = np.flatnonzero(coefs.any(axis=0))
-            if len(active) < _ACTIVE_SHARE * len(columns):
+        few = _ACTIVE_SHARE * len(columns)
+        if columns.size >= _MIN_GATHERED_ENTRIES and np.count_nonzero(coefs[0]) < few:
+            active = np.flatnonzero((coefs != 0).any(axis=0))
+            if len(active) < few:
                 return coefs.take(active, axis=1) @ columns[active]
         return coefs @ columns
 
     def backward(self, residuals: Array) -> Array:
+        if self.columns.size > _CACHED_ENTRIES:
+            return (residuals * (1 / self.columns.shape[1])) @ self.columns.T
         scaled = np.multiply(residuals.T, 1 / self.columns.shape[1], order="C")
         return np.ascontiguousarray((self.columns @ scaled).T)
 

@@ -13,6 +13,9 @@ Kernel: TypeAlias = Callable[..., tuple[Any, Any]]
 # "elementwise" kernels make temporaries of the block's size; "product" kernels don't.
 Work: TypeAlias = Literal["elementwise", "product", "gram"]
 
+# Enough columns to judge how rows resemble each other.
+_SAMPLED_COLUMNS = 4096
+
 
 class Store(ABC):
     """The rows of X, less a constant `shift` that has been taken off each."""
@@ -40,6 +43,25 @@ class Store(ABC):
     def take_columns(self, columns: Array) -> Array:
         """Return some columns as dense rows."""
         return self.sweep(kernels.take_columns, shared=[columns])[0]
+
+    def _mask(self, rows: Array) -> Array:
+        return np.bincount(rows, minlength=self.shape[0]) > 0
+
+    def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
+        """Return some rows densely, in a new array."""
+        values = self.sweep(kernels.take_rows, [self._mask(rows)], [columns])[0]
+        return values.T[np.unique(rows, return_inverse=True)[1]]
+
+    def _used_columns(self, rows: Array) -> Array:
+        return np.flatnonzero(self.sweep(kernels.count_entries, [self._mask(rows)])[1])
+
+    def sample_rows(self, rows: Array) -> tuple[Array, Array]:
+        """Return some rows on at most a few thousand columns, and those columns."""
+        columns = np.arange(self.shape[1])
+        if len(columns) > _SAMPLED_COLUMNS:
+            columns = self._used_columns(rows)
+            columns = columns[:: 1 + len(columns) // _SAMPLED_COLUMNS]
+        return self.take_rows(rows, columns).astype(np.float64, copy=False), columns
 
     def sparsified(self) -> tuple["Store", Array]:
         """Return a faster store of the rows minus some shift, if any, and that shift."""

@@ -20,10 +20,12 @@ class Iterates:
         self._dtype = dtype
         self._coefs: list[Any] = []
         self._free: list[Array] = []
+        self.sizes: list[int] = []  # of their supports
 
     def append(self, coef: Array, free: Array) -> None:
         """Record the next iterate, with its amounts of the free basis."""
-        if coef.size >= _WIDE and np.count_nonzero(coef) < _SPARSE_SHARE * coef.size:
+        self.sizes.append(int(np.count_nonzero(coef != 0)))
+        if coef.size >= _WIDE and self.sizes[-1] < _SPARSE_SHARE * coef.size:
             self._coefs.append(sparse.csr_array(coef, dtype=self._dtype))
         else:
             self._coefs.append(coef.astype(self._dtype))

@@ -10,7 +10,7 @@ import numpy as np
 from .._data import Sample
 from .._objective import Objective
 from .._recursion import Recursion, State, SteeredRecursion
-from .._risk import Log, Observation, Tracker, standard_errors
+from .._risk import Log, Observation, Tracker, standard_errors, with_dependence
 from .._utils.typing import Array
 from .coef_path import Iterates
 from .stopping import Progress, Stopping
@@ -40,13 +40,22 @@ class Path:
     training_risks: Array
     log: Log
     best_iter: int
-    best_error: float  # the standard error of its risk
+    best_error: float  # the standard error of its risk, were the rows' risks independent
+    best_standard_error: float  # given that they are not
     best_row_risks: Array  # weighted, on the rows of `scored`
     scored: Sample
     ending: Ending
     snapshots: dict[int, Snapshot]  # the best iterate's, and any that were asked for
     memory_matrix: Array | None
     degrees_of_freedom: Array | None
+    sizes: Array  # the number of nonzero coefficients in each iterate
+
+    def standard_errors(self, objective: Objective) -> Array:
+        """Return the standard error of each iterate's risk."""
+        errors = self.log.standard_errors(objective)
+        return with_dependence(
+            objective, errors, self.risks, self.training_risks, self.sizes
+        )
 
 
 def _update(
@@ -126,13 +135,20 @@ def trace_path(
         ending = "diverged"
     matrix, df, size = tracker.memory_matrix(), tracker.degrees_of_freedom(), progress.t + 1
     row_risks = tracker.row_risks(kept[progress.best_iter][1].corrected)
+    risks, training_risks, sizes = map(
+        np.array, (progress.risks, progress.training_risks, iterates.sizes)
+    )
+    error = standard_errors(tracker.scored, row_risks[None])
+    at_best = (values[progress.best_iter] for values in (risks, training_risks, sizes))
     return Path(
         iterates=iterates,
-        risks=np.array(progress.risks),
-        training_risks=np.array(progress.training_risks),
+        risks=risks,
+        training_risks=training_risks,
+        sizes=sizes,
         log=log,
         best_iter=progress.best_iter,
-        best_error=float(standard_errors(tracker.scored, row_risks[None])[0]),
+        best_error=float(error[0]),
+        best_standard_error=float(with_dependence(objective, error, *at_best)[0]),
         best_row_risks=row_risks,
         scored=tracker.scored,
         ending=ending,

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine import Outcome, Path, may_hide_signal
 from .._objective import Objective
 from .._recursion import Problem
-from .._risk import REFIT_METHODS
+from .._risk import REFIT_METHODS, RiskPlan, leaking_twins
 from .._utils.typing import Array
 from .._utils.warnings import warn
 from ..penalties import L1
@@ -139,8 +139,19 @@ def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> N
         )
 
 
+def _warn_of_twins(objective: Objective, plan: RiskPlan) -> None:
+    """Warn of replicated rows. Whether new rows will repeat them, only the user knows."""
+    if share := leaking_twins(objective, plan.folds):
+        warn(
+            f"About {share:.0%} of the rows of X nearly equal another row, so the "
+            "estimated risk is that of further replicates, and too low for new cases. To "
+            "estimate theirs, pass groups to fit, giving replicates the same label."
+        )
+
+
 def warn_about_data(estimator: Any, objective: Objective, outcome: Outcome) -> None:
     """Warn of data that make the model poor or its estimated risk doubtful."""
+    _warn_of_twins(objective, outcome.plan)
     if not estimator.standardize:
         _warn_of_scales(objective, outcome)
     plan = outcome.plan

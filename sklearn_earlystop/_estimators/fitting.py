@@ -132,7 +132,7 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
         **estimator._shape_model(coef, intercepts[best]),
         **estimator._shape_paths(coefs, intercepts),
         "risk_path_": path.risks * unit,
-        "risk_se_path_": path.log.standard_errors(objective) * unit,
+        "risk_se_path_": path.standard_errors(objective) * unit,
         "best_iter_": best,
         "best_risk_": float(path.risks[best] * unit),
         "n_iter_": len(path.risks) - 1,

@@ -148,8 +148,10 @@ class QuadraticObjective(Objective):
         return max(self.target_variance - float(fitted @ fitted), 0.0), len(fitted)
 
     @cached_property
-    def fold_grams(self) -> dict[bytes, Array]:
-        """Each fold's Gram matrix, by the folds. Runs on this objective share them."""
+    def fold_grams(
+        self,
+    ) -> dict[bytes, tuple[Array, list[tuple[int, Array, Array]] | None]]:
+        """Each fold's Gram matrix and blocks of rows, by the folds. Runs share them."""
         return {}
 
 

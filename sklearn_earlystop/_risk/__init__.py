@@ -2,9 +2,9 @@
 
 from .auto import plan_risk, reconsider
 from .base import Observation, Tracker
-from .log import Log, standard_errors
+from .log import Log, standard_errors, with_dependence
 from .plan import METHODS, REFIT_METHODS, RiskPlan
-from .premises import uneven_rows
+from .premises import leaking_twins, uneven_rows
 from .squared import CovarianceTracker, cross_risks
 from .trackers import lockstep_for, make_tracker, require_room
 
@@ -17,6 +17,7 @@ __all__ = [
     "RiskPlan",
     "Tracker",
     "cross_risks",
+    "leaking_twins",
     "lockstep_for",
     "make_tracker",
     "plan_risk",
@@ -24,4 +25,5 @@ __all__ = [
     "require_room",
     "standard_errors",
     "uneven_rows",
+    "with_dependence",
 ]

@@ -9,6 +9,9 @@ from .._losses import Loss
 from .._objective import Objective
 from .._utils.typing import Array
 
+# The formula in `with_dependence` has a pole where a fit just interpolates.
+_MAX_TRACE = 0.95
+
 
 def standard_errors(sample: Sample, row_risks: Array) -> Array:
     """Treat the mean of each vector of weighted risks as one of independent units."""
@@ -19,6 +22,25 @@ def standard_errors(sample: Sample, row_risks: Array) -> Array:
     spread = np.sqrt(np.einsum("ti,ti->t", totals, totals))
     correction = np.sqrt(sample.n_units / max(sample.n_units - 1, 1))
     return risks[:, 0] * spread * correction / sample.n
+
+
+def with_dependence(
+    objective: Objective, errors: Array, risks: Array, training_risks: Array, sizes: Array
+) -> Array:
+    """Widen the `standard_errors` of iterates with `sizes` nonzero coefficients.
+
+    Each row's prediction is fitted on the others, so the rows' risks are correlated. With
+    H the hat matrix and ``d = trace(H^2) / n``, that adds ``4 risk^2 d / ((1 - d) n)`` to
+    the variance of a squared risk's error. It is exact for least squares on Gaussian
+    rows. The trace is taken as if the active columns shared the degrees of freedom evenly.
+    """
+    if not objective.loss.is_quadratic:
+        return errors
+    n = objective.sample.n_units
+    ratios = training_risks / np.where(risks > 0, risks, np.inf)
+    leverages = np.clip(1 - np.sqrt(ratios), 0, sizes / n)
+    d = np.minimum(leverages**2 * n / np.maximum(sizes, 1), _MAX_TRACE)
+    return np.hypot(errors, 2 * risks * np.sqrt(d / (1 - d) / n))
 
 
 class Log(ABC):

@@ -5,7 +5,7 @@ The thresholds come from ``benchmarks/auto_rule.py``.
 
 import numpy as np
 
-from .._data import Features
+from .._data import Features, Folds
 from .._objective import Objective
 from .._recursion import Recursion
 from .._utils.typing import Array
@@ -22,6 +22,45 @@ _RARE_ROWS = 5
 # Fewer rare columns touch too few rows. More of them touch every row alike, unless a
 # penalty picks out a few.
 _FEW_RARE_PER_ROW, _MANY_RARE_PER_ROW = 0.02, 4.0
+# Gaussian rows give a spread under 0.01, and an excess kurtosis under 0.3 from 30 columns
+# on. Mixtures on which the estimate is a quarter too low give a kurtosis of 1.5 or more.
+_LEVERAGE_SPREAD, _KURTOSIS = 0.025, 1.0
+# Sparse or heavy-tailed columns raise the kurtosis harmlessly, by up to this multiple of
+# what a few rows show of their tails.
+_TAIL_FACTOR = 2.5
+# Twins matter if this share of the rows have any, and they make up this share of the
+# rows' weight in their own predictions. A pair makes the estimate too low by about p / n.
+_TWIN_SHARE, _TWIN_LEVERAGE = 0.15, 0.03
+# With this many rows for each column, even dozens of twins stay under that.
+_ROWS_PER_COLUMN_FOR_TWINS = 1000
+
+
+def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
+    """Return the share of the rows that a near copy helps to predict; 0 if harmless."""
+    n, p, units = objective.n, objective.p, objective.sample.units
+    if n >= _ROWS_PER_COLUMN_FOR_TWINS * p:
+        return 0.0
+    n_anchors, anchors, partners, counts = objective.features.twins
+    if len(anchors) < _TWIN_SHARE * n_anchors:
+        return 0.0
+    leaks = (
+        np.ones(len(anchors), bool) if units is None else units[anchors] != units[partners]
+    )
+    if folds is not None:
+        tested = np.isin(np.arange(folds.n_fits)[:, None] * n + anchors, folds.tested)
+        leaks &= (tested & folds.mask(n)[:, partners]).any(axis=0)
+    share, leverage = leaks.sum() / n_anchors, counts[leaks].sum() / n_anchors * p / n
+    return float(share) if share >= _TWIN_SHARE and leverage >= _TWIN_LEVERAGE else 0.0
+
+
+def _related_rows(objective: Objective) -> list[str]:
+    """Look for mixtures, clusters and families, which even row norms do not rule out."""
+    spread, kurtosis, of_columns = objective.features.hat_shape
+    if leaking_twins(objective):
+        return ["many rows are near copies of others"]
+    if kurtosis > _KURTOSIS + _TAIL_FACTOR * max(of_columns, 0.0):
+        return ["some rows are far more alike than Gaussian ones, as in a mixture"]
+    return ["the rows have uneven leverage"] if spread > _LEVERAGE_SPREAD else []
 
 
 def uneven_rows(features: Features, *, selective: bool = True) -> list[str]:
@@ -57,6 +96,7 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
         elif sample.weights.std() > _WEIGHT_SPREAD:
             signs.append("the sample weights are uneven")
         signs += uneven_rows(objective.features, selective=not recursion.linear)
+        signs = signs or _related_rows(objective)  # the dearest to look for
     return signs
 
 

@@ -9,7 +9,14 @@ from .lockstep import Lockstep
 from .one_fit import OneFitTracker
 from .plan import REFIT_METHODS, RiskPlan
 from .refits import PredictorRefits
-from .squared import LeverageTracker, ResidualRefits, has_leverages, make_memory_tracker
+from .squared import (
+    GramRefits,
+    LeverageTracker,
+    ResidualRefits,
+    has_leverages,
+    make_memory_tracker,
+    pays_to_form_grams,
+)
 
 # An update holds about this many arrays of the size of its iterate.
 LIVE_ARRAYS = 6
@@ -71,5 +78,7 @@ def make_tracker(
     adapts = isinstance(recursion, SteeredRecursion) and recursion.adapts_step
     lockstep = lockstep_for(objective, plan, fixed_step=not adapts)
     if isinstance(objective, QuadraticObjective):
+        if not adapts and pays_to_form_grams(objective, folds, plan.single):
+            return GramRefits(objective, lockstep)
         return ResidualRefits(objective, lockstep, plan.single)
     return PredictorRefits(objective, lockstep, plan.single)

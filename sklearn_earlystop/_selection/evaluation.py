@@ -62,7 +62,7 @@ class Candidate:
         """Its standard error."""
         if self.prepared is None or self.outcome is None:
             return math.nan
-        return self.outcome.path.best_error * self.prepared.objective.risk_unit
+        return self.outcome.path.best_standard_error * self.prepared.objective.risk_unit
 
 
 @dataclass

@@ -3,6 +3,7 @@
 Here a row's correction is a residual, scaled by the root of its weight.
 """
 
+from .fold_grams import GramRefits, pays_to_form_grams
 from .known_covariance import CovarianceTracker
 from .leverage import LeverageTracker, has_leverages
 from .log import cross_risks
@@ -11,9 +12,11 @@ from .refits import ResidualRefits
 
 __all__ = [
     "CovarianceTracker",
+    "GramRefits",
     "LeverageTracker",
     "ResidualRefits",
     "cross_risks",
     "has_leverages",
     "make_memory_tracker",
+    "pays_to_form_grams",
 ]

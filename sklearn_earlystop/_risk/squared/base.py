@@ -14,6 +14,7 @@ class ResidualTracker(Tracker):
     """Turns each training residual F into a corrected one, u."""
 
     coordinates = RowCoordinates()
+    _expressed: tuple[Array, Array] | None = None
 
     def __init__(self, objective: QuadraticObjective) -> None:
         self.objective, self.scored = objective, objective.sample
@@ -36,7 +37,11 @@ class ResidualTracker(Tracker):
         return ResidualLog(self.coordinates, self.scored)
 
     def _by_row(self, corrected: Array) -> Array:
-        return next(self.coordinates.as_rows(self.objective, corrected[None]))
+        # The best iterate's is asked for twice, and may take a pass over X.
+        if self._expressed is None or self._expressed[0] is not corrected:
+            rows = next(self.coordinates.as_rows(self.objective, corrected[None]))
+            self._expressed = corrected, rows
+        return self._expressed[1]
 
     def predictor(self, corrected: Array) -> Array:
         return self.scored.y - self.scored.rows.unweigh(self._by_row(corrected))

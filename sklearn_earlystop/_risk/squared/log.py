@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import Sample
+from ..._data import Sample, orthonormal_coordinates
 from ..._utils.typing import Array
 from ..log import Log, standard_errors
 from .coordinates import RowCoordinates
@@ -12,6 +12,9 @@ from .coordinates import RowCoordinates
 # Longer residuals are folded to this length with random signs (a count sketch), so
 # that their storage does not grow as iterations times rows.
 _MAX_LENGTH = 8192
+# An exact factor grows with the square of the iterations. Beyond the first size, residuals
+# are projected on those of the second number of iterates, whose span holds nearly all.
+_EXACT_RANK, _LANDMARKS = 128, 64
 
 
 class ResidualLog(Log):
@@ -40,14 +43,21 @@ class ResidualLog(Log):
 
     def cross_risk_factor(self, objective: Any) -> Array:
         kept = np.array(self._kept, dtype=np.float64)
-        return self._coordinates.isometric(kept) / np.sqrt(self._scored.n)
+        if min(kept.shape) <= _EXACT_RANK:
+            return self._coordinates.isometric(kept) / np.sqrt(self._scored.n)
+        # Closer together early on, where the iterates change the most.
+        steps = np.arange(_LANDMARKS)
+        spare = (len(kept) - _LANDMARKS) * (steps / steps[-1]) ** 2.5
+        landmarks = steps + spare.astype(np.intp)
+        products = kept @ self._coordinates.dual(kept[landmarks]).T / self._scored.n
+        return orthonormal_coordinates(products[landmarks], products)
 
 
 def cross_risks(factor: Array, risks: Array) -> Array:
     """Return the cross-risks of the iterates with these rows of the factor and risks.
 
-    A sketched factor is only used for distances between iterates, where its error of
-    about 2% is a share of the distance and not of the risk.
+    A sketched or projected factor is only used for distances between iterates, where its
+    error of up to about 2% is a share of the distance and not of the risk.
     """
     products = factor @ factor.T
     missing = (risks - np.diag(products)) / 2

@@ -47,7 +47,7 @@ class ResidualRefits(ResidualTracker):
     def predictor(self, corrected: Array) -> Array:
         # A row's scored weight is its own, up to a factor that is the same for all.
         sample, rows = self.objective.sample, self._lockstep.tested_rows
-        residuals = corrected / sample.rows.root_weights[rows]
+        residuals = self._by_row(corrected)[0] / sample.rows.root_weights[rows]
         return self._lockstep.by_row((self.scored.y - residuals)[None])
 
     def centre(self, coefs: Array) -> Array:
