@@ -78,7 +78,8 @@ def make_tracker(
     adapts = isinstance(recursion, SteeredRecursion) and recursion.adapts_step
     lockstep = lockstep_for(objective, plan, fixed_step=not adapts)
     if isinstance(objective, QuadraticObjective):
-        if not adapts and pays_to_form_grams(objective, folds, plan.single):
+        steered = isinstance(recursion, SteeredRecursion)  # Its runs are too short.
+        if not steered and pays_to_form_grams(objective, lockstep.folds, plan.single):
             return GramRefits(objective, lockstep)
         return ResidualRefits(objective, lockstep, plan.single)
     return PredictorRefits(objective, lockstep, plan.single)
