@@ -7,10 +7,12 @@ from .features import MAX_GRAM_FEATURES, Features
 from .fingerprint import compare_fingerprints, fingerprint
 from .folds import Folds, draw_folds
 from .layout import Layout, make_features
+from .marks import find_training_rows, mark_rows
 from .rows import Rows
 from .sample import Sample, find_stand_ins, make_sample
 from .single import Multiplier, single_precision
-from .stores import is_dask_array, open_store, predict_rows
+from .stores import is_dask_array, is_dask_frame, open_store, predict_rows
+from .transport import sendable
 
 __all__ = [
     "MAX_GRAM_FEATURES",
@@ -25,14 +27,18 @@ __all__ = [
     "compare_fingerprints",
     "draw_folds",
     "find_stand_ins",
+    "find_training_rows",
     "fingerprint",
     "is_dask_array",
+    "is_dask_frame",
     "label_combinations",
     "make_features",
     "make_sample",
+    "mark_rows",
     "open_store",
     "orthonormal_coordinates",
     "predict_rows",
+    "sendable",
     "single_precision",
     "square_root",
 ]

@@ -15,19 +15,44 @@ from .store import Kernel, Store, Work, combine
 _FAN_IN = 8
 
 
-def _sweep_chunk(
-    chunk: Any,
+def _as_local(chunk: Any) -> Any:
+    """Return a chunk as a SciPy sparse matrix or a NumPy array."""
+    if hasattr(chunk, "to_scipy_sparse"):  # from the package `sparse`
+        if chunk.fill_value != 0:
+            raise ValueError(
+                f"X has sparse chunks with the fill value {chunk.fill_value}. Make it "
+                "zero; the estimator centres the columns by itself."
+            )
+        return chunk.asformat("coo").tocsr()
+    if np.ma.isMaskedArray(chunk):
+        return chunk.filled(np.nan)
+    return chunk if sparse.issparse(chunk) else np.asarray(chunk)
+
+
+def _join(chunks: Sequence[Any]) -> Any:
+    """Join chunks side by side, which Dask cannot do for every kind of sparse matrix."""
+    pieces = [_as_local(chunk) for chunk in chunks]
+    if len(pieces) == 1:
+        return pieces[0]
+    if any(sparse.issparse(piece) for piece in pieces):
+        return sparse.hstack([sparse.csr_array(piece) for piece in pieces], format="csr")
+    return np.hstack(pieces)
+
+
+def _sweep_rows(
+    chunks: Sequence[Any],
     shift: Array | None,
     kernel: Kernel,
     by_row: Sequence[Array],
     shared: Sequence[Any],
     work: Work,
 ) -> tuple[Any, Any]:
-    if sparse.issparse(chunk):
-        store: Store = SparseStore(chunk)
+    block = _join(chunks)
+    if sparse.issparse(block):
+        store: Store = SparseStore(block)
         store = store if shift is None else store.shifted(shift)
     else:
-        store = DenseStore(np.asarray(chunk), shift)
+        store = DenseStore(block, shift)
     return store.sweep(kernel, by_row, shared, work)
 
 
@@ -41,13 +66,12 @@ class DaskStore(Store):
     """A Dask array. Tasks are pure, so the scheduler can redo a lost worker's."""
 
     def __init__(self, X: Any, shift: Array | None = None) -> None:
-        self._X, self._shift = X.rechunk({1: -1}), shift
+        self._X, self._shift = X, shift
         self.shape, self.dtype, self.n_stored = X.shape, X.dtype, X.size
         edges = np.cumsum((0, *self._X.chunks[0]))
-        chunks = self._X.to_delayed().ravel()
-        self._chunks = [
-            (chunk, slice(start, stop))
-            for chunk, (start, stop) in zip(chunks, pairwise(edges), strict=True)
+        self._bands = [
+            (list(chunks), slice(start, stop))
+            for chunks, (start, stop) in zip(X.to_delayed(), pairwise(edges), strict=True)
             if stop > start
         ]
 
@@ -61,12 +85,10 @@ class DaskStore(Store):
         # One graph node each, so that they travel once per worker, not per chunk.
         shared_node = dask.delayed(tuple(shared), traverse=False)
         shift_node = dask.delayed(self._shift, traverse=False)
-        run, merge = dask.delayed(_sweep_chunk), dask.delayed(_merge)
+        run, merge = dask.delayed(_sweep_rows), dask.delayed(_merge)
         tasks = [
-            run(
-                chunk, shift_node, kernel, [a[..., rows] for a in by_row], shared_node, work
-            )
-            for chunk, rows in self._chunks
+            run(band, shift_node, kernel, [a[..., rows] for a in by_row], shared_node, work)
+            for band, rows in self._bands
         ]
         while len(tasks) > 1:
             starts = range(0, len(tasks), _FAN_IN)

@@ -17,6 +17,12 @@ def is_dask_array(X: MatrixLike) -> bool:
     return module is not None and isinstance(X, module.Array)
 
 
+def is_dask_frame(X: MatrixLike) -> bool:
+    """Recognise a Dask DataFrame without importing Dask."""
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(X, module.DataFrame)
+
+
 def open_store(X: MatrixLike) -> Store:
     """Wrap validated floating-point data."""
     if is_dask_array(X):

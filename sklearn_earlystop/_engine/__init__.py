@@ -1,6 +1,6 @@
 """The one loop that serves every estimator, and the record that it leaves."""
 
-from .coef_path import iterate_at
+from .coef_path import iterate_at, require_path_room
 from .job import Job, Outcome, Runner
 from .loop import Monitor, Path, Snapshot, trace_path
 from .plateau import PlateauGuard, may_hide_signal
@@ -22,5 +22,6 @@ __all__ = [
     "StoppingRule",
     "iterate_at",
     "may_hide_signal",
+    "require_path_room",
     "trace_path",
 ]

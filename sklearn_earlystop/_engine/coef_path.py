@@ -6,11 +6,38 @@ import numpy as np
 from scipy import sparse
 
 from .._objective import Objective
+from .._utils.ram import require_ram
 from .._utils.typing import Array
 
 # A longer path stays sparse, if at most this share of it is nonzero.
 _DENSE_BYTES, _SPARSE_SHARE = 2**29, 0.25
 _WIDE = 20_000
+# Users set a larger max_iter to mean "until I interrupt", so it is not taken at its word.
+_REALISTIC_UPDATES = 10**6
+# The Python objects that hold an iterate, its risks and its amounts of the free basis.
+_OVERHEAD_BYTES = 400
+# RAM is checked each time that the path has grown by this factor.
+_GROWTH = 1.1
+
+
+def _require_ram(n_bytes: float, n_updates: int, width: int) -> None:
+    require_ram(
+        n_bytes,
+        f"Keeping the path of {n_updates:,} updates of {width:,} coefficients",
+        "Lower max_iter, or use fewer features.",
+    )
+
+
+def require_path_room(objective: Objective, n_updates: int, *, dense: bool) -> None:
+    """Raise if so many updates are sure not to fit in RAM; `dense` ones have no zeros."""
+    width, n_updates = (
+        objective.loss.n_outputs * objective.p,
+        min(n_updates, _REALISTIC_UPDATES),
+    )
+    if dense or width < _WIDE:
+        _require_ram(
+            n_updates * width * objective.features.dtype.itemsize, n_updates, width
+        )
 
 
 class Iterates:
@@ -21,6 +48,7 @@ class Iterates:
         self._coefs: list[Any] = []
         self._free: list[Array] = []
         self.sizes: list[int] = []  # of their supports
+        self._n_bytes = self._checked_bytes = 0
 
     def append(self, coef: Array, free: Array) -> None:
         """Record the next iterate, with its amounts of the free basis."""
@@ -30,6 +58,15 @@ class Iterates:
         else:
             self._coefs.append(coef.astype(self._dtype))
         self._free.append(free.copy())
+        kept = self._coefs[-1]
+        self._n_bytes += _OVERHEAD_BYTES + (
+            kept.nbytes
+            if isinstance(kept, np.ndarray)
+            else kept.data.nbytes + kept.indices.nbytes
+        )
+        if self._n_bytes > _GROWTH * self._checked_bytes:
+            _require_ram(self._n_bytes, len(self._coefs) - 1, coef.size)
+            self._checked_bytes = self._n_bytes
 
     def __getitem__(self, t: int) -> Array:
         coef = self._coefs[t]

@@ -51,6 +51,8 @@ class FitRecord:
     leaky_steps: tuple[str, ...] = ()
     margins: tuple[Array, Array] | None = None  # of prediction intervals
     run: RunRecord | None = None
+    # In place of the run's, for the model that a callback sees during the fit.
+    fingerprint: dict[str, Any] | None = None
 
     def to_plain(self) -> dict[str, Any]:
         """Return the record without any private class."""

@@ -4,7 +4,15 @@ from .amp import AMPRegressor
 from .base import IterativeEstimator
 from .diagnostics import ways_to_get_further
 from .early_stopping import EarlyStoppingClassifier, EarlyStoppingRegressor
-from .fitted import check_iteration, encode_target, loss_of, names_of, record_of, run_of
+from .fitted import (
+    check_iteration,
+    corrected_predictor,
+    encode_target,
+    loss_of,
+    names_of,
+    record_of,
+    run_of,
+)
 from .fitting import (
     PreparedFit,
     check_outcome,
@@ -21,7 +29,12 @@ from .proximal import ProximalClassifier, ProximalRegressor
 from .regressor import IterativeRegressor
 from .replay import recorded_job, retrace, training_objective
 from .training_data import TrainingData, check_training_data
-from .validation import check_feature_selection, check_features, check_target
+from .validation import (
+    check_feature_selection,
+    check_features,
+    check_sample_weight,
+    check_target,
+)
 
 __all__ = [
     "AGDRegressor",
@@ -45,8 +58,10 @@ __all__ = [
     "check_iteration",
     "check_outcome",
     "check_parameters",
+    "check_sample_weight",
     "check_target",
     "check_training_data",
+    "corrected_predictor",
     "encode_target",
     "finish_fit",
     "largest_alpha",

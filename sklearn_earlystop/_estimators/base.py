@@ -17,6 +17,7 @@ from .._engine import (
     Runner,
     RunRecord,
     StoppingRule,
+    require_path_room,
 )
 from .._losses import Loss
 from .._objective import Objective
@@ -107,6 +108,7 @@ class IterativeEstimator(
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Run the algorithm from zero until its estimated risk has passed its minimum.
 
@@ -120,6 +122,9 @@ class IterativeEstimator(
             Non-negative weights of the rows, in the loss and in the risk.
         groups : array-like of shape (n_samples,), default=None
             Labels of dependent rows. The risk is then that on a new group.
+        **params : dict
+            Metadata that callbacks request, such as ``X_val``. This needs metadata routing
+            and scikit-learn 1.10.
 
         Returns
         -------
@@ -129,14 +134,20 @@ class IterativeEstimator(
         self._check_parameters()
         data = check_training_data(self, X, y, sample_weight, groups)
         prepared = prepare_fit(self, data, draw_seed(self.random_state))
-        objective, tasks = prepared.objective, FitTasks(self, None, X, y)
+        metadata = {"sample_weight": sample_weight, "groups": groups, **params}
+        objective, tasks = prepared.objective, FitTasks(self, None, X, y, metadata)
 
         def model_so_far(run: Progress, free: Array) -> dict[str, Any]:
             coef = run.coefs[: len(free)].copy()
             return {
                 **self._shape_model(*objective.to_user(coef, free)),
                 **data.attributes,
-                "_record": FitRecord(loss=objective.loss.name),
+                "best_iter_": run.t,
+                "best_risk_": float(run.risks[-1] * objective.risk_unit),
+                "n_iter_": run.t,
+                "_record": FitRecord(
+                    loss=objective.loss.name, fingerprint=prepared.fingerprint
+                ),
             }
 
         with progress(self.verbose, type(self).__name__, "update", self.max_iter) as report:
@@ -226,6 +237,9 @@ class IterativeEstimator(
             seed=seed,
         )
         require_room(objective, recursion, plan, self.max_iter)
+        if self.tol == 0 and not isinstance(self.n_iter_no_change, str):
+            sure_updates = min(self.max_iter, self.n_iter_no_change or self.max_iter)
+            require_path_room(objective, sure_updates, dense=recursion.linear)
         rule = StoppingRule(
             max_iter=self.max_iter,
             n_iter_no_change=self.n_iter_no_change,

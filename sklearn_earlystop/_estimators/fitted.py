@@ -33,6 +33,11 @@ def run_of(estimator: Any) -> RunRecord:
     return run
 
 
+def corrected_predictor(estimator: Any) -> Array:
+    """Return the linear predictor of each training row, as if it were left out."""
+    return estimator._corrected_predictor()
+
+
 def loss_of(estimator: Any) -> Loss:
     """Return the loss that it was fitted with."""
     return loss_named(record_of(estimator).loss, len(getattr(estimator, "classes_", ())))

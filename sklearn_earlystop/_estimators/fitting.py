@@ -4,11 +4,12 @@
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._data import Layout, fingerprint, predict_rows
+from .._data import Layout, fingerprint, mark_rows, predict_rows
 from .._engine import FitRecord, Outcome, Runner, RunRecord, iterate_at
 from .._inference import check_precision
 from .._losses import SquaredError
@@ -34,6 +35,12 @@ class PreparedFit:
     problem: FitProblem
     runner: Runner
     precision: Any
+
+    @cached_property
+    def fingerprint(self) -> dict[str, Any]:
+        """What recognises the data again, as a whole and row by row."""
+        X, y = self.data.X, self.data.y
+        return fingerprint(X, y) | mark_rows(X, y, self.objective.features.plain)
 
 
 def check_parameters(estimator: Any) -> None:
@@ -106,7 +113,7 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
     factor = path.log.cross_risk_factor(objective)
     controls = getattr(outcome.recursion, "controls", None)
     run = RunRecord(
-        fingerprint=fingerprint(data.X, data.y),
+        fingerprint=prepared.fingerprint,
         sample_weight=prepared.weights,
         groups=data.groups,
         stand_ins=objective.sample.stand_ins,

@@ -65,6 +65,9 @@ class PathMixin:
     @property
     def corrected_predictions_(self) -> Array:
         """The best iterate's prediction of each training row, as if it were left out."""
+        return loss_of(self).predict(self._corrected_predictor())
+
+    def _corrected_predictor(self) -> Array:
         run = run_of(self)
         if run.best is None:
             raise AttributeError(
@@ -75,7 +78,7 @@ class PathMixin:
         if run.stand_ins is not None:
             predictor = predictor[:, run.stand_ins]
             predictor[:, run.stand_ins < 0] = run.idle_predictor
-        return loss_of(self).predict(predictor)
+        return predictor
 
     def _predictor_at(self, X: MatrixLike, iteration: int | None) -> Array:
         """Return the linear predictor of checked rows, of shape (n_outputs, n)."""

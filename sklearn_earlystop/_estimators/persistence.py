@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from sklearn.base import BaseEstimator
 
 from .._engine import FitRecord
+from .._utils.state import unfitted_state
 
 FORMAT_VERSION = 2
 
@@ -34,13 +35,8 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_fo
 
 def replace_fitted(estimator: Any, fitted: dict[str, Any]) -> None:
     """Give an estimator these fitted attributes, and none of its earlier ones."""
-    parameters = estimator.get_params(deep=False)
-    kept = {
-        name: value
-        for name, value in vars(estimator).items()
-        if name in parameters or name.startswith("_") or not name.endswith("_")
-    }
-    estimator.__dict__ = kept | fitted  # One assignment, which Ctrl-C cannot split.
+    # One assignment, which Ctrl-C cannot split.
+    estimator.__dict__ = unfitted_state(estimator) | fitted
 
 
 class PersistentEstimator(BaseEstimator):

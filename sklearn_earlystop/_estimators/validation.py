@@ -7,30 +7,64 @@ import numpy as np
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from .._data import is_dask_array
+from .._data import is_dask_array, is_dask_frame
 from .._utils.checks import check_vector
+from .._utils.optional import require
 from .._utils.typing import Array, MatrixLike
 
 _LARGEST_TARGET = 1e140
 
 
-def _check_dask_features(estimator: Any, X: Any, reset: bool) -> Any:
+def _reject_query_planning() -> None:
+    if not hasattr(require("dask.array", extra="dask").Array, "to_delayed"):
+        raise ValueError(
+            "Dask's experimental query planning for arrays gives no access to X's chunks. "
+            'Set "array.query-planning" to False before importing dask.array, or pass '
+            "X.compute()."
+        )
+
+
+def _check_dask_shape(X: Any) -> None:
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"X must be a non-empty 2D array; got shape {X.shape}.")
     if np.isnan(X.shape).any():
         raise ValueError("X has unknown chunk sizes; call X.compute_chunk_sizes() first.")
+
+
+def _check_dask_features(estimator: Any, X: Any, reset: bool) -> Any:
+    _check_dask_shape(X)
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers; got dtype {X.dtype}.")
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return X if X.dtype in (np.float32, np.float64) else X.astype(np.float64)
 
 
+def _check_dask_frame(estimator: Any, X: Any, reset: bool) -> Any:
+    """Return its values as a Dask array, so that they stay on the workers."""
+    other = [name for name, dtype in X.dtypes.items() if dtype.kind not in "biuf"]
+    try:
+        if other:
+            X[other].head().astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"X has columns that are not numeric: {other}. Encode them as numbers first."
+        ) from error
+    header = require("pandas", extra="pandas").DataFrame(columns=X.columns)
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
+    single = all(dtype == np.float32 for dtype in X.dtypes)
+    values = X.astype(np.float32 if single else np.float64).to_dask_array(lengths=True)
+    _check_dask_shape(values)
+    return values
+
+
 def check_features(
     estimator: Any, X: MatrixLike, *, reset: bool = False, finite: bool = True
 ) -> MatrixLike:
     """Return X as floats, without a copy if it already is."""
-    if is_dask_array(X):
-        return _check_dask_features(estimator, X, reset)
+    if is_dask_array(X) or is_dask_frame(X):
+        _reject_query_planning()
+        check = _check_dask_frame if is_dask_frame(X) else _check_dask_features
+        return check(estimator, X, reset)
     try:
         return validate_data(
             estimator,

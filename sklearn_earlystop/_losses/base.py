@@ -58,6 +58,10 @@ class Loss(ABC):
         """Turn a predictor of shape (n_outputs, n) into one prediction a row."""
         return eta[0]
 
+    def link(self, predictions: Array) -> Array:
+        """Undo a regression loss's `predict`."""
+        return predictions
+
     def check_target(self, y: Array, weights: Array | None) -> None:  # noqa: B027 (optional)
         """Raise if the loss cannot take this y."""
 

@@ -116,6 +116,9 @@ class Poisson(Loss):
     def predict(self, eta: Array) -> Array:
         return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))
 
+    def link(self, predictions: Array) -> Array:
+        return np.log(np.maximum(predictions, np.finfo(np.float64).tiny))
+
     def anchors(self, y: Array, weights: Array) -> Array:
         return (weights @ y == 0)[:, None] * (0.5 * y.mean())
 

@@ -1,29 +1,46 @@
 """Turn a parameter grid into candidates."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import ParameterGrid
 
-from .._estimators import IterativeRegressor, alpha_name
+from .._estimators import IterativeEstimator, alpha_name
 from .._utils.checks import is_option
+from .._utils.ram import require_ram
 from .pipelines import last_step, last_step_prefix
+
+# A setting, its row of results and a short risk path take at least this.
+_CANDIDATE_BYTES = 2000
+
+
+def split_setting(base: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Return the model that a setting starts from, and the parameters to give it.
+
+    The key "estimator" replaces the base, unless that has a step of this name.
+    """
+    if "estimator" not in params or "estimator" in getattr(base, "named_steps", ()):
+        return base, params
+    return params["estimator"], {k: v for k, v in params.items() if k != "estimator"}
 
 
 def build_model(base: Any, params: dict[str, Any]) -> Any:
-    """Return a new model with these parameters; the key "estimator" replaces the base."""
-    params = clone(params, safe=False)
-    model = clone(params.pop("estimator", base)).set_params(**params)
+    """Return a new model with this setting."""
+    base, params = split_setting(base, params)
+    model = clone(base).set_params(**clone(params, safe=False))
     final = last_step(model)
-    if not isinstance(final, IterativeRegressor):
+    if not isinstance(final, IterativeEstimator):
         hint = ""
         if isinstance(final, TransformedTargetRegressor):
             hint = " Put the search inside the TransformedTargetRegressor instead."
         raise ValueError(
-            "EarlyStoppingCV needs an IterativeRegressor of sklearn_earlystop, or a "
-            f"Pipeline that ends in one; got {type(final).__name__}.{hint}"
+            "EarlyStoppingCV needs an IterativeRegressor or a classifier of "
+            "sklearn_earlystop, or a Pipeline that ends in one; got "
+            f"{type(final).__name__}.{hint}"
         )
     return model
 
@@ -34,10 +51,7 @@ def alpha_key(model: Any) -> str | None:
     return name and last_step_prefix(model) + name
 
 
-def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | None]]:
-    """List the settings to try, each with the name of an alpha to walk, if any."""
-    if is_option(param_grid, "auto"):
-        return [({}, alpha_key(build_model(base, {})))]
+def _as_grids(param_grid: Any) -> list[Mapping[str, Any]]:
     grids = [param_grid] if isinstance(param_grid, Mapping) else param_grid
     if not (isinstance(grids, list | tuple) and grids) or not all(
         isinstance(grid, Mapping) for grid in grids
@@ -45,10 +59,33 @@ def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | 
         raise ValueError(
             f'param_grid must be "auto", a dict or a list of dicts; got {param_grid!r}.'
         )
+    return list(grids)
+
+
+def _require_room(grids: list[Mapping[str, Any]]) -> None:
+    lists = [[v for v in grid.values() if not isinstance(v, str)] for grid in grids]
+    count = sum(math.prod(float(len(values)) for values in grid) for grid in lists)
+    require_ram(
+        count * _CANDIDATE_BYTES,
+        f"A param_grid of {count:,.0f} settings",
+        "Use fewer values, or RandomizedSearchCV with risk_scorer and NoSplit.",
+    )
+
+
+def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | None]]:
+    """List the settings to try, each with the name of an alpha to walk, if any."""
+    if is_option(param_grid, "auto"):
+        return [({}, alpha_key(build_model(base, {})))]
+    grids = _as_grids(param_grid)
+    listed = [
+        ParameterGrid({k: v for k, v in grid.items() if not is_option(v, "auto")})
+        for grid in grids
+    ]
+    _require_room(grids)
     settings = []
-    for grid in grids:
+    for grid, combinations in zip(grids, listed, strict=True):
         walked = [key for key, values in grid.items() if is_option(values, "auto")]
-        for params in ParameterGrid({k: v for k, v in grid.items() if k not in walked}):
+        for params in combinations:
             key = alpha_key(build_model(base, params)) if walked else None
             alphas = [key] if key else [name for name in walked if name.endswith("alpha")]
             if walked != alphas:
@@ -58,3 +95,23 @@ def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | 
                 )
             settings.append((params, key))
     return settings
+
+
+def kinds_of_model(base: Any, param_grid: Any) -> list[Any]:
+    """List models that between them hold each estimator and step in the grid.
+
+    They are to be looked at, not changed. A wrong grid is left for ``fit`` to report.
+    """
+    models = []
+    with suppress(ValueError, TypeError, AttributeError):
+        for grid in [{}] if is_option(param_grid, "auto") else _as_grids(param_grid):
+            steps = {
+                key: values
+                for key, values in grid.items()
+                if isinstance(values, list | tuple)
+                and any(hasattr(v, "fit") for v in values)
+            }
+            first = {key: values[0] for key, values in steps.items()}
+            others = [first | {k: v} for k, values in steps.items() for v in values[1:]]
+            models += [build_model(base, s) if s else base for s in (first, *others)]
+    return models or [base]

@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
+import numpy as np
+from sklearn.base import is_classifier
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._data import is_dask_array, sendable
 from .._engine import Outcome, Runner
 from .._estimators import (
     PreparedFit,
@@ -22,7 +25,8 @@ from .._estimators import (
 from .._utils.checks import draw_seed
 from .._utils.typing import MatrixLike
 from . import alpha_walk
-from .candidates import build_model
+from .candidates import build_model, split_setting
+from .measure import RiskMeasure
 from .pipelines import (
     adopt_transformers,
     fit_transformers,
@@ -33,6 +37,7 @@ from .pipelines import (
     pipelines_of,
     warn_of_leaks,
 )
+from .routing import for_last_step
 
 _KEPT_BYTES = 2**30
 
@@ -87,48 +92,72 @@ def _run(runner: Runner) -> tuple[Outcome | Exception, float]:
     return outcome, time.perf_counter() - start
 
 
-def _transformer_key(model: Any, params: dict[str, Any]) -> Hashable:
+def _transformer_key(base: Any, candidate: Candidate) -> Hashable:
     """Return a key that is equal for settings that differ in their last step alone.
 
     A grid hands out the same objects again, so their identity will do.
     """
-    prefix = last_step_prefix(model)
+    if not pipelines_of(candidate.model):
+        return None
+    base, params = split_setting(base, candidate.params)
+    prefix = last_step_prefix(candidate.model)
     earlier = [(k, id(v)) for k, v in params.items() if not f"{k}__".startswith(prefix)]
-    return len(pipelines_of(model)), *earlier
+    return id(base), len(pipelines_of(candidate.model)), *earlier
+
+
+def _require_one_target(y: Any) -> None:
+    shape = getattr(y, "shape", None) or np.asarray(y, dtype=object).shape
+    if len(shape) == 2 and shape[1] > 1:
+        raise ValueError(
+            f"y should be a 1d array, got shape {shape}: a search tunes for one target. "
+            "Wrap it in sklearn.multioutput.MultiOutputRegressor, or MultiOutputClassifier."
+        )
 
 
 class Evaluator:
     """Evaluates candidates on one data set."""
 
     def __init__(
-        self,
-        base: Any,
-        X: MatrixLike,
-        y: Any,
-        sample_weight: Any,
-        groups: Any,
-        n_jobs: int | None,
+        self, base: Any, X: MatrixLike, y: Any, metadata: dict[str, Any], n_jobs: int | None
     ) -> None:
+        _require_one_target(y)
         self._base, self._n_jobs = base, n_jobs
-        self._X, self._y, self._sample_weight, self._groups = X, y, sample_weight, groups
+        self._X, self._y, self._metadata = X, y, metadata
         self._n_workers = joblib.effective_n_jobs(n_jobs)
         self._transformed: dict[Hashable, _Transformed] = {}
         self._unseeded: int | None = None
+        self._measure: RiskMeasure | None = None
+
+    def _check_data(self, model: Any, X: MatrixLike, metadata: list[Any]) -> TrainingData:
+        data = check_training_data(last_step(model), X, self._y, *metadata)
+        names = output_names(model)
+        # A frame's own names are the truth, whatever its transformer claims.
+        unnamed = "feature_names_in_" not in data.attributes
+        if unnamed and names is not None and len(names) == data.X.shape[1]:
+            data = replace(data, output_names=names)
+        if is_dask_array(data.X):
+            # Its chunks already run side by side, and no other process can reach them.
+            self._n_workers = 1
+        if self._n_workers > 1:
+            data = replace(data, X=sendable(data.X), y=np.array(data.y))
+        return replace(data, leaky_steps=leaky_steps(model))
 
     def _data(self, candidate: Candidate) -> TrainingData:
         """Fit the model's transformers, unless an earlier candidate had the same."""
-        model, final = candidate.model, last_step(candidate.model)
-        key = _transformer_key(model, candidate.params)
+        model, metadata = candidate.model, for_last_step(candidate.model, self._metadata)
+        key = (
+            _transformer_key(self._base, candidate),
+            is_classifier(model),
+            *map(id, metadata),
+        )
         if key not in self._transformed:
             if sum(t.n_bytes for t in self._transformed.values()) > _KEPT_BYTES:
                 self._transformed.clear()
             warn_of_leaks(model)
-            X = fit_transformers(model, self._X, self._y, self._sample_weight)
-            data = check_training_data(
-                final, X, self._y, self._sample_weight, self._groups, output_names(model)
+            X = fit_transformers(model, self._X, self._y, self._metadata)
+            self._transformed[key] = _Transformed(
+                model, self._check_data(model, X, metadata)
             )
-            data = replace(data, leaky_steps=leaky_steps(model))
-            self._transformed[key] = _Transformed(model, data)
         adopt_transformers(model, self._transformed[key].model)
         return self._transformed[key].data
 
@@ -156,6 +185,10 @@ class Evaluator:
                 candidate.prepared.runner.warm_up()
         except Exception as error:
             candidate.error = error
+        if candidate.prepared is not None:
+            measure = RiskMeasure.of(candidate.prepared)
+            self._measure = self._measure or measure
+            self._measure.require_same(measure)
         return candidate
 
     def _run_all(self, candidates: list[Candidate]) -> Iterator[Candidate]:

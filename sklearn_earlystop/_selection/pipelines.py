@@ -35,21 +35,21 @@ def transformers_of(model: Any) -> list[Any]:
     return [step for step in steps if not (step is None or isinstance(step, str))]
 
 
-def fit_transformers(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> MatrixLike:
+def fit_transformers(
+    model: Any, X: MatrixLike, y: Any, metadata: dict[str, Any]
+) -> MatrixLike:
     """Fit the steps before the last, in place, and return their output."""
     for pipeline in pipelines_of(model):
         if len(pipeline) > 1:
-            head, params = pipeline[:-1], {}
-            if (
-                sample_weight is not None
-                and get_config()["enable_metadata_routing"]
-                and get_routing_for_object(head).consumes(
-                    "fit_transform", ["sample_weight"]
+            # A pipeline's `memory` skips its last step, so that must not be a transformer.
+            head, last, names = pipeline[:], pipeline.steps[-1], set()
+            head.steps = [*pipeline.steps[:-1], (last[0], "passthrough")]
+            if metadata and get_config()["enable_metadata_routing"]:
+                names = get_routing_for_object(head).consumes(
+                    "fit_transform", list(metadata)
                 )
-            ):
-                params["sample_weight"] = sample_weight
-            X = head.fit_transform(X, y, **params)
-            pipeline.steps = [*head.steps, pipeline.steps[-1]]
+            X = head.fit_transform(X, y, **{name: metadata[name] for name in names})
+            pipeline.steps = [*head.steps[:-1], last]
     return X
 
 
@@ -67,19 +67,28 @@ def transform(model: Any, X: MatrixLike) -> MatrixLike:
     return X
 
 
-def transforms_inexactly(model: Any, X: MatrixLike, y: Array) -> bool:
-    """Tell whether the steps give other features while fitting than afterwards.
+def was_fitted_inexactly_on(model: Any, X: MatrixLike, y: Any) -> bool:
+    """Tell whether the steps were fitted on X, and transformed it otherwise meanwhile.
 
-    Cross-fitted encoders and randomised decompositions do.
+    Cross-fitted encoders and randomised decompositions do. The caller has recognised y.
     """
     if not transformers_of(model):
         return False
-    copy = clone(model)
-    outputs = fit_transformers(copy, X, y, None), transform(copy, X)
-    checked = (
-        check_array(output, accept_sparse="csr", dtype=np.float64) for output in outputs
-    )
-    return compare_fingerprints(*(fingerprint(output, y) for output in checked)) != "same"
+    positions = np.arange(len(y), dtype=np.float64)
+
+    def agree(*outputs: MatrixLike) -> bool:
+        checked = (check_array(o, accept_sparse="csr", dtype=np.float64) for o in outputs)
+        return compare_fingerprints(*(fingerprint(o, positions) for o in checked)) == "same"
+
+    def refit() -> tuple[MatrixLike, MatrixLike]:
+        copy = clone(model)
+        return fit_transformers(copy, X, y, {}), transform(copy, X)
+
+    in_fit, afterwards = refit()
+    if agree(in_fit, afterwards):
+        return False
+    # Steps that learn something else every time leave only y to go by.
+    return agree(afterwards, transform(model, X)) or not agree(afterwards, refit()[1])
 
 
 def output_names(model: Any, names: Array | None = None) -> Array | None:
@@ -87,19 +96,38 @@ def output_names(model: Any, names: Array | None = None) -> Array | None:
     try:
         for step in transformers_of(model):
             names = np.asarray(step.get_feature_names_out(names), dtype=object)
-    except (AttributeError, ValueError):
+    except Exception:  # Names are a courtesy, and a user's step may raise anything.
         return None
-    return names
+    if names is None or names.ndim != 1:
+        return None
+    if len(names) != getattr(last_step(model), "n_features_in_", len(names)):
+        return None
+    return np.array([str(name) for name in names], dtype=object)
 
 
 def _reads_target(step: Any) -> bool:
-    nested = step.get_params(deep=True).values() if hasattr(step, "get_params") else ()
+    parts = {"": step} | (step.get_params(deep=True) if hasattr(step, "get_params") else {})
+    # IterativeImputer's regressor is fitted to other columns of X, and never to y.
+    imputers = tuple(
+        name and f"{name}__"
+        for name, part in parts.items()
+        if hasattr(part, "imputation_order")
+    )
     return any(
         # SelectKBest and its kin do not declare y, as their score might not need it.
         hasattr(part, "score_func") or get_tags(part).target_tags.required
-        for part in (step, *nested)
-        if isinstance(part, BaseEstimator)
+        for name, part in parts.items()
+        if isinstance(part, BaseEstimator) and not name.startswith(imputers)
     )
+
+
+def with_last_step(model: Any, final: Any) -> Any:
+    """Return a model that has this one's transformers, and ends in `final`."""
+    if not isinstance(model, Pipeline):
+        return final
+    other, (name, last) = model[:], model.steps[-1]
+    other.steps = [*model.steps[:-1], (name, with_last_step(last, final))]
+    return other
 
 
 def leaky_steps(model: Any) -> tuple[str, ...]:

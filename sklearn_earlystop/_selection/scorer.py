@@ -4,21 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.metrics import mean_squared_error
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._data import compare_fingerprints, fingerprint
-from .._estimators import IterativeRegressor, check_features, check_target, run_of
 from .._utils.typing import Array, MatrixLike
-from .pipelines import (
-    last_step,
-    transform,
-    transformers_of,
-    transforms_inexactly,
-    warn_of_leaks,
-)
+from .scored_rows import risk_on
 
 
 class NoSplit(BaseCrossValidator):
@@ -82,61 +72,15 @@ class NoSplit(BaseCrossValidator):
         return 1
 
 
-def _affine_target(model: TransformedTargetRegressor, y: Array) -> tuple[Array, float]:
-    """Return the transformed target, and the factor that converts its squared errors."""
-    transformed = np.ravel(model.transformer_.transform(y[:, None])).astype(np.float64)
-    source, target = transformed - transformed.mean(), y - y.mean()
-    slope = source @ target / (source @ source or 1.0)
-    affine = np.linalg.norm(target - slope * source) <= 1e-5 * np.linalg.norm(target)
-    return transformed, slope**2 if affine else np.nan
-
-
-def _training_risk(
-    model: Any, X: MatrixLike, y: Array, *, by_y: bool = False
-) -> float | None:
-    """Return the model's estimated risk if X and y are its training data, else None.
-
-    With `by_y`, the training target alone is enough to recognise them.
-    """
-    final, features = last_step(model), transform(model, X)
-    if isinstance(final, TransformedTargetRegressor):
-        transformed, factor = _affine_target(final, y)
-        risk = _training_risk(final.regressor_, features, transformed, by_y=by_y)
-        if risk is not None and np.isnan(factor):
-            raise ValueError(
-                "The risk of a TransformedTargetRegressor is in transformed units, and "
-                "only an affine transformer can be converted back. Transform y yourself, "
-                "or compare target transformers by cross-validation."
-            )
-        risk = None if risk is None else risk * factor
-    elif hasattr(final, "best_estimator_"):
-        risk = _training_risk(final.best_estimator_, features, y, by_y=by_y)
-    elif isinstance(final, IterativeRegressor):
-        seen = fingerprint(check_features(final, features), y)
-        match = compare_fingerprints(run_of(final).fingerprint, seen)
-        known = match in ("same", "reordered") or (by_y and match == "other X")
-        risk = final.best_risk_ if known else None
-    else:
-        raise TypeError(
-            "risk_scorer needs an estimator of sklearn_earlystop, alone or at the end of a "
-            f"Pipeline; got {type(final).__name__}."
-        )
-    if risk is None and not by_y and transformers_of(model):
-        # The training error must not pass for a held-out one because of such steps.
-        risk = _training_risk(model, X, y, by_y=True)
-        return risk if risk is not None and transforms_inexactly(model, X, y) else None
-    if risk is not None:
-        warn_of_leaks(model)
-    return risk
-
-
 class _RiskScorer:
     """Score by the negated risk: estimated on the training data, measured on other data.
 
     Use it as ``GridSearchCV(model, grid, scoring=risk_scorer, cv=NoSplit())``. Given
     the data that the model was fitted on, it returns ``-best_risk_``. Given any other
     data, as in ``search.score(X_test, y_test)`` or an outer cross-validation, it returns
-    the negated mean squared error on those.
+    the negated risk on those: the mean squared error, or the estimator's own measure for
+    another loss, with its class weights. Any training rows among them are scored by their
+    ``corrected_predictions_``. Training rows with altered features are refused.
 
     Parameters
     ----------
@@ -162,10 +106,7 @@ class _RiskScorer:
     def __call__(
         self, estimator: Any, X: MatrixLike, y: Any, sample_weight: Any = None
     ) -> float:
-        predictions = estimator.predict(X)
-        error = mean_squared_error(y, predictions, sample_weight=sample_weight)
-        risk = _training_risk(estimator, X, check_target(np.ravel(y)))
-        return -float(error if risk is None else risk)
+        return -risk_on(estimator, X, y, sample_weight)
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner="risk_scorer")

@@ -1,13 +1,15 @@
 """Choose the parameters and the iteration together."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin, RegressorMixin
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import FISTARegressor, PersistentEstimator, finish_fit, replace_fitted
@@ -16,16 +18,21 @@ from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
 from .._utils.checks import check_number, check_verbose
 from .._utils.progress import progress
 from .._utils.typing import Array, MatrixLike
-from .candidates import expand_grid
+from .candidates import expand_grid, kinds_of_model
 from .evaluation import Candidate, Evaluator
-from .pipelines import last_step, transform
+from .pipelines import last_step, transform, transformers_of, with_last_step
 from .results import Results
+from .routing import search_routing
 
 _COPIED = ("best_iter_", "best_risk_", "risk_path_", "coef_", "intercept_", "n_iter_")
 
 
 def _from_winner(name: str, doc: str) -> Any:
     return property(lambda search: getattr(search._final(), name), doc=doc)
+
+
+def _candidates_have(method: str) -> Callable[[Any], bool]:
+    return lambda search: hasattr(last_step(search._model()), method)
 
 
 def _evaluate(evaluator: Evaluator, settings: list[Any]) -> Iterator[Candidate]:
@@ -48,17 +55,19 @@ class EarlyStoppingCV(
 
     Parameters
     ----------
-    estimator : IterativeRegressor or Pipeline, default=None
-        The model to tune; a pipeline must end in an :class:`IterativeRegressor`. None
-        means ``FISTARegressor()``.
+    estimator : estimator or Pipeline, default=None
+        A regressor or classifier of this package, or a pipeline that ends in one. None
+        means ``FISTARegressor()``. A search over a classifier is a classifier.
     param_grid : "auto", dict or list of dicts, default="auto"
         ``"auto"`` walks alpha down from the value that keeps every coefficient at zero,
         dividing it by 2.5 until the risk turns up, and then tries either side of the
         best. Otherwise, a grid as for :class:`~sklearn.model_selection.GridSearchCV`,
         with two additions: ``"auto"`` in place of the list of alphas walks alpha for
-        each setting, and the key ``"estimator"`` lists models to compare.
+        each setting, and the key ``"estimator"`` lists models to compare, unless a
+        step has that name. All candidates must have the same loss and class weights.
     n_jobs : int, default=None
-        The number of candidates to run at once, through joblib.
+        The number of candidates to run at once, through joblib. On a Dask array they run
+        in turn.
     verbose : int, default=0
         If positive, show progress with the current and the best risk.
 
@@ -73,12 +82,12 @@ class EarlyStoppingCV(
     best_iter_ : int
         Its best iteration.
     best_risk_ : float
-        Its estimated out-of-sample mean squared error.
+        Its estimated out-of-sample risk; for squared loss, the mean squared error.
     risk_path_ : ndarray of shape (n_iter + 1,)
         The estimated risk of each of its iterates.
-    coef_ : ndarray of shape (n_features,)
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
         Its coefficients; in a pipeline, on the features that the last step sees.
-    intercept_ : float
+    intercept_ : float or ndarray of shape (n_outputs,)
         Its intercept.
     n_iter_ : int
         The number of updates that it made.
@@ -119,6 +128,13 @@ class EarlyStoppingCV(
     def _base(self) -> Any:
         return FISTARegressor() if self.estimator is None else self.estimator
 
+    def _model(self) -> Any:
+        """Return the winner, or before that a model like the candidates."""
+        winner = vars(self).get("best_estimator_")
+        return (
+            kinds_of_model(self._base(), self.param_grid)[0] if winner is None else winner
+        )
+
     @with_callbacks
     def fit(
         self,
@@ -126,6 +142,7 @@ class EarlyStoppingCV(
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Run every candidate once, and keep the iterate with the least estimated risk.
 
@@ -136,9 +153,12 @@ class EarlyStoppingCV(
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
-            For the last step; with metadata routing, also for steps that request it.
+            Weights of the rows, for the last step.
         groups : array-like of shape (n_samples,), default=None
             Labels of dependent rows, for the last step.
+        **params : dict
+            With metadata routing, any metadata that a step or a callback requests. Steps
+            can also request ``sample_weight`` and ``groups``, and the last decline them.
 
         Returns
         -------
@@ -148,9 +168,11 @@ class EarlyStoppingCV(
         check_number("n_jobs", self.n_jobs, integer=True, options=[None])
         check_verbose(self.verbose)
         settings = expand_grid(self._base(), self.param_grid)
-        evaluator = Evaluator(self._base(), X, y, sample_weight, groups, self.n_jobs)
+        given = {"sample_weight": sample_weight, "groups": groups, **params}
+        metadata = {name: value for name, value in given.items() if value is not None}
+        evaluator = Evaluator(self._base(), X, y, metadata, self.n_jobs)
         total = None if any(key for _, key in settings) else len(settings)
-        results, tasks = Results(), FitTasks(self, total, X, y)
+        results, tasks = Results(), FitTasks(self, total, X, y, given)
         with progress(self.verbose, type(self).__name__, "candidate", total) as report:
             for candidate in _evaluate(evaluator, settings):
                 results.add(candidate)
@@ -177,28 +199,55 @@ class EarlyStoppingCV(
         check_is_fitted(self)
         return last_step(self.best_estimator_)
 
+    def _first_step(self) -> Any:
+        final = self._final()
+        return [*transformers_of(self.best_estimator_), final][0]
+
     def _features(self, X: MatrixLike) -> MatrixLike:
         return transform(self.best_estimator_, X)
 
     @property
     def n_features_in_(self) -> int:
         """The number of features seen in :meth:`fit`."""
-        return self.best_estimator_.n_features_in_
+        return self._first_step().n_features_in_
 
     @property
     def feature_names_in_(self) -> Array:
         """Their names, if X had string column names."""
-        return self.best_estimator_.feature_names_in_
+        return self._first_step().feature_names_in_
 
     debiased_coef_ = _from_winner("debiased_coef_", "The winner's debiased coefficients.")
     risk_se_path_ = _from_winner("risk_se_path_", "The standard errors of ``risk_path_``.")
     risk_method_ = _from_winner("risk_method_", "The winner's risk method.")
     alpha_ = _from_winner("alpha_", "The winner's alpha, if it has one.")
+    coef_path_ = _from_winner("coef_path_", "The winner's iterates.")
+    classes_ = _from_winner("classes_", "The labels, if the winner is a classifier.")
+    corrected_predictions_ = _from_winner(
+        "corrected_predictions_",
+        "The winner's prediction of each training row, as if it were left out.",
+    )
 
     def predict(self, X: MatrixLike, iteration: int | None = None) -> Array:
         """Predict with the winner; see :meth:`IterativeRegressor.predict`."""
         return self._final().predict(self._features(X), iteration)
 
+    @available_if(_candidates_have("predict_proba"))
+    def predict_proba(self, X: MatrixLike, iteration: int | None = None) -> Array:
+        """Return the winner's probability of each class in ``classes_``."""
+        return self._final().predict_proba(self._features(X), iteration)
+
+    @available_if(_candidates_have("decision_function"))
+    def decision_function(self, X: MatrixLike, iteration: int | None = None) -> Array:
+        """Return the winning classifier's linear predictor."""
+        return self._final().decision_function(self._features(X), iteration)
+
+    def score(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the winner's score: R² for a regressor, and accuracy for a classifier."""
+        return self._final().score(self._features(X), y, sample_weight)
+
+    @available_if(_candidates_have("predict_interval"))
     def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
         """Bracket new targets; see :meth:`IterativeRegressor.predict_interval`."""
         return self._final().predict_interval(self._features(X), level)
@@ -249,7 +298,43 @@ class EarlyStoppingCV(
             self._features(X), y, X_unlabeled=self._features(X_unlabeled), **options
         )
 
+    def compact(self) -> Self:
+        """Return a copy for deployment, about the size of ``coef_`` and any transformers.
+
+        It holds the winner's compact copy, and nothing of the other candidates: its
+        ``estimator`` is the winner, and its ``param_grid`` is empty.
+
+        Returns
+        -------
+        EarlyStoppingCV
+            The copy.
+        """
+        final, small = self._final().compact(), copy.copy(self)
+        winner = with_last_step(self.best_estimator_, final)
+        # The winner's own values, since those in the grid may be large.
+        values = winner.get_params()
+        fitted = {name: vars(final)[name] for name in _COPIED if name in vars(final)}
+        fitted["best_params_"] = {k: values.get(k, winner) for k in self.best_params_}
+        replace_fitted(small, fitted | {"best_estimator_": winner})
+        small.estimator, small.param_grid = winner, {}
+        return small
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the requests of the search itself, of its steps and of its callbacks."""
+        models = kinds_of_model(self._base(), self.param_grid)
+        return search_routing(self, super().get_metadata_routing(), models)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "best_estimator_" in vars(self)
+
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags = copy.copy(get_tags(self._base()).input_tags)
+        tags, model = super().__sklearn_tags__(), self._model()
+        final = get_tags(last_step(model))
+        tags.input_tags = copy.copy(get_tags(model).input_tags)
+        tags.estimator_type = final.estimator_type
+        tags.classifier_tags, tags.regressor_tags = (
+            final.classifier_tags,
+            final.regressor_tags,
+        )
+        tags.target_tags.positive_only = final.target_tags.positive_only
         return tags

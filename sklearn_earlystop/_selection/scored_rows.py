@@ -1,0 +1,183 @@
+"""The risk of a fitted model on any rows, none of which may give a training error."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.utils import check_array, check_consistent_length
+from sklearn.utils.validation import check_is_fitted
+
+from .._data import compare_fingerprints, find_training_rows, fingerprint
+from .._estimators import (
+    IterativeEstimator,
+    check_features,
+    check_sample_weight,
+    corrected_predictor,
+    encode_target,
+    loss_of,
+    record_of,
+    run_of,
+)
+from .._utils.checks import is_option
+from .._utils.typing import Array, MatrixLike
+from .pipelines import last_step, transform, warn_of_leaks, was_fitted_inexactly_on
+
+_REMEDY = "Score all the training data as fit had them, or held-out rows."
+
+
+@dataclass
+class _Inside:
+    """The estimator within pipelines, searches and target transformers, and its input."""
+
+    estimator: Any
+    X: MatrixLike
+    y: Any
+    # Of the user's y in this one. None if y is not transformed, and NaN if not affinely.
+    slope: float | None = None
+    # The models on the way in, each with its X and y.
+    layers: list[tuple[Any, MatrixLike, Any]] = field(default_factory=list)
+
+
+def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array, float]:
+    """Return the transformed target, and the slope of y in it."""
+    # In the precision of y itself, which is how the regressor was given it.
+    given = check_array(y, ensure_2d=False, input_name="y")
+    columns = given.reshape(len(given), -1)
+    exact = np.asarray(model.transformer_.transform(columns.astype(np.float64)), np.float64)
+    source, target = (v - v.mean(axis=0, dtype=np.float64) for v in (exact, columns))
+    source = source.reshape(target.shape)
+    slope = np.vdot(source, target) / (np.vdot(source, source) or math.nan)
+    affine = np.linalg.norm(target - slope * source) <= 1e-5 * np.linalg.norm(target)
+    transformed = np.reshape(np.asarray(model.transformer_.transform(columns)), given.shape)
+    return transformed, slope if affine else math.nan
+
+
+def _look_inside(model: Any, X: MatrixLike, y: Any) -> _Inside:
+    final, features, target, slope = last_step(model), transform(model, X), y, None
+    if isinstance(final, TransformedTargetRegressor):
+        check_is_fitted(final)
+        target, slope = _transform_target(final, y)
+        inside = _look_inside(final.regressor_, features, target)
+        inside.slope = slope * (1.0 if inside.slope is None else inside.slope)
+    elif hasattr(final, "best_estimator_"):
+        inside = _look_inside(final.best_estimator_, features, y)
+    elif isinstance(final, IterativeEstimator):
+        inside = _Inside(final, features, y)
+    else:
+        if hasattr(final, "fit"):
+            check_is_fitted(final)
+        raise TypeError(
+            "risk_scorer needs an estimator of sklearn_earlystop, alone or at the end of a "
+            f"Pipeline; got {type(final).__name__}."
+        )
+    inside.layers.append((model, X, y))
+    return inside
+
+
+def _training_rows(inside: _Inside, y: Array) -> Array | None:
+    """Return each row's position among the training rows, or -1; None if they are all."""
+    final = inside.estimator
+    record = record_of(final)
+    known = record.fingerprint or run_of(final).fingerprint
+    X = check_features(final, inside.X)
+    check_consistent_length(X, y)
+    match = compare_fingerprints(known, fingerprint(X, y))
+    if match in ("same", "reordered") or (
+        match == "other X"
+        and any(was_fitted_inexactly_on(*layer) for layer in inside.layers)
+    ):
+        return None
+    if "marks" not in known:  # Format 1 knows its training data only as a whole.
+        return np.full(len(y), -1)
+    rows = find_training_rows(known, X, y, record.run.stand_ins if record.run else None)
+    if is_option(rows, "altered"):
+        raise ValueError(
+            "risk_scorer was given training rows whose features differ from those that fit "
+            "saw, as under permutation_importance. Their risk cannot be estimated, and "
+            f"their error would be a training error. {_REMEDY}"
+        )
+    return None if isinstance(rows, str) else rows
+
+
+def _row_weights(final: Any, y: Array, sample_weight: Any) -> Array:
+    """Return the weights that the estimator's own risk would give to these rows."""
+    weights = check_sample_weight(1.0 if sample_weight is None else sample_weight, len(y))
+    assert weights is not None
+    class_weight = getattr(final, "class_weight", None)
+    if class_weight is None:
+        return weights
+    codes = y.astype(np.intp)
+    if is_option(class_weight, "balanced"):
+        totals = np.bincount(codes, weights)
+        return weights / np.where(totals > 0, totals, 1.0)[codes]
+    factors = [class_weight.get(label, 1.0) for label in final.classes_.tolist()]
+    return weights * np.array(factors)[codes]
+
+
+def _unit(inside: _Inside) -> float:
+    """Return the factor that takes the estimator's risks to the units of the user's y."""
+    if inside.slope is None:
+        return 1.0
+    degree = loss_of(inside.estimator).risk_degree
+    if math.isnan(inside.slope) or not degree:
+        raise ValueError(
+            "The risk of a TransformedTargetRegressor on its training rows is in "
+            "transformed units, and only squared or absolute errors under an affine "
+            "transformer can be converted back. Transform y yourself, or compare target "
+            "transformers by cross-validation."
+        )
+    return abs(inside.slope) ** degree
+
+
+def _corrected_risks(final: Any, y: Array, rows: Array) -> Array:
+    """Return the estimated risk of some training rows."""
+    predictor = corrected_predictor(final) if record_of(final).run else None
+    if predictor is None or np.isnan(predictor[:, rows]).any():
+        raise ValueError(
+            "risk_scorer was given some of the training rows, but the estimator has no "
+            f"corrected prediction for them. {_REMEDY}"
+        )
+    return loss_of(final).risks(y, predictor[:, rows])
+
+
+def _measured_risks(model: Any, X: MatrixLike, y: Any, inside: _Inside) -> Array:
+    """Return the error on each row, which is its risk if it was held out."""
+    final, loss = inside.estimator, loss_of(inside.estimator)
+    if is_classifier(final):
+        predictor = np.asarray(final.decision_function(inside.X), np.float64)
+    else:
+        predictor = loss.link(np.asarray(model.predict(X), np.float64))
+    target = encode_target(final, y)
+    loss.check_target(np.append(target, 1.0), None)  # Held-out counts may all be zero.
+    return loss.risks(target, predictor.reshape(len(target), -1).T)
+
+
+def _as_vector(y: Any) -> Any:
+    y = y if hasattr(y, "shape") else np.asarray(y)
+    return np.ravel(y) if y.shape[1:] == (1,) else y
+
+
+def risk_on(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> float:
+    """Return the risk: estimated on training rows, and measured on the others."""
+    y = _as_vector(y)
+    inside = _look_inside(model, X, y)
+    final = inside.estimator
+    target = encode_target(final, inside.y)
+    if is_classifier(final) and target.min() < 0:
+        raise ValueError(
+            f"y has labels that fit never saw, beside {final.classes_.tolist()}, so their "
+            "log loss is infinite. Stratify the split, or drop those rows."
+        )
+    rows = _training_rows(inside, target)
+    if rows is None or rows.max() >= 0:
+        for layer, _, _ in inside.layers:
+            warn_of_leaks(layer)
+    if rows is None:
+        return float(final.best_risk_ * _unit(inside))
+    risks, known = _measured_risks(model, X, y, inside), rows >= 0
+    if known.any():
+        risks[known] = _unit(inside) * _corrected_risks(final, target[known], rows[known])
+    return float(np.average(risks, weights=_row_weights(final, target, sample_weight)))
