@@ -21,6 +21,7 @@ NUMERICAL = [
     "_recursion",
     "_risk",
     "_engine",
+    "_targets",
     "_tuning",
     "_inference",
 ]

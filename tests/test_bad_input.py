@@ -103,7 +103,7 @@ def test_shapes_of_y():
         model = GDRegressor().fit(X, y[:, None])
     assert_array_equal(model.coef_, GDRegressor().fit(X, y).coef_)
     with pytest.raises(ValueError, match="MultiOutputRegressor"):
-        model.fit(X, np.column_stack([y, y]))
+        FISTARegressor().fit(X, np.column_stack([y, y]))
 
 
 @pytest.mark.parametrize("estimator", ALL)

@@ -39,6 +39,9 @@ class Spectrum:
         X = self._features
         if X.p <= X.n:
             return X.gram
+        if X.is_dense:
+            bands = (X.take_columns(np.arange(s.start, s.stop)) for s in X.batches(X.p))
+            return sum(band.T @ band for band in bands) / X.n
         units = (np.eye(s.stop - s.start, X.n, s.start) for s in X.batches(X.n))
         return np.vstack([X.forward(X.backward(rows)) for rows in units])
 
@@ -50,15 +53,19 @@ class Spectrum:
             self._facts.eigenvalues = np.maximum(values, 0.0)
         return self._facts.eigenvalues
 
+    def eigenpairs(self) -> tuple[Array, Array]:
+        """Return the nonzero eigenvalues, and as rows the smaller Gram matrix's vectors."""
+        values, vectors = np.linalg.eigh(self._smaller_gram())
+        keep = values > 1e-14 * max(values[-1], 0.0)
+        return values[keep], vectors.T[keep]
+
     @property
     def left_singular(self) -> tuple[Array, Array]:
         """The nonzero eigenvalues of ``X X' / n``, and their eigenvectors as rows."""
         if self._facts.left_singular is None:
             X = self._features
-            values, vectors = np.linalg.eigh(self._smaller_gram())
-            keep = values > 1e-14 * max(values[-1], 0.0)
-            values, vectors = values[keep], vectors.T[keep]
-            if not keep.any():
+            values, vectors = self.eigenpairs()
+            if not len(values):
                 vectors = np.empty((0, X.n))
             elif X.p <= X.n:
                 vectors = X.forward(vectors) / np.sqrt(X.n * values)[:, None]

@@ -2,12 +2,19 @@
 
 from .coef_path import iterate_at, require_path_room
 from .job import Job, Outcome, Runner
-from .loop import Monitor, Path, Snapshot, trace_path
-from .plateau import PlateauGuard, may_hide_signal
+from .loop import BLOW_UP, Monitor, Path, Snapshot, trace_path
+from .plateau import (
+    PlateauGuard,
+    has_benchmark,
+    hidden_signals,
+    is_out_of_reach,
+    may_hide_signal,
+)
 from .record import FitRecord, RunRecord
 from .stopping import Progress, Race, StoppingRule
 
 __all__ = [
+    "BLOW_UP",
     "FitRecord",
     "Job",
     "Monitor",
@@ -20,6 +27,9 @@ __all__ = [
     "Runner",
     "Snapshot",
     "StoppingRule",
+    "has_benchmark",
+    "hidden_signals",
+    "is_out_of_reach",
     "iterate_at",
     "may_hide_signal",
     "require_path_room",

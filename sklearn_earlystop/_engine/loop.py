@@ -19,7 +19,7 @@ from .stopping import Progress, Stopping
 Monitor: TypeAlias = Callable[[Progress, Array], bool]
 Ending: TypeAlias = Literal["stopped", "interrupted", "max_iter", "diverged", "unstable"]
 
-_BLOW_UP = 1e4
+BLOW_UP = 1e4
 # Enough halvings of a step to tame any overflow; backtracking without a cap can hang.
 _MAX_REFUSALS = 40
 
@@ -107,7 +107,7 @@ def trace_path(
         )
         seen = tracker.observe(coefs, lookahead)
         first = progress.training_risks[0] if t else seen.training_risk
-        if not (seen.training_risk <= _BLOW_UP * first and math.isfinite(seen.risk)):
+        if not (seen.training_risk <= BLOW_UP * first and math.isfinite(seen.risk)):
             ending = "unstable"
             break
         former_best = progress.best_iter

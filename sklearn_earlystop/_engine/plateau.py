@@ -5,12 +5,17 @@ risk is as level as it is past its minimum. So a run needs evidence that it may 
 """
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.linalg import norm
 
+from .._data import Features
 from .._objective import Objective, QuadraticObjective
 from .._recursion import Recursion
 from .._utils.typing import Array
+
+Numbers: TypeAlias = float | Array  # of one target, or of each of many
 
 # Least squares' training loss falls short of its risk by over p / n of it. A fit with
 # this part of that gap has begun on the bulk of the spectrum, not only on a few factors.
@@ -29,28 +34,50 @@ _UNCANCELLED = 0.02
 _OUT_OF_REACH = 1e-10
 
 
+def has_benchmark(features: Features) -> bool:
+    """Tell whether least squares on these columns is a good benchmark, and a cheap one."""
+    p = np.count_nonzero(features.varies)
+    return bool(features.p <= _MAX_COLUMNS and 0 < p <= _MAX_COLUMNS_PER_ROW * features.n)
+
+
+def hidden_signals(
+    features: Features,
+    variance: Numbers,
+    least_squares: tuple[Numbers, int] | None,
+    risks: tuple[Numbers, Numbers, Numbers],
+) -> Any:
+    """Do the work of `may_hide_signal`, for one target or for arrays of them."""
+    (risk, training_risk, best_risk), n = map(np.asarray, risks), features.n
+    least_loss, p = least_squares or (0.0, int(np.count_nonzero(features.varies)))
+    hidden = training_risk > (1 - _OVERFIT * min(p / n, 1)) * risk
+    if least_squares is not None:
+        inflation = n / max(features.dimension - p, 1)
+        # Least squares' risk is that of generalised cross-validation, or more: under
+        # uneven leverage or groups, it overfits at least as much as this iterate does.
+        kept = training_risk / np.where(risk > 0, risk, 1.0)
+        hidden |= (best_risk > _MARGIN * least_loss * inflation**2) & (
+            best_risk * kept > _MARGIN * least_loss
+        )
+        hidden &= best_risk > _MARGIN * inflation * least_loss  # the variance of the noise
+    return hidden & (best_risk > _EXACT * variance) & (p > 0)
+
+
 def may_hide_signal(
     objective: Objective, risk: float, training_risk: float, best_risk: float
 ) -> bool:
     """Tell whether a closer fit than one with these risks could clearly beat the best."""
-    n, p = objective.n, int(np.count_nonzero(objective.features.varies))
-    if not p or best_risk <= _EXACT * objective.target_variance:
-        return False
-    if isinstance(objective, QuadraticObjective) and (
-        objective.p <= _MAX_COLUMNS and p <= _MAX_COLUMNS_PER_ROW * n
-    ):
-        least_loss, p = objective.least_squares
-        inflation = n / max(objective.features.dimension - p, 1)
-        if best_risk <= _MARGIN * inflation * least_loss:  # the variance of the noise
-            return False
-        # Least squares' risk is that of generalised cross-validation, or more: under
-        # uneven leverage or groups, it overfits at least as much as this iterate does.
-        if (
-            best_risk > _MARGIN * least_loss * inflation**2
-            and best_risk * (training_risk / risk) > _MARGIN * least_loss
-        ):
-            return True
-    return training_risk > (1 - _OVERFIT * min(p / n, 1)) * risk
+    features, least_squares = objective.features, None
+    if isinstance(objective, QuadraticObjective) and has_benchmark(features):
+        least_squares = objective.least_squares
+    risks = risk, training_risk, best_risk
+    return bool(hidden_signals(features, objective.target_variance, least_squares, risks))
+
+
+def is_out_of_reach(features: Features, slope: Numbers, training_risk: Numbers) -> Any:
+    """Tell whether a gradient of this length is too small for any run to follow."""
+    return (
+        slope / np.sqrt(features.spectrum.largest)
+    ) ** 2 <= _OUT_OF_REACH * training_risk
 
 
 @dataclass(frozen=True)
@@ -70,5 +97,5 @@ class PlateauGuard:
             return True  # What holds this recursion back is unknown.
         if np.abs(pull).max() <= _UNCANCELLED * np.abs(gradient).max():
             return True
-        pull = pull / np.sqrt(self.objective.features.spectrum.largest)
-        return bool(np.vdot(pull, pull) <= _OUT_OF_REACH * training_risk)
+        slope = float(norm(pull.ravel(), check_finite=False))  # safe from overflow
+        return bool(is_out_of_reach(self.objective.features, slope, training_risk))

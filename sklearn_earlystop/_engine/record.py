@@ -22,6 +22,7 @@ class RunRecord:
     groups: Array | None
     stand_ins: Array | None  # see `Sample`
     layout: Layout
+    scales: Array | None = None  # the columns' standard deviations; None in format 1
 
     # The run. A replay takes these as given, whatever today's code would choose.
     plan: RiskPlan
@@ -36,7 +37,9 @@ class RunRecord:
     memory_matrix: Array | None
     degrees_of_freedom: Array | None
     cross_risk_factor: Array | None
-    inference: Any  # an InferenceResult, unless debiasing was skipped
+    inference: (
+        Any  # an InferenceResult, or one for each target, unless debiasing was skipped
+    )
     inference_skipped: str | None  # why
 
 
@@ -47,6 +50,7 @@ class FitRecord:
     loss: str
     # A search knows the names of a pipeline's output, which the last step never sees.
     feature_names: Array | None = None
+    target_names: Array | None = None  # only after a fit on several targets
     # The steps of that pipeline which read y.
     leaky_steps: tuple[str, ...] = ()
     margins: tuple[Array, Array] | None = None  # of prediction intervals

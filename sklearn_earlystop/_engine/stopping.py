@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -45,7 +45,8 @@ class Progress:
         window = max(_MIN_WINDOW, self.t // 3)
         if self.t < window:
             return -math.inf
-        return self.risks[-1] - _HORIZON * max(self.risks[-1 - window] - self.risks[-1], 0)
+        fall = self.risks[-1 - window] - self.risks[-1]
+        return self.risks[-1] - _HORIZON * fall * (fall > 0)
 
     def add(self, coefs: Array, risk: float, training_risk: float) -> None:
         """Record the next iterate."""
@@ -88,17 +89,23 @@ class StoppingRule:
         return is_done
 
     def out_of_patience(self, run: Progress, last_gain: int) -> bool:
-        """Tell whether the risk has gone without a gain for long enough."""
+        """Tell whether the risk has levelled off, and not on a plateau."""
+        return self.has_levelled_off(run, last_gain) and not (
+            self.n_iter_no_change == "auto" and self._may_be_on_a_plateau(run)
+        )
+
+    def has_levelled_off(self, run: Progress, last_gain: Any) -> Any:
+        """Tell whether the risk has gone without a gain for long enough.
+
+        Given a run of many targets, whose numbers are arrays, this tells it for each.
+        """
         if self.n_iter_no_change is None:
             return False
         if not isinstance(self.n_iter_no_change, str):
             return run.t >= last_gain + self.n_iter_no_change
-        return (
-            # Momentum ripples lengthen with t, so a fixed patience stops too soon.
-            run.t >= 2 * last_gain + _GRACE
-            and run.prospect >= (1 - _NEGLIGIBLE) * run.best_risk
-            and not self._may_be_on_a_plateau(run)
-        )
+        # Momentum ripples lengthen with t, so a fixed patience stops too soon.
+        waited = run.t >= 2 * last_gain + _GRACE
+        return waited & (run.prospect >= (1 - _NEGLIGIBLE) * run.best_risk)
 
     def _may_be_on_a_plateau(self, run: Progress) -> bool:
         if self.guard is None or run.gradient is None:

@@ -8,6 +8,7 @@ from .fitted import (
     check_iteration,
     corrected_predictor,
     encode_target,
+    has_several_targets,
     loss_of,
     names_of,
     record_of,
@@ -28,6 +29,7 @@ from .persistence import PersistentEstimator, replace_fitted
 from .proximal import ProximalClassifier, ProximalRegressor
 from .regressor import IterativeRegressor
 from .replay import recorded_job, retrace, training_objective
+from .target_fitting import select_target
 from .training_data import TrainingData, check_training_data
 from .validation import (
     check_feature_selection,
@@ -64,6 +66,7 @@ __all__ = [
     "corrected_predictor",
     "encode_target",
     "finish_fit",
+    "has_several_targets",
     "largest_alpha",
     "least_squares_recursion",
     "loss_of",
@@ -74,6 +77,7 @@ __all__ = [
     "replace_fitted",
     "retrace",
     "run_of",
+    "select_target",
     "training_objective",
     "ways_to_get_further",
 ]

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine import Outcome, Path, may_hide_signal
+from .._engine import Job, Outcome, may_hide_signal
 from .._objective import Objective
-from .._recursion import Problem
+from .._recursion import Problem, Recursion
 from .._risk import REFIT_METHODS, RiskPlan, leaking_twins
 from .._utils.typing import Array
 from .._utils.warnings import warn
@@ -25,19 +25,18 @@ _STALLED_STEP = 0.1
 _RESCALE = "Set standardize=True, or put StandardScaler before this estimator."
 
 
-def reject_divergence(problem: Problem, path: Path, step_size: float | str) -> None:
+def reject_divergence(problem: Problem, ending: str, step_size: float | str) -> None:
     """Raise if a step size of the user's made the iterates diverge."""
-    if path.ending == "diverged" and not isinstance(step_size, str):
+    if ending == "diverged" and not isinstance(step_size, str):
         raise ValueError(
             f"The iterates diverged because step_size={step_size:g} is too large. Use "
             f'step_size="auto", or at most 1/L = {1 / problem.lipschitz:.3g}.'
         )
 
 
-def _is_left_unfitted(objective: Objective, path: Path, columns: Array) -> bool:
+def _is_left_unfitted(objective: Objective, predictor: Array, columns: Array) -> bool:
     """Tell whether the best iterate's errors lean on these columns beyond chance."""
     sample, features = objective.sample, objective.features
-    predictor = path.snapshots[path.best_iter].predictor
     errors = sample.rows.weigh(objective.loss.derivatives(sample.y, predictor)[0])
     if not errors.any():
         return False
@@ -48,8 +47,8 @@ def _is_left_unfitted(objective: Objective, path: Path, columns: Array) -> bool:
     return bool(excess > max(_UNEXPLAINED * sample.n, 5 * np.sqrt(2 * scores.size)))
 
 
-def _warn_of_scales(objective: Objective, outcome: Outcome) -> None:
-    features, step_size = objective.features, outcome.recursion.step_size
+def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array) -> None:
+    features, step_size = objective.features, recursion.step_size
     if not features.varies.any():
         return
     spreads = np.sqrt(features.variances)
@@ -57,9 +56,9 @@ def _warn_of_scales(objective: Objective, outcome: Outcome) -> None:
     sizes = spreads * np.sqrt(np.maximum(features.n / features.effective_rows, 1))
     ratios = spreads.max() / np.where(features.varies, sizes, np.inf)
     small = np.flatnonzero(ratios > _HARMFUL_RATIO)
-    penalty = getattr(outcome.recursion, "penalty", None)
+    penalty = getattr(recursion, "penalty", None)
     if ratios.max() > _HOPELESS_RATIO or (
-        len(small) and _is_left_unfitted(objective, outcome.path, small)
+        len(small) and _is_left_unfitted(objective, predictor, small)
     ):
         warn(
             f"Column {spreads.argmax()} of X is {ratios.max():.3g} times larger than "
@@ -91,7 +90,9 @@ def _warn_of_null_alpha(objective: Objective, outcome: Outcome) -> None:
         )
 
 
-def ways_to_get_further(estimator: Any, objective: Objective, outcome: Outcome) -> str:
+def ways_to_get_further(
+    estimator: Any, objective: Objective, outcome: Outcome | Job
+) -> str:
     """Advise on a run that was too short, leaving out what has been done already."""
     variances = objective.features.variances[objective.features.varies]
     ways = ["Increase max_iter"]
@@ -151,10 +152,18 @@ def _warn_of_twins(objective: Objective, plan: RiskPlan) -> None:
 
 def warn_about_data(estimator: Any, objective: Objective, outcome: Outcome) -> None:
     """Warn of data that make the model poor or its estimated risk doubtful."""
-    _warn_of_twins(objective, outcome.plan)
+    best = outcome.path.snapshots[outcome.path.best_iter]
+    warn_about_model(estimator, objective, outcome, best.predictor)
+
+
+def warn_about_model(
+    estimator: Any, objective: Objective, run: Outcome | Job, predictor: Array
+) -> None:
+    """Do as `warn_about_data`, given the best iterate's corrected predictor."""
+    plan = run.plan
+    _warn_of_twins(objective, plan)
     if not estimator.standardize:
-        _warn_of_scales(objective, outcome)
-    plan = outcome.plan
+        _warn_of_scales(objective, run.recursion, predictor)
     if plan.doubts:
         warn(
             f'The estimate of risk_method="{plan.method}" may be far too low here: '

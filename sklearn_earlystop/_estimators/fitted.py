@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine import FitRecord, RunRecord
 from .._losses import Loss, loss_named
+from .._targets import pool_targets
 from .._utils.checks import check_number
 from .._utils.typing import Array
 from .validation import check_labels, check_target, default_names
@@ -49,8 +50,20 @@ def names_of(estimator: Any) -> Array:
     return default_names(vars(estimator)) if names is None else names
 
 
+def has_several_targets(estimator: Any) -> bool:
+    """Tell whether it was fitted on a matrix of targets."""
+    return record_of(estimator).target_names is not None
+
+
 def encode_target(estimator: Any, y: Any) -> Array:
     """Return y as ``fit`` saw it. A label that it never saw becomes -1."""
+    if has_several_targets(estimator):
+        Y, mix = check_target(y, several=True), run_of(estimator).notes["mix"]
+        if Y.shape[1:] != mix.shape:
+            raise ValueError(
+                f"y has shape {Y.shape}. Pass all {len(mix):,} targets, as in fit."
+            )
+        return pool_targets(Y, mix)
     if not hasattr(estimator, "classes_"):
         return check_target(y)
     labels, codes = check_labels(y, at_least=1)

@@ -81,7 +81,7 @@ def prepare_fit(estimator: Any, data: TrainingData, seed: int) -> PreparedFit:
 def check_outcome(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> None:
     """Raise if the run failed through a choice of the user's."""
     reject_divergence(
-        prepared.problem, outcome.path, getattr(estimator, "step_size", "auto")
+        prepared.problem, outcome.path.ending, getattr(estimator, "step_size", "auto")
     )
 
 
@@ -91,6 +91,25 @@ def _idle_predictor(prepared: PreparedFit, coef: Array, intercept: Array) -> Arr
     if stand_ins is None or stand_ins.min() >= 0:
         return None
     return predict_rows(prepared.data.X, coef, intercept)[stand_ins < 0].T
+
+
+def record_run(
+    estimator: Any, prepared: PreparedFit, model: tuple[Array, Array], **findings: Any
+) -> RunRecord:
+    """Record a run's data beside its findings, given its coefficients and intercepts."""
+    data, objective = prepared.data, prepared.objective
+    return RunRecord(
+        fingerprint=prepared.fingerprint,
+        sample_weight=prepared.weights,
+        groups=data.groups,
+        stand_ins=objective.sample.stand_ins,
+        layout=prepared.layout,
+        scales=np.sqrt(objective.features.plain.variances),
+        lipschitz=prepared.problem.lipschitz,
+        parameters=shaping_parameters(estimator),
+        idle_predictor=_idle_predictor(prepared, *model),
+        **findings,
+    )
 
 
 def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[str, Any]:
@@ -112,21 +131,16 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
     coef = iterate_at(coefs, best).reshape(-1, objective.p)
     factor = path.log.cross_risk_factor(objective)
     controls = getattr(outcome.recursion, "controls", None)
-    run = RunRecord(
-        fingerprint=prepared.fingerprint,
-        sample_weight=prepared.weights,
-        groups=data.groups,
-        stand_ins=objective.sample.stand_ins,
-        layout=prepared.layout,
+    run = record_run(
+        estimator,
+        prepared,
+        (coef, intercepts[best]),
         plan=outcome.plan,
-        lipschitz=prepared.problem.lipschitz,
-        parameters=shaping_parameters(estimator),
         controls=np.array(controls)
         if isinstance(outcome.recursion, SteeredRecursion)
         else None,
         notes=outcome.notes,
         best=path.snapshots[best],
-        idle_predictor=_idle_predictor(prepared, coef, intercepts[best]),
         memory_matrix=path.memory_matrix,
         degrees_of_freedom=path.degrees_of_freedom,
         cross_risk_factor=None if factor is None else factor * objective.unit,

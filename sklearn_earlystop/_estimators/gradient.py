@@ -2,11 +2,11 @@
 
 from .._recursion import AcceleratedGradient, GradientDescent, Problem, Recursion
 from .docs import fill_docstring
-from .regressor import IterativeRegressor
+from .targets import LinearRecursionRegressor
 
 
 @fill_docstring
-class GDRegressor(IterativeRegressor):
+class GDRegressor(LinearRecursionRegressor):
     """Gradient descent on least squares, stopped at its least estimated risk.
 
     Stopping early shrinks much as ridge regression does. On correlated columns,
@@ -19,6 +19,11 @@ class GDRegressor(IterativeRegressor):
     Attributes
     ----------
     $attributes
+
+    Notes
+    -----
+    y may have several columns, each of which is stopped at its own best iterate. The
+    attributes then have an axis for the targets; see :doc:`/targets`.
 
     Examples
     --------
@@ -34,7 +39,7 @@ class GDRegressor(IterativeRegressor):
 
 
 @fill_docstring
-class AGDRegressor(IterativeRegressor):
+class AGDRegressor(LinearRecursionRegressor):
     """Nesterov's accelerated gradient descent, stopped at its least estimated risk.
 
     The counterpart of :class:`sklearn.linear_model.RidgeCV`, with no grid to choose.
@@ -46,6 +51,11 @@ class AGDRegressor(IterativeRegressor):
     Attributes
     ----------
     $attributes
+
+    Notes
+    -----
+    y may have several columns, each of which is stopped at its own best iterate. The
+    attributes then have an axis for the targets; see :doc:`/targets`.
 
     Examples
     --------

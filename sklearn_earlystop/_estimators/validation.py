@@ -121,11 +121,12 @@ def check_labels(y: Any, at_least: int = 2) -> tuple[Array, Array]:
     return classes, codes.astype(np.float64)
 
 
-def check_target(y: Any) -> Array:
-    """Return y as a vector of double-precision floats."""
+def check_target(y: Any, *, several: bool = False) -> Array:
+    """Return y as a vector of double-precision floats, or `several` as a matrix."""
     _require_target(y)
     try:
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        dtype = (np.float64, np.float32) if several else np.float64
+        y = check_array(y, ensure_2d=False, dtype=dtype, input_name="y")
     except ValueError as error:
         if not any(text in str(error) for text in ("convert string", "Cannot cast")):
             raise
@@ -133,14 +134,15 @@ def check_target(y: Any) -> Array:
             f"y holds text ({error}), but a regressor needs numbers. For class labels, use "
             "EarlyStoppingClassifier."
         ) from error
-    if y.ndim == 2 and y.shape[1] > 1:
+    if y.ndim == 2 and y.shape[1] > 1 and not several:
         raise ValueError(
             f"y should be a 1d array, got shape {y.shape}. For several targets, wrap the "
-            "estimator in sklearn.multioutput.MultiOutputRegressor."
+            "estimator in sklearn.multioutput.MultiOutputRegressor, or fit GDRegressor or "
+            "AGDRegressor on all of them."
         )
-    if np.abs(y).max() > _LARGEST_TARGET:
+    if float(max(y.max(), -y.min())) > _LARGEST_TARGET:
         raise ValueError("y has values too large to square; rescale it.")
-    return column_or_1d(y, warn=True)
+    return y if several else column_or_1d(y, warn=True)
 
 
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:

@@ -38,15 +38,20 @@ def tabulate_margins(sample: Sample, loss: Loss, corrected: Array) -> MarginTabl
 
 
 def prediction_intervals(table: MarginTable, loss: Loss, eta: Array, level: float) -> Array:
-    """Return lower and upper limits around a predictor of shape (1, n)."""
+    """Return lower and upper limits around a predictor of shape (1, n).
+
+    For several targets, the table has a row for each, and the predictor a last axis.
+    """
     check_number("level", level, above=0, below=1)
     served, margins = table
-    place = np.searchsorted(served, level * _UNIT - _ROUNDING)
-    if place == len(served):
+    enough = served >= level * _UNIT - _ROUNDING
+    if not enough[..., -1].all():
+        most = served.max() / _UNIT
         warn(
             f"There are too few training rows, or groups, for level={level:g}, so the "
-            f"intervals are infinite. Ask for at most {served[-1] / _UNIT:g}, or add rows."
+            f"intervals are infinite. Ask for at most {most:g}, or add rows."
         )
-    margin = np.append(margins, np.inf)[place] * np.sqrt(loss.variance_function(eta[0]))
+    margin = np.where(enough, margins, np.inf).min(axis=-1)
+    margin = margin * np.sqrt(loss.variance_function(eta[0]))
     centre = loss.predict(eta)
-    return np.column_stack([np.maximum(centre - margin, loss.min_target), centre + margin])
+    return np.stack([np.maximum(centre - margin, loss.min_target), centre + margin], -1)

@@ -52,9 +52,10 @@ class History:
         dimension: int,
         unit: float,
         linear: bool,
+        tolerance: float | None = None,
     ) -> None:
         self._space, self._memory_size, self._dimension = space, memory_size, dimension
-        self._tolerance = _LINEAR_TOLERANCE if linear else _TOLERANCE
+        self._tolerance = tolerance or (_LINEAR_TOLERANCE if linear else _TOLERANCE)
         # The size of a residual. It keeps the forcing within the range of single precision.
         self._unit = unit or 1.0
         self._rows: list[Array] = []

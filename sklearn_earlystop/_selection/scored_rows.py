@@ -15,8 +15,10 @@ from .._estimators import (
     IterativeEstimator,
     check_features,
     check_sample_weight,
+    check_target,
     corrected_predictor,
     encode_target,
+    has_several_targets,
     loss_of,
     record_of,
     run_of,
@@ -132,6 +134,18 @@ def _unit(inside: _Inside) -> float:
     return abs(inside.slope) ** degree
 
 
+def _row_risks(final: Any, y: Array, predictor: Array) -> Array:
+    """Return each row's risk; with several targets, its mean over them."""
+    if has_several_targets(final):
+        return np.mean((y.T - predictor) ** 2, axis=0)
+    return loss_of(final).risks(y, predictor)
+
+
+def _observed(final: Any, y: Any) -> Array:
+    several = has_several_targets(final)
+    return check_target(y, several=True) if several else encode_target(final, y)
+
+
 def _corrected_risks(final: Any, y: Array, rows: Array) -> Array:
     """Return the estimated risk of some training rows."""
     predictor = corrected_predictor(final) if record_of(final).run else None
@@ -140,7 +154,7 @@ def _corrected_risks(final: Any, y: Array, rows: Array) -> Array:
             "risk_scorer was given some of the training rows, but the estimator has no "
             f"corrected prediction for them. {_REMEDY}"
         )
-    return loss_of(final).risks(y, predictor[:, rows])
+    return _row_risks(final, y, predictor[:, rows])
 
 
 def _measured_risks(model: Any, X: MatrixLike, y: Any, inside: _Inside) -> Array:
@@ -150,9 +164,9 @@ def _measured_risks(model: Any, X: MatrixLike, y: Any, inside: _Inside) -> Array
         predictor = np.asarray(final.decision_function(inside.X), np.float64)
     else:
         predictor = loss.link(np.asarray(model.predict(X), np.float64))
-    target = encode_target(final, y)
+    target = _observed(final, y)
     loss.check_target(np.append(target, 1.0), None)  # Held-out counts may all be zero.
-    return loss.risks(target, predictor.reshape(len(target), -1).T)
+    return _row_risks(final, target, predictor.reshape(len(target), -1).T)
 
 
 def _as_vector(y: Any) -> Any:
@@ -176,8 +190,9 @@ def risk_on(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> float:
         for layer, _, _ in inside.layers:
             warn_of_leaks(layer)
     if rows is None:
-        return float(final.best_risk_ * _unit(inside))
+        return float(np.mean(final.best_risk_) * _unit(inside))
     risks, known = _measured_risks(model, X, y, inside), rows >= 0
     if known.any():
-        risks[known] = _unit(inside) * _corrected_risks(final, target[known], rows[known])
+        observed = _observed(final, inside.y)[known]
+        risks[known] = _unit(inside) * _corrected_risks(final, observed, rows[known])
     return float(np.average(risks, weights=_row_weights(final, target, sample_weight)))

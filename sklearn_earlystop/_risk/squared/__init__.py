@@ -3,6 +3,7 @@
 Here a row's correction is a residual, scaled by the root of its weight.
 """
 
+from .filters import CorrectedFilters
 from .fold_grams import GramRefits, pays_to_form_grams
 from .known_covariance import CovarianceTracker
 from .leverage import LeverageTracker, has_leverages
@@ -11,6 +12,7 @@ from .memory import make_memory_tracker
 from .refits import ResidualRefits
 
 __all__ = [
+    "CorrectedFilters",
     "CovarianceTracker",
     "GramRefits",
     "LeverageTracker",

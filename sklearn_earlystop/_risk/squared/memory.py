@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._data import Features
 from ..._objective import QuadraticObjective
 from ..._recursion import Ista, Recursion, State
 from ..._utils.typing import Array
@@ -15,6 +16,11 @@ from .products import Products, choose_products
 from .tangent import GeneralTangent, Tangent
 
 _QUADRATURE_TOLERANCE = 2e-3
+
+
+def quadrature_tolerance(features: Features) -> float:
+    """Return the tolerance of `LanczosProbes` on these data."""
+    return _QUADRATURE_TOLERANCE if features.is_large else 0.0
 
 
 class MemoryTracker(ResidualTracker):
@@ -69,12 +75,13 @@ def make_memory_tracker(
     )
     tangent: Tangent
     if linear and exact:
-        tangent = GeneralTangent(recursion, EigenProbes(features))
+        probes = EigenProbes(features.spectrum.eigenvalues, features.p)
+        tangent = GeneralTangent(recursion, probes)
     else:
         forcing = exact_forcing(features) if exact else random_forcing(objective, plan)
         forcing = forcing.astype(products.probe_dtype, copy=False)
         if linear:
-            tolerance = _QUADRATURE_TOLERANCE if features.is_large else 0.0
+            tolerance = quadrature_tolerance(features)
             tangent = GeneralTangent(recursion, LanczosProbes(forcing, max_iter, tolerance))
         elif isinstance(recursion, Ista) and recursion.is_separable:
             tangent = ActiveTangent(recursion, forcing)

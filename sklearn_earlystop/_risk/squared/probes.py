@@ -37,8 +37,8 @@ class Probes:
 class EigenProbes(Probes):
     """A linear recursion acts on each eigenvalue alone, so X is not needed."""
 
-    def __init__(self, features: Features) -> None:
-        self._eigenvalues, self._p = features.spectrum.eigenvalues, features.p
+    def __init__(self, eigenvalues: Array, p: int) -> None:
+        self._eigenvalues, self._p = eigenvalues, p
         super().__init__(np.sqrt(self._eigenvalues)[None])
 
     def directions(self, tangent: Array) -> Array:

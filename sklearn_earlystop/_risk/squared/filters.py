@@ -1,0 +1,82 @@
+"""The paper's estimate for a linear recursion, as a function of the eigenvalue."""
+
+import numpy as np
+
+from ..._data import Features
+from ..._recursion import Recursion
+from ..._utils.typing import Array
+from ..history import History
+from .coordinates import RowCoordinates
+from .memory import quadrature_tolerance
+from .probes import EigenProbes, LanczosProbes, Probes
+from .products import Products
+from .tangent import GeneralTangent
+
+# A filter serves every y, also one that lies where the filter is smallest. So compressed
+# memory may drop far less of it than of one residual.
+_TOLERANCE = 1e-8
+
+
+class _DiagonalProducts(Products):
+    """X is diagonal, and the gradient at zero is one along each eigenvector."""
+
+    def __init__(self, eigenvalues: Array) -> None:
+        self._eigenvalues = eigenvalues
+
+    def evaluate(
+        self, coef: Array, directions: Array, columns: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        left = 1 - self._eigenvalues * coef
+        return left[0], left, directions * self._eigenvalues
+
+
+class CorrectedFilters:
+    """The factors by which each corrected residual scales y along each eigenvector.
+
+    The last factor is for the eigenvalue zero. `probes` holds Hutchinson's probes on the
+    eigenvectors; without it, the traces are exact.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        recursion: Recursion,
+        eigenvalues: Array,
+        probes: Array | None,
+        memory_size: float,
+        max_iter: int,
+    ) -> None:
+        values = np.append(eigenvalues, 0.0)
+        space: Probes = EigenProbes(values, len(values))
+        if probes is not None:
+            forcing = np.sqrt(values * np.append((probes**2).sum(axis=0), 0.0))
+            space = LanczosProbes(forcing[None], max_iter, quadrature_tolerance(features))
+        self._recursion, self._products = recursion, _DiagonalProducts(values)
+        self._tangent = GeneralTangent(recursion, space)
+        self._n, self._dimension = features.n, features.dimension
+        self.history = History(
+            RowCoordinates(),
+            memory_size,
+            dimension=features.dimension,
+            unit=np.sqrt(len(values)),
+            linear=True,
+            tolerance=_TOLERANCE,
+        )
+        self._t, self._gain = 0, np.zeros((1, len(values)))
+        self._carry: tuple[Array, ...] = ()
+
+    def next(self) -> Array:
+        """Return the filter of the next iterate, starting from the zero model."""
+        left, gradient, traces = self._tangent.evaluate(self._products, self._gain)
+        self.history.note(traces)
+        recalled = self.history.recall(traces, len(left))
+        corrected = (self._n * left + recalled) / self._dimension
+
+        mixing, amounts = self.history.add(self._t, corrected)
+        if mixing is not None:
+            self._tangent.remix(mixing)
+        point = self._gain, gradient, self._carry
+        self._tangent.advance(self._t, point, amounts)
+        self._gain, self._carry = self._recursion.step(self._t, *point)
+        self._t += 1
+        return corrected

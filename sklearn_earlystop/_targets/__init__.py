@@ -1,0 +1,7 @@
+"""Many targets in one run of a linear recursion, whose memory matrix ignores y."""
+
+from .coef_paths import CoefPaths
+from .pooling import mixing_factors, pool_targets
+from .run import TargetsOutcome, fit_targets
+
+__all__ = ["CoefPaths", "TargetsOutcome", "fit_targets", "mixing_factors", "pool_targets"]

@@ -1,0 +1,100 @@
+"""The iterates of many targets, held as factors."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._objective import Objective
+from .._utils.ram import require_ram
+from .._utils.typing import Array
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class CoefPaths:
+    """Indexes like an array of shape (n_iter + 1, n_targets, n_features).
+
+    Iterate t of target j is ``(gains[t] * pulls[j]) @ directions``, plus its start on the
+    unpenalised columns. Only the entries that are asked for are computed.
+    """
+
+    gains: Array
+    pulls: Array
+    directions: Array  # in the user's units
+    shifts: Array  # what each direction takes from the intercept
+    free_columns: Array
+    starts: Array  # the zero model's coefficients on those, a row for each target
+    levels: Array  # and its intercepts
+
+    @classmethod
+    def empty(cls, objective: Objective, directions: Array, n_targets: int) -> Self:
+        """Make room for some targets, given the eigenvectors in the solver's units."""
+        features, rank = objective.features, len(directions)
+        no_free = np.zeros((rank, len(features.free_basis)))
+        directions, intercepts = objective.to_user(directions, no_free)
+        every_free = np.eye(len(features.free_basis))
+        moved = features.plain_coefs(np.zeros((len(every_free), features.p)), every_free)
+        columns = np.flatnonzero(moved.any(axis=0))
+        return cls(
+            gains=np.empty((0, rank)),
+            pulls=np.empty((n_targets, rank), features.dtype),
+            directions=directions,
+            shifts=-intercepts,
+            free_columns=columns,
+            starts=np.empty((n_targets, len(columns))),
+            levels=np.empty(n_targets),
+        )
+
+    def fill(self, targets: slice, pulls: Array, coefs: Array, intercepts: Array) -> None:
+        """Record some targets, given their zero models."""
+        self.pulls[targets], self.levels[targets] = pulls, intercepts
+        self.starts[targets] = coefs[:, self.free_columns]
+
+    def intercepts(self) -> Array:
+        """Return every iterate's intercept, of shape (n_iter + 1, n_targets)."""
+        return self.levels - (self.gains * self.shifts) @ self.pulls.T
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of the array which this stands for."""
+        return len(self.gains), len(self.pulls), self.directions.shape[1]
+
+    @property
+    def ndim(self) -> int:
+        """Three."""
+        return 3
+
+    @property
+    def dtype(self) -> Any:
+        """That of X."""
+        return self.directions.dtype
+
+    def __len__(self) -> int:
+        return len(self.gains)
+
+    def __getitem__(self, key: Any) -> Array:
+        keys = list(key) if isinstance(key, tuple) else [key]
+        gap = next((i for i, k in enumerate(keys) if k is ...), len(keys))
+        del keys[gap : gap + 1]
+        keys[gap:gap] = [slice(None)] * (3 - len(keys))
+        if len(keys) != 3 or any(k is None for k in keys):
+            raise IndexError("coef_path_ has three axes: iteration, target and feature.")
+        grids = np.broadcast_arrays(*np.ogrid[: len(self), : len(self.pulls)])
+        iterations, targets = (grid[keys[0], keys[1]] for grid in grids)
+        columns = np.arange(self.shape[2])[keys[2]]
+        require_ram(
+            16.0 * iterations.size * (columns.size + self.gains.shape[1]),
+            "This part of coef_path_",
+            "Take one iteration or one target at a time, as in coef_path_[:, 0].",
+        )
+        amounts = self.gains[iterations] * self.pulls[targets]
+        coefs = amounts @ self.directions[:, keys[2]]
+        if len(self.free_columns):
+            coefs += self.starts[targets] @ np.equal.outer(self.free_columns, columns)
+        return coefs.astype(self.dtype, copy=False)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __repr__(self) -> str:
+        return f"<coefficient paths of shape {self.shape}, computed when indexed>"

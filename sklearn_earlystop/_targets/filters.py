@@ -1,0 +1,69 @@
+"""The paper's estimate for many targets, from one memory matrix."""
+
+import numpy as np
+
+from .._objective import QuadraticObjective
+from .._recursion import Recursion
+from .._risk import RiskPlan
+from .._risk.squared import CorrectedFilters
+from .._utils.typing import Array
+from .batch import Batch
+from .eigenbasis import Eigenbasis
+from .spectral import SpectralBatch, SpectralTracking
+
+
+class FilterTracking(SpectralTracking):
+    """An iterate's corrected residual is y, scaled by a filter along each eigenvector."""
+
+    def __init__(
+        self,
+        objective: QuadraticObjective,
+        recursion: Recursion,
+        basis: Eigenbasis,
+        n_targets: int,
+        plan: RiskPlan,
+        max_iter: int,
+    ) -> None:
+        super().__init__(objective, recursion, basis, n_targets)
+        probes = None
+        if plan.method == "hutchinson":
+            probes = basis.coordinates(plan.probes(objective.features))
+        self._source = CorrectedFilters(
+            objective.features, recursion, basis.values, probes, plan.memory_size, max_iter
+        )
+        self._filters: list[Array] = []
+
+    def filters(self, iterations: Array) -> tuple[Array, Array]:
+        """Return these iterates' filters, and as a column their factors off X's span."""
+        while len(self._filters) <= iterations.max():
+            self._filters.append(self._source.next())
+        rows = np.array([self._filters[t] for t in iterations])
+        return rows[:, :-1], rows[:, -1:]
+
+    def start(self, y: Array) -> Batch:
+        return _FilterBatch(self, y)
+
+    def memory_matrix(self) -> Array:
+        return self._source.history.memory_matrix()
+
+    def degrees_of_freedom(self) -> Array:
+        return self._source.history.degrees_of_freedom()
+
+
+class _FilterBatch(SpectralBatch):
+    _tracking: FilterTracking
+
+    def __init__(self, tracking: FilterTracking, y: Array) -> None:
+        super().__init__(tracking, y)
+        self._levels = tracking.levels(y)
+        self._level_totals = np.square(np.atleast_2d(self._levels)).sum(axis=1)
+
+    def _risks(self, start: int, block: Array) -> Array:
+        filters, rest = self._tracking.filters(start + np.arange(block.shape[1]))
+        risks = self._mean_squares(filters, rest, self._totals - self._level_totals)
+        return risks + self._level_totals / self._tracking.objective.n
+
+    def _corrected(self, iterations: Array, gain: Array) -> Array:
+        filters, rest = self._tracking.filters(iterations)
+        corrected = self._tracking.basis.residuals((filters - rest) * self._coordinates)
+        return corrected + rest * (self._y - self._levels) + self._levels

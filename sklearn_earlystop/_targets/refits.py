@@ -1,0 +1,117 @@
+"""Refits for many targets, each diagonalised once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._objective import QuadraticObjective
+from .._recursion import Recursion
+from .._risk.lockstep import Lockstep
+from .._utils.typing import Array
+from .batch import Batch
+from .eigenbasis import Eigenbasis
+from .spectral import SpectralBatch, SpectralTracking
+
+
+class _Refit(NamedTuple):
+    """One refit, in the coordinates of the full fit's eigenbasis."""
+
+    rows: Array  # left out, and tested
+    gain: float  # the factor on the other rows; see `Lockstep.kept`
+    to_free: Array  # regresses a residual on the free block, over those rows
+    free_pulls: Array  # the gradient that each vector of the free block makes there
+    vectors: Array  # the eigenvectors of its Gram matrix, as columns
+    readers: Array  # what each of them predicts for `rows`
+
+
+class RefitTracking(SpectralTracking):
+    """Gives the numbers of `ResidualRefits`, with no product with X in an iteration.
+
+    With `full_fit_only`, the refits have no say in when the run has settled nor in the
+    centre, as with `LeverageTracker`.
+    """
+
+    def __init__(
+        self,
+        objective: QuadraticObjective,
+        recursion: Recursion,
+        basis: Eigenbasis,
+        n_targets: int,
+        lockstep: Lockstep,
+        *,
+        full_fit_only: bool,
+    ) -> None:
+        super().__init__(objective, recursion, basis, n_targets)
+        self.full_fit_only = full_fit_only
+        self.scores, self.free = basis.scores(), objective.features.spent_basis
+        values, self.refits = zip(*map(self._diagonalise, lockstep.kept[1:]), strict=True)
+        self.eigenvalues = np.vstack([basis.values, *values])
+
+    def _diagonalise(self, kept: Array) -> tuple[Array, _Refit]:
+        n, rows, gain = self.objective.n, np.flatnonzero(kept == 0), float(kept.max())
+        weighted = self.free * kept
+        inverse = np.linalg.pinv(weighted @ self.free.T, 1e-9, hermitian=True)
+        free_pulls, tested = weighted @ self.scores.T / n, self.scores[:, rows]
+        slopes = n * free_pulls.T @ inverse
+        gram = gain * (np.diag(self.basis.values) - tested @ tested.T / n)
+        values, vectors = np.linalg.eigh(gram - slopes @ free_pulls)
+        readers = vectors.T @ (tested - slopes @ self.free[:, rows])
+        refit = _Refit(rows, gain, weighted.T @ inverse, free_pulls, vectors, readers)
+        return np.maximum(values, 0.0), refit
+
+    def start(self, y: Array) -> Batch:
+        return _RefitBatch(self, y)
+
+
+class _RefitBatch(SpectralBatch):
+    _tracking: RefitTracking
+
+    def __init__(self, tracking: RefitTracking, y: Array) -> None:
+        super().__init__(tracking, y)
+        full, n = self._pulls[0], tracking.objective.n
+        self._pulls = np.empty((len(tracking.eigenvalues), *full.shape))
+        self._pulls[0], self._watched = full, 1 if tracking.full_fit_only else None
+        # Each row's corrected residual at the zero model.
+        self._start = y + tracking.levels(y)
+        for pulls, refit in zip(self._pulls[1:], tracking.refits, strict=True):
+            amounts = y @ refit.to_free
+            lost = y[:, refit.rows] @ tracking.scores[:, refit.rows].T / n
+            pulls[:] = (
+                refit.gain * (full - lost) - amounts @ refit.free_pulls
+            ) @ refit.vectors
+            self._start[:, refit.rows] -= amounts @ tracking.free[:, refit.rows]
+
+    def _risks(self, start: int, block: Array) -> Array:
+        totals = np.zeros((block.shape[1], len(self._y)))
+        parts = self._tracking.refits, self._pulls[1:], block[1:]
+        for refit, pulls, gain in zip(*parts, strict=True):
+            starts = self._start[:, refit.rows].T
+            # Whichever of the two factors is smaller takes the gains.
+            if len(refit.rows) < len(pulls):
+                weighed = gain[:, None] * refit.readers.T
+                flat = weighed.reshape(len(gain) * len(starts), -1) @ pulls.T
+                errors = flat.reshape(len(gain), *starts.shape) - starts
+            else:
+                errors = refit.readers.T @ (gain[:, :, None] * pulls.T) - starts
+            totals += np.einsum("tiq,tiq->tq", errors, errors)
+        return totals / self._tracking.objective.n
+
+    def _corrected(self, iterations: Array, gain: Array) -> Array:
+        corrected = self._start.copy()
+        parts = self._tracking.refits, self._pulls[1:], gain[1:]
+        for refit, pulls, own in zip(*parts, strict=True):
+            corrected[:, refit.rows] -= (own * pulls) @ refit.readers
+        return corrected
+
+    def _centres(self, coefs: Array, gain: Array) -> Array:
+        tracking = self._tracking
+        if tracking.full_fit_only:
+            return coefs
+        weights, mean = tracking.objective.sample.weights, np.zeros(self._pulls.shape[1:])
+        for refit, pulls, own in zip(
+            tracking.refits, self._pulls[1:], gain[1:], strict=True
+        ):
+            mean += (
+                weights[refit.rows].sum() / len(weights) * (own * pulls) @ refit.vectors.T
+            )
+        return tracking.basis.coefs(mean)

@@ -1,0 +1,115 @@
+"""Fit every column of a matrix of targets, a batch at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from .._engine import Job, Snapshot, StoppingRule
+from .._objective import Objective
+from .._risk import REFIT_METHODS, RiskPlan
+from .._utils.typing import Array
+from .choice import Workload
+from .coef_paths import CoefPaths
+from .eigenbasis import gains
+from .loop import trace_batch
+
+
+@dataclass(kw_only=True)
+class TargetsOutcome:
+    """The findings for all targets, in the user's units."""
+
+    plan: RiskPlan
+    coefs: Array  # (n_targets, p)
+    intercepts: Array
+    best_iters: Array
+    endings: Array
+    best: Snapshot  # with a row for each target
+    risks: Array  # (n_iter + 1, n_targets)
+    errors: Array
+    memory_matrix: Array | None
+    degrees_of_freedom: Array | None
+    paths: CoefPaths | None  # None where X has no eigenbasis in proportion to its size
+
+
+def _project(objective: Objective, y: Array) -> tuple[Array, Array]:
+    """Return `QuadraticObjective.y` and `.free` for each row of y."""
+    features, rows = objective.features, objective.sample.rows
+    # Measured from the first row, so that a constant target centres to exactly zero.
+    level = y[:, :1] + ((y - y[:, :1]) @ rows.weights / rows.n)[:, None]
+    level = level[:, : int(features.fit_intercept)]
+    y = rows.weigh(y - level.sum(axis=1, keepdims=True))
+    others = features.free_basis[level.shape[1] :]
+    amounts = y @ others.T / rows.n
+    return y - amounts @ others if len(others) else y, np.hstack([level, amounts])
+
+
+def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> TargetsOutcome:
+    """Do a job for each column of Y in place of its own y.
+
+    `report` is told how many targets are done, and their least risks.
+    """
+    work = Workload(job, Y.shape[1]).affordable()
+    objective, rule = job.objective, job.rule
+    assert isinstance(rule, StoppingRule)
+    features, rows = objective.features, objective.sample.rows
+    n_targets, dtype = Y.shape[1], features.dtype
+
+    basis = work.eigenbasis()
+    tracking, paths = work.tracking(basis), None
+    if basis is not None and work.has_room_for(len(basis.values) * features.p):
+        paths = CoefPaths.empty(objective, basis.directions, n_targets)
+    coefs = centres = np.empty((n_targets, features.p), dtype)
+    if work.job.plan.method in REFIT_METHODS:
+        centres = np.empty_like(coefs)
+    predictors = np.empty((n_targets, features.n), dtype)
+    intercepts, least = np.empty((2, n_targets))
+    best_iters, endings = np.empty(n_targets, np.intp), np.empty(n_targets, object)
+
+    def run(some: slice, min_iter: int) -> tuple[Array, Array]:
+        given = np.array(Y[rows.kept, some].T, np.float64, order="C")
+        y, free = _project(objective, given)
+        path = trace_batch(objective, tracking, rule, y, min_iter)
+        chosen = path.chosen
+        coefs[some], intercepts[some] = objective.to_user(chosen.coefs, free)
+        if centres is not coefs:
+            centres[some] = objective.to_user(chosen.centres, free)[0]
+        predictors[some] = given - rows.unweigh(chosen.corrected)
+        best_iters[some], endings[some] = path.best_iters, path.endings
+        least[some] = path.risks[path.best_iters, np.arange(len(y))]
+        if basis is not None and paths is not None:
+            pulls = basis.pulls(y) if chosen.pulls is None else chosen.pulls
+            paths.fill(some, pulls, *objective.to_user(np.zeros_like(chosen.coefs), free))
+        return path.risks, chosen.errors
+
+    batches, tables, n_iter = features.batches(n_targets, tracking.batch_size), [], 0
+    for some in batches:
+        tables.append(run(some, n_iter))
+        n_iter = len(tables[-1][0]) - 1
+        report(some.stop, least[: some.stop])
+    risks, errors = np.empty((2, n_iter + 1, n_targets))
+    for some in reversed(batches):
+        table = tables.pop()
+        # A batch that ended before a later one did goes again, to fill its paths.
+        short = len(table[0]) <= n_iter
+        risks[:, some], errors[:, some] = run(some, n_iter) if short else table
+
+    if basis is not None and paths is not None:
+        steps = islice(gains(job.recursion, basis.values[None]), n_iter + 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            paths.gains = np.concatenate(list(steps))
+    matrix, df = tracking.memory_matrix(), tracking.degrees_of_freedom()
+    return TargetsOutcome(
+        plan=work.job.plan,
+        coefs=coefs,
+        intercepts=intercepts,
+        best_iters=best_iters,
+        endings=endings,
+        best=Snapshot(centres, predictors),
+        risks=risks,
+        errors=errors,
+        memory_matrix=None if matrix is None else matrix[: n_iter + 1, : n_iter + 1],
+        degrees_of_freedom=None if df is None else df[: n_iter + 1],
+        paths=paths,
+    )

@@ -1,0 +1,94 @@
+"""Many targets where X is too large to diagonalise: an ordinary tracker for each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from .._engine import Job
+from .._objective import QuadraticObjective
+from .._risk import Tracker
+from .._utils.typing import Array
+from .batch import Batch, Chosen, Reading, Tracking, relative_changes
+
+
+class SeparateTracking(Tracking):
+    """The targets share the work on X, the step size, the folds and the probes."""
+
+    def __init__(self, job: Job, batch_size: int) -> None:
+        self._job, self.batch_size = job, batch_size
+        self._latest: Tracker
+
+    def start(self, y: Array) -> Batch:
+        shared, jobs = self._job.objective, []
+        for row in shared.sample.rows.unweigh(y):
+            sample = replace(shared.sample, y=row)
+            objective = QuadraticObjective(shared.features, sample, shared.loss)
+            objective.forcings = shared.forcings
+            jobs.append(replace(self._job, objective=objective))
+        runs = [_Run(job) for job in jobs]
+        self._latest = runs[0].tracker
+        return _SeparateBatch(runs)
+
+    def memory_matrix(self) -> Array | None:
+        return self._latest.memory_matrix()
+
+    def degrees_of_freedom(self) -> Array | None:
+        return self._latest.degrees_of_freedom()
+
+
+class _Run:
+    """One target's run, a step at a time."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.tracker = job, job.tracker()
+        self._log = self.tracker.new_log()
+
+    def __iter__(self) -> Iterator[tuple[float, ...]]:
+        tracker = self.tracker
+        coefs = previous = np.zeros((tracker.n_fits, self._job.objective.p))
+        carry: tuple[Array, ...] = ()
+        for t in count():
+            seen = tracker.observe(coefs, 0.0)
+            self._log.append(seen.corrected)
+            self._latest = coefs, seen.corrected
+            lengths = (np.einsum("fj,fj->f", a, a) for a in (coefs - previous, coefs))
+            change, slope = relative_changes(*lengths), np.linalg.norm(seen.gradient[0])
+            yield seen.risk, seen.training_risk, float(change), float(slope)
+            point = coefs, seen.gradient, carry
+            previous, (coefs, carry) = coefs, self._job.recursion.step(t, *point)
+            tracker.advance(t, point)
+
+    def keep(self) -> None:
+        """Hold on to the latest iterate."""
+        self._kept = self._latest
+
+    def finish(self) -> tuple[Array, ...]:
+        """Return this target's part of each field of `Chosen`."""
+        (coefs, corrected), objective = self._kept, self._job.objective
+        sample, predictor = objective.sample, self.tracker.predictor(corrected)[0]
+        return (
+            coefs[0],
+            self.tracker.centre(coefs)[0],
+            sample.rows.weigh(sample.y - predictor),
+            self._log.standard_errors(objective),
+        )
+
+
+class _SeparateBatch(Batch):
+    def __init__(self, runs: list[_Run]) -> None:
+        self._runs = runs
+
+    def readings(self) -> Iterator[Reading]:
+        for steps in zip(*self._runs, strict=True):
+            yield Reading(*np.transpose(steps))
+
+    def keep(self, improved: Array) -> None:
+        for j in np.flatnonzero(improved):
+            self._runs[j].keep()
+
+    def finish(self, best: Array, risks: Array) -> Chosen:
+        parts = zip(*(run.finish() for run in self._runs), strict=True)
+        coefs, centres, corrected, errors = map(np.array, parts)
+        return Chosen(coefs, centres, corrected, errors.T)
