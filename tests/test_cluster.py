@@ -40,6 +40,13 @@ def test_candidates_run_on_the_dask_backend(client):
     assert_allclose(spread.cv_results_["best_risk"], local.cv_results_["best_risk"])
 
 
+def test_a_persisted_array_with_n_jobs(client):
+    X, y = regression(60, 10)
+    search = EarlyStoppingCV(FISTARegressor(**fixed(3)), {"alpha": [0.1, 0.2]}, n_jobs=2)
+    risks = search.fit(da.from_array(X, chunks=30).persist(), y).cv_results_["best_risk"]
+    assert_allclose(risks, search.set_params(n_jobs=1).fit(X, y).cv_results_["best_risk"])
+
+
 def test_data_larger_than_a_workers_memory(client):
     X = da.random.default_rng(0).random((200_000, 400), chunks=(5000, 400))
     assert X.nbytes > WORKER_BYTES

@@ -5,6 +5,9 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.utils import metadata_routing
 from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     parametrize_with_checks,
@@ -15,7 +18,9 @@ from sklearn_earlystop import (
     EarlyStoppingCV,
     FISTARegressor,
     GDRegressor,
+    ProximalClassifier,
     ProximalRegressor,
+    risk_scorer,
 )
 from sklearn_earlystop.penalties import SLOPE
 
@@ -27,6 +32,7 @@ ESTIMATORS = [
     ProximalRegressor(),
     ProximalRegressor(SLOPE(), accelerated=True),
     EarlyStoppingCV(),
+    EarlyStoppingCV(ProximalClassifier(max_iter=20), {"accelerated": [True]}),
 ]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -97,3 +103,39 @@ def test_callbacks_see_each_candidate():
     grid = {"alpha": np.geomspace(1, 0.01, 3)}
     EarlyStoppingCV(param_grid=grid).set_callbacks(recorder).fit(*regression())
     assert recorder.events == ["setup", *["candidate"] * 3, "fit", "teardown"]
+
+
+class RiskRecorder(Recorder):
+    def on_fit_task_end(self, estimator, context, *, X=None, y=None, fitted_estimator=None):
+        self.events.append(hasattr(fitted_estimator, "coef_path_"))
+        self.predictions.append(-risk_scorer(fitted_estimator, X, y))
+
+
+def test_a_monitor_sees_this_fit_and_not_the_last():
+    pytest.importorskip("sklearn.callback")
+    model, recorder = GDRegressor(max_iter=5).fit(*regression(seed=1)), RiskRecorder()
+    model.set_callbacks(recorder).fit(*regression())
+    assert_allclose(recorder.predictions, [*model.risk_path_[1:], model.best_risk_])
+    assert recorder.events[1:-1] == [False] * 5 + [True]
+
+
+@pytest.mark.skipif(
+    not hasattr(metadata_routing, "CALLBACK_METHODS"), reason="needs scikit-learn 1.10"
+)
+@pytest.mark.parametrize("model", [GDRegressor(max_iter=5), EarlyStoppingCV()])
+def test_callbacks_get_their_metadata(model):
+    from sklearn.callback import ScoringMonitor
+
+    (X, y), (X_val, y_val) = regression(), regression(seed=1)
+    weights = np.linspace(0.1, 3, len(y))
+    monitor = ScoringMonitor(scoring_train="r2", scoring_val="no_val_score")
+    model = clone(model).set_callbacks(monitor).fit(X, y, weights)
+    assert_allclose(monitor.get_logs().train_scores[0]["r2"], model.score(X, y, weights))
+    with config_context(enable_metadata_routing=True):
+        monitor = ScoringMonitor(scoring_train=risk_scorer, scoring_val=risk_scorer)
+        model.set_callbacks(monitor).fit(X, y, X_val=X_val, y_val=y_val)
+        with pytest.raises(TypeError, match="X_vla"):
+            model.fit(X, y, X_vla=X_val)
+    log, error = monitor.get_logs(), np.mean((model.predict(X_val) - y_val) ** 2)
+    assert_allclose(log.train_scores[0]["score"], -model.best_risk_)
+    assert_allclose(log.val_scores[0]["score"], -error)
