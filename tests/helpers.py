@@ -46,3 +46,14 @@ def fixed(n_iter, **params):
 def true_risks(model, coef, covariance):
     errors = model.coef_path_ - coef
     return ((errors @ covariance) * errors).sum(axis=1) + model.intercept_path_**2 + 1
+
+
+def dummy_codes(rng, n, n_levels, n_factors):
+    """Return one-hot codes without their first levels."""
+    levels = rng.integers(n_levels, size=(n_factors, n))
+    return np.hstack(np.eye(n_levels)[levels][..., 1:])
+
+
+def covers(result, coef):
+    lower, upper = result.conf_int().T
+    return (lower <= coef) & (coef <= upper)

@@ -19,17 +19,12 @@ from sklearn_earlystop._inference import debias as debias_function
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from . import paper
-from .helpers import METHODS, SOLVERS, fixed, forced_on_small_data, regression
+from .helpers import METHODS, SOLVERS, covers, fixed, forced_on_small_data, regression
 
 pytestmark = [
     forced_on_small_data,
     pytest.mark.filterwarnings("ignore:These intervals.*only \\d+ rows"),
 ]
-
-
-def covers(result, coef):
-    lower, upper = result.conf_int().T
-    return (lower <= coef) & (coef <= upper)
 
 
 @pytest.mark.parametrize("as_sparse", [False, True])

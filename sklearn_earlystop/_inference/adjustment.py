@@ -61,29 +61,30 @@ class AdjustmentSets:
 
     def __init__(self, partial: PartialCorrelation, wanted: Array) -> None:
         self._partial, self._max_size = partial, 1 + partial.correlation.n // 2
-        searched = np.arange(partial.p)
+        searched = seeds = np.arange(partial.p)
         if partial.matrix is None:  # Each column then costs passes over X.
-            distinct = np.unique(wanted)
-            alone = Neighbours.none(distinct, partial.variances)
-            count = int(np.clip(_HUB_CANDIDATES // len(distinct), 1, 16))
-            nearest = candidates(partial, alone, np.arange(len(distinct)), count)
+            seeds = np.unique(wanted)
+            alone = Neighbours.none(seeds, partial.variances)
+            count = int(np.clip(_HUB_CANDIDATES // len(seeds), 1, 16))
+            nearest = candidates(partial, alone, np.arange(len(seeds)), count)
             searched = np.union1d(wanted, nearest[nearest >= 0])
         found = find_neighbours(partial, searched, _PRICE)
         self._neighbours, self._hubs = _lists(found), _hubs(found, partial)
         self.crowding = found.crowding[np.searchsorted(searched, wanted)]
         # Columns whose code is too large to be projected out.
         self.incomplete = np.zeros(partial.p, dtype=bool)
-        self._codes: dict[int, list[int]] = {}
-        for code in find_codes(partial.correlation, searched):
+        self._code_of: dict[int, list[int]] = {}
+        self.codes = find_codes(partial.correlation, seeds)
+        for code in self.codes:
             levels = code.tolist()
             if len(levels) > min(_MAX_LEVELS, self._max_size):
                 self.incomplete[code] = True
             else:
-                self._codes = dict.fromkeys(levels, levels) | self._codes
+                self._code_of = dict.fromkeys(levels, levels) | self._code_of
 
     def of(self, column: int, others: Array) -> list[int]:
         """Return a column, followed by its adjustment set with some `others`."""
-        members = [column, *self._codes.get(column, ()), *self._neighbours[column]]
+        members = [column, *self._code_of.get(column, ()), *self._neighbours[column]]
         if column in self._hubs:
             hub = self._hubs[column]
             members += [hub, *self._neighbours[hub]]

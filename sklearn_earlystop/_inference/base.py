@@ -68,6 +68,10 @@ class Method(ABC):
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
         """Return the matrix whose diagonal holds some wanted columns' variance factors."""
 
+    @abstractmethod
+    def codes(self) -> list[Array]:
+        """Return the one-hot codes in which wanted columns stand, as far as is known."""
+
     def caveats(self) -> list[str]:
         """List reasons to distrust the corrections, each with its remedy."""
         return []

@@ -4,10 +4,13 @@ The levels of a code are barely correlated in pairs, so that no selection finds 
 yet together they nearly determine one another.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import gammaln
 
 from .._utils.typing import Array
+from .base import KEPT_ENTRIES
 from .correlation import Correlation
 
 # A code that leaves more of the rows to its baseline hardly ties its levels together.
@@ -40,11 +43,12 @@ class _Levels:
         overlaps = self._correlation.block(columns) + np.outer(means, means)
         return overlaps / np.outer(lengths, lengths)
 
-    def apart_from(self, column: int) -> Array:
-        """Tell which columns share no row with one."""
-        products = self._means[column] * self._means
-        sums = self._correlation.rows(np.array([column]))[0] + products
-        return sums < _ROUNDING * products
+    def apart_from(self, columns: Array) -> Iterator[Array]:
+        """For each of some columns in turn, tell which others share no row with it."""
+        for batch in self._correlation.features.batches(len(columns)):
+            products = np.outer(self._means[columns[batch]], self._means)
+            sums = self._correlation.rows(columns[batch]) + products
+            yield from sums < _ROUNDING * products
 
     def is_code(self, members: Array, log_tries: float) -> bool:
         """Tell whether exclusive columns cover more rows than chance could explain.
@@ -95,12 +99,12 @@ def _pack(levels: _Levels, candidates: Array) -> Array:
     return candidates[members]
 
 
-def _run_through(apart: Array, levels: _Levels, seed: int) -> Array:
+def _run_through(apart: Array, levels: _Levels, seed: int, most: int) -> Array:
     """Return the run of adjacent exclusive columns through `seed` that covers most."""
     apart = np.r_[False, apart | (levels.shares == 0), False]
     apart[seed + 1] = True
-    start = max(seed - int(apart[seed + 1 :: -1].argmin()) + 1, seed - _MAX_CANDIDATES // 2)
-    stop = min(seed + int(apart[seed + 1 :].argmin()), seed + _MAX_CANDIDATES // 2)
+    start = max(seed - int(apart[seed + 1 :: -1].argmin()) + 1, seed - most // 2)
+    stop = min(seed + int(apart[seed + 1 :].argmin()), seed + most // 2)
     columns = start + np.flatnonzero(levels.shares[start:stop])
     shares = levels.shares[columns]
     clashes = levels.overlaps(columns) >= _ROUNDING * np.sqrt(np.outer(shares, shares))
@@ -127,19 +131,22 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
         return []
     open_seeds = np.zeros(len(shares), dtype=bool)
     open_seeds[seeds] = shares[seeds] + shares[order[-1]] <= 1 + _ROUNDING
+    most = _MAX_CANDIDATES
+    if not correlation.features.has_gram:  # Their overlaps then need them as dense columns.
+        most = int(np.clip(KEPT_ENTRIES // correlation.n, _MANY_LEVELS, most))
     codes, vain = [], 0
-    for seed in order[open_seeds[order]]:
+    seeds = order[open_seeds[order]]
+    for seed, apart in zip(seeds, levels.apart_from(seeds), strict=True):
         if not open_seeds[seed]:
             continue
-        apart = levels.apart_from(seed)
-        candidates = order[apart[order]][:_MAX_CANDIDATES]
+        candidates = order[apart[order]][:most]
         if not len(candidates) or shares[seed] + shares[candidates].sum() < _MIN_COVER:
             continue
         code = np.r_[seed, _pack(levels, candidates)]
         size = len(code)
         subsets = gammaln(n_columns + 1) - gammaln(size + 1) - gammaln(n_columns - size + 1)
         if not levels.is_code(code, subsets):
-            code = _run_through(apart, levels, seed)
+            code = _run_through(apart, levels, seed, most)
             if len(code) < _MANY_LEVELS or not levels.is_code(code, 2 * np.log(n_columns)):
                 vain += len(candidates) ** 2 + _PAIRS_PER_SEARCH
                 if vain > _VAIN_PAIRS:

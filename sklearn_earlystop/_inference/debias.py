@@ -10,11 +10,9 @@ from .._data import MAX_GRAM_FEATURES, CentredFeatures, Features, Sample
 from .._engine import Snapshot
 from .._losses import Loss
 from .._objective import Objective
-from .._utils.ram import require_ram
+from .._utils.ram import machine_bytes, require_ram
 from .._utils.typing import Array
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
-from .codes import find_codes
-from .correlation import Correlation
 from .inverted import LeastSquares, Unlabeled
 from .joint import Block, pack_block
 from .known import KnownPrecision, SelfNormalised
@@ -40,6 +38,7 @@ _FEW_UNITS = 5.0
 _FEW_COLUMNS = 10
 # The covariance of so many estimates takes a megabyte.
 _MAX_JOINT = 512
+_MANY_COLUMNS, _RAM_SHARE = 0.1, 0.25
 _BATCH_ENTRIES = 2**17
 _EVEN_WEIGHTS = 1e-6
 
@@ -67,7 +66,11 @@ def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method
     wanted, known = request.columns, request.precision is not None
     if request.variance == "self-normalized" and not known:
         raise ValueError('variance="self-normalized" needs a known precision matrix.')
-    if features.p <= MAX_GRAM_FEATURES:
+    # For many columns, even a large Gram matrix costs less than their passes over X.
+    many = request.estimates_precision and len(wanted) > _MANY_COLUMNS * features.p
+    if features.p <= MAX_GRAM_FEATURES or (
+        many and 16 * features.p**2 < _RAM_SHARE * machine_bytes()
+    ):
         features.gram  # noqa: B018 (formed here, so that the methods find it)
     elif request.unlabeled is not None or (iterate.has_few_columns and not known):
         require_ram(
@@ -99,13 +102,14 @@ def _variance_rule(sample: Sample, request: Request) -> str:
     return "sandwich" if uneven else "standard"
 
 
-def _joint_sets(features: CentredFeatures, wanted: Array, identified: Array) -> list[Array]:
+def _joint_sets(method: Method, wanted: Array, identified: Array) -> list[Array]:
     """Return the sets of positions within which the covariance is worth keeping."""
     if len(wanted) <= _MAX_JOINT:
         sets = [np.arange(len(wanted))]
     else:
-        codes = find_codes(Correlation(features), wanted) if features.has_gram else []
-        sets = [np.flatnonzero(np.isin(wanted, code))[:_MAX_JOINT] for code in codes]
+        sets = [
+            np.flatnonzero(np.isin(wanted, code))[:_MAX_JOINT] for code in method.codes()
+        ]
     return [some[identified[some]] for some in sets if identified[some].sum() > 1]
 
 
@@ -169,7 +173,7 @@ class _Estimates:
                 wanted[some],
                 self._method.covariance_factors(iterate, some) * (self._risk / self._n),
             )
-            for some in _joint_sets(iterate.features, wanted, identified)
+            for some in _joint_sets(self._method, wanted, identified)
         )
 
     def result(self, iteration: int, loss: Loss) -> InferenceResult:

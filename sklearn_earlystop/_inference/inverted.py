@@ -8,7 +8,9 @@ from .._data import CentredFeatures, Features
 from .._utils.noise import fixed_words
 from .._utils.typing import Array
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
+from .codes import find_codes
 from .collinearity import generalised_inverse
+from .correlation import Correlation
 
 _FULL_LEVERAGE = 1 - 1e-8
 # A fragile estimate needs a row of leverage 0.2, which these probes miss once in 1,000.
@@ -23,6 +25,10 @@ class _Inverted(Method):
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
         columns = self._wanted[positions]
         return self._inverse[np.ix_(columns, columns)]
+
+    def codes(self) -> list[Array]:
+        usable = self._wanted[self._identified[self._wanted]]
+        return find_codes(Correlation(self._features), usable)
 
 
 class LeastSquares(_Inverted):

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from .._data import CentredFeatures
 from .._utils.typing import Array
 from .base import Correction, Iterate, Method
+from .codes import find_codes
 from .collinearity import TOLERANCE
 from .correlation import Correlation
 
@@ -92,6 +93,11 @@ class KnownPrecision(Method):
         columns = self._wanted[positions]
         block = self._precision[columns][:, columns]
         return block.toarray() if sparse.issparse(block) else block
+
+    def codes(self) -> list[Array]:
+        return (
+            find_codes(self._correlation, self._wanted) if self._features.has_gram else []
+        )
 
 
 class SelfNormalised(KnownPrecision):

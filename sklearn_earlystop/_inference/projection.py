@@ -33,7 +33,7 @@ class _Directions(NamedTuple):
     identified: Array
     # How far a thorough adjustment moved the estimate; zero for the other columns.
     moves: Array
-    # The corrected predictions less the largest terms, and the coefficients that remain.
+    # The corrected predictions less the components and largest terms; their coefficients.
     rest: Array
     rest_coef: Array
 
@@ -79,8 +79,8 @@ class Projection(Method):
     def _rest_of_fit(self, iterate: Iterate, largest: Array) -> tuple[Array, Array]:
         """Return what the components and `largest` leave of the corrected predictions.
 
-        Return also the coefficients of what was taken off.
-        The plain predictions would not do: they know each row's own noise and signal.
+        Return also the coefficients of what was taken off. The plain predictions would
+        not do: they know each row's own noise and signal.
         """
         known = np.vstack([self._components, self._correlation.columns(largest)])
         predictions = iterate.target - iterate.residual
@@ -141,9 +141,18 @@ class Projection(Method):
 
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
         columns = self._wanted[positions]
-        scores = self._scores(columns, self._directions[iterate].mixes[positions])
-        scores *= self._correlation.inverse_scale[columns, None]
-        return scores @ scores.T / self._n
+        mixes, own = (
+            self._directions[iterate].mixes[positions],
+            self._partial.weights.T[columns],
+        )
+        factors = own @ own.T
+        for batch in self._features.batches(len(columns)):
+            factors[:, batch] += mixes @ self._partial.times(mixes[batch]).T
+        scale = self._correlation.inverse_scale[columns]
+        return factors * np.outer(scale, scale)
+
+    def codes(self) -> list[Array]:
+        return self._sets.codes
 
     def _is_crowded(self) -> bool:
         """Tell whether the z_j stay more correlated with other columns than by chance."""
