@@ -17,6 +17,10 @@ _HUB_PRICE = 4.0
 # The fit's errors are largest on its largest terms. These many cost a few % of length.
 _LARGEST, _ROWS_PER_LARGEST = 20, 10
 _THOROUGH_LARGEST, _ROWS_PER_THOROUGH = 100, 8
+# So many columns can be adjusted thoroughly, which makes their intervals a fifth longer.
+FEW_COLUMNS = 10
+# An independent column reaches this z-score about once in 50 times.
+_DIFFUSE = 2.0
 # The work grows as the fourth power of a code's size.
 _MAX_LEVELS = 200
 # Without a Gram matrix, about this many columns are tried as hubs.
@@ -39,17 +43,30 @@ def _lists(found: Neighbours) -> dict[int, list[int]]:
     }
 
 
-def _hubs(found: Neighbours, partial: PartialCorrelation) -> dict[int, int]:
-    """Map a column to the one that leans on it most, as a total does on its items."""
+def _strengths(found: Neighbours, partial: PartialCorrelation) -> Array:
+    """Return about each neighbour's squared z-score, in units of log p; or zero."""
     left = partial.variances.copy()
     left[found.columns] = found.left
-    rows, places = np.nonzero(found.chosen >= 0)
-    hubs, spokes = found.columns[rows], found.chosen[rows, places]
-    strengths = found.slopes[rows, places] ** 2 * left[spokes] / left[hubs]
-    strengths *= partial.dimension * partial.correlation.preference[hubs]
-    order = np.argsort(strengths)  # so that the strongest is entered last, and stays
-    order = order[strengths[order] >= _HUB_PRICE * np.log(partial.correlation.n_varying)]
-    return dict(zip(spokes[order].tolist(), hubs[order].tolist(), strict=True))
+    strengths = found.slopes**2 * left[found.chosen] / found.left[:, None]
+    strengths *= partial.correlation.preference[found.columns, None]
+    return strengths * partial.dimension / np.log(max(partial.correlation.n_varying, 2))
+
+
+def _hubs(found: Neighbours, strengths: Array) -> dict[int, int]:
+    """Map a column to the one that leans on it most, as a total does on its items."""
+    rows, places = np.nonzero(strengths >= _HUB_PRICE)
+    order = np.argsort(strengths[rows, places])  # The strongest is entered last, and stays.
+    hubs, spokes = found.columns[rows][order], found.chosen[rows, places][order]
+    return dict(zip(spokes.tolist(), hubs.tolist(), strict=True))
+
+
+def _most_diffuse(found: Neighbours, strengths: Array, p: int) -> Array:
+    """Return a few columns that depend weakly on more others than chance explains."""
+    weak = np.minimum(strengths, 2 * _PRICE).sum(axis=1) * np.log(p)
+    zscores = (weak + p * (found.crowding - 1)) / np.sqrt(2 * p)
+    zscores[found.left <= TOLERANCE] = 0.0
+    most = np.argsort(-zscores)[:FEW_COLUMNS]
+    return found.columns[most[zscores[most] > _DIFFUSE]]
 
 
 class AdjustmentSets:
@@ -69,7 +86,12 @@ class AdjustmentSets:
             nearest = candidates(partial, alone, np.arange(len(seeds)), count)
             searched = np.union1d(wanted, nearest[nearest >= 0])
         found = find_neighbours(partial, searched, _PRICE)
-        self._neighbours, self._hubs = _lists(found), _hubs(found, partial)
+        strengths = _strengths(found, partial)
+        self._neighbours, self._hubs = _lists(found), _hubs(found, strengths)
+        # Columns that look like a treatment with many weak confounders.
+        self.diffuse = _most_diffuse(
+            found, strengths, max(partial.correlation.n_varying, 2)
+        )
         self.crowding = found.crowding[np.searchsorted(searched, wanted)]
         # Columns whose code is too large to be projected out.
         self.incomplete = np.zeros(partial.p, dtype=bool)

@@ -12,6 +12,7 @@ from .._losses import Loss
 from .._objective import Objective
 from .._utils.ram import machine_bytes, require_ram
 from .._utils.typing import Array
+from .adjustment import FEW_COLUMNS
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
 from .inverted import LeastSquares, Unlabeled
 from .joint import Block, pack_block
@@ -34,8 +35,6 @@ _TESTS_ONLY = (
 )
 # Below this many rows or groups, nothing makes an estimate normal unless the noise is.
 _FEW_UNITS = 5.0
-# So few columns are the subject of a study, where a miss costs more than length.
-_FEW_COLUMNS = 10
 # The covariance of so many estimates takes a megabyte.
 _MAX_JOINT = 512
 _MANY_COLUMNS, _RAM_SHARE = 0.1, 0.25
@@ -87,7 +86,8 @@ def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method
         )
     if iterate.has_few_columns:
         return LeastSquares(features, wanted)
-    few = [j for some in request.singled_out if len(some) <= _FEW_COLUMNS for j in some]
+    # A few columns are the subject of a study, where a miss costs more than length.
+    few = [j for some in request.singled_out if len(some) <= FEW_COLUMNS for j in some]
     n_units = replace(sample, rows=features.rows).effective_units()
     return Projection(features, wanted, np.isin(wanted, few), n_units)
 

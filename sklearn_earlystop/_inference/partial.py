@@ -42,6 +42,11 @@ class PartialCorrelation:
     def __init__(self, correlation: Correlation) -> None:
         self.correlation, self.p = correlation, correlation.p
         self.weights, self.loadings = _principal_components(correlation)
+        # The components themselves, as rows of mean square one.
+        self.components = np.empty((0, correlation.n))
+        if len(self.weights):
+            weights = self.weights * correlation.inverse_scale
+            self.components = correlation.features.forward(weights)
         left = (correlation.inverse_scale > 0) - (self.loadings**2).sum(axis=0)
         self.variances = np.maximum(left, TOLERANCE)
         self.dimension = correlation.features.dimension - len(self.weights)

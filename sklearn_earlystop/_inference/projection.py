@@ -15,12 +15,10 @@ from .._data import CentredFeatures
 from .._utils.typing import Array
 from .adjustment import AdjustmentSets, largest_terms, regress
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
+from .confounding import ConfoundingTests
 from .correlation import Correlation
 from .partial import PartialCorrelation
 
-# A coefficient is confounded if z_j predicts the rest of the fit with a z-score that
-# chance gives once in 400 times, and by enough standard errors to matter.
-_MAX_ALIGNMENT, _MIN_BIAS = 3.0, 0.5
 # Gaussian designs with a sparse precision have no excess; with a dense one, over 0.2.
 _MAX_EXCESS_CROWDING = 0.15
 _MIN_ROWS = 100
@@ -33,9 +31,8 @@ class _Directions(NamedTuple):
     identified: Array
     # How far a thorough adjustment moved the estimate; zero for the other columns.
     moves: Array
-    # The corrected predictions less the components and largest terms; their coefficients.
-    rest: Array
-    rest_coef: Array
+    tests: ConfoundingTests
+    suspect: Array  # what those tests found of the most prominent columns
 
 
 class Projection(Method):
@@ -51,14 +48,9 @@ class Projection(Method):
         self._correlation = Correlation(features)
         self._partial = PartialCorrelation(self._correlation)
         self._sets = AdjustmentSets(self._partial, wanted)
-        self._thorough = np.flatnonzero(thorough)
+        self._thorough = np.flatnonzero(thorough | np.isin(wanted, self._sets.diffuse))
         self._plainly_identified = self._correlation.plainly_identified(wanted)
         self._directions: dict[Iterate, _Directions] = {}
-
-    @cached_property
-    def _components(self) -> Array:
-        weights = self._partial.weights * self._correlation.inverse_scale
-        return self._features.forward(weights) if len(weights) else np.empty((0, self._n))
 
     @cached_property
     def _all_columns(self) -> Array:
@@ -71,46 +63,43 @@ class Projection(Method):
             vectors = mixes @ self._all_columns
         else:
             vectors = features.forward(mixes.toarray() * self._correlation.inverse_scale)
-        if len(self._components):
+        if len(self._partial.components):
             own = self._partial.weights.T[columns]
-            vectors += (own - mixes @ self._partial.loadings.T) @ self._components
+            vectors += (own - mixes @ self._partial.loadings.T) @ self._partial.components
         return vectors
 
-    def _rest_of_fit(self, iterate: Iterate, largest: Array) -> tuple[Array, Array]:
-        """Return what the components and `largest` leave of the corrected predictions.
-
-        Return also the coefficients of what was taken off. The plain predictions would
-        not do: they know each row's own noise and signal.
-        """
-        known = np.vstack([self._components, self._correlation.columns(largest)])
-        predictions = iterate.target - iterate.residual
-        slopes = np.linalg.lstsq(known @ known.T, known @ predictions, rcond=1e-12)[0]
-        count = len(self._components)
-        removed = slopes[:count] @ self._partial.weights
-        removed[largest] += slopes[count:]
-        return predictions - slopes @ known, removed
-
     def _find_directions(self, iterate: Iterate) -> _Directions:
-        coef = iterate.coef * np.sqrt(self._features.variances)
-        largest = largest_terms(coef * self._correlation.preference, self._n)
-        sets = [self._sets.of(j, largest) for j in self._wanted]
-        moves = np.zeros(len(sets))
-        if len(self._thorough):
-            columns = self._wanted[self._thorough]
-            usual = regress(self._partial, [sets[i] for i in self._thorough])[0]
-            larger = self._sets.thorough(columns, coef * self._correlation.preference)
-            mixes, identified = regress(self._partial, larger)
-            change = self._scores(columns, mixes) - self._scores(columns, usual)
-            moved = change @ iterate.residual / self._n
-            for i, members, move, usable in zip(
-                self._thorough, larger, moved, identified, strict=True
-            ):
-                if usable:
-                    sets[i], moves[i] = members, move
+        wanted, thorough, n = self._wanted, self._thorough, self._n
+        coef = (
+            iterate.coef * np.sqrt(self._features.variances) * self._correlation.preference
+        )
+        largest = largest_terms(coef, n)
+        tests = ConfoundingTests(self._partial, iterate, largest, self._n_units)
+        sets = [self._sets.of(j, largest) for j in wanted]
+        moves, suspect = np.zeros(len(sets)), np.zeros(len(sets), dtype=bool)
+
+        def scores_of(columns: Array, sets: list[list[int]]) -> tuple[Array, Array]:
+            mixes, identified = regress(self._partial, sets)
+            return self._scores(columns, mixes), identified
+
+        # These are tested on their usual sets. A thorough one takes out the confounders
+        # that stand out by chance, and so hides those that are left.
+        prominent = np.union1d(thorough, np.flatnonzero(np.isin(wanted, largest)))
+        if len(prominent):
+            columns = wanted[prominent]
+            scores = scores_of(columns, [sets[i] for i in prominent])[0]
+            suspect[prominent] = tests.in_the_fit(columns, scores)
+            suspect[prominent] |= tests.in_the_target(columns, scores)
+        if len(thorough):
+            larger = self._sets.thorough(wanted[thorough], coef)
+            new, usable = scores_of(wanted[thorough], larger)
+            change = new - scores[np.searchsorted(prominent, thorough)]
+            moves[thorough] = usable * (change @ iterate.residual) / n
+            for k in np.flatnonzero(usable):
+                sets[thorough[k]] = larger[k]
         mixes, identified = regress(self._partial, sets)
-        rest, removed = self._rest_of_fit(iterate, largest)
-        coef -= removed
-        return _Directions(mixes, identified & self._plainly_identified, moves, rest, coef)
+        identified &= self._plainly_identified
+        return _Directions(mixes, identified, moves, tests, suspect)
 
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         if iterate not in self._directions:
@@ -118,17 +107,9 @@ class Projection(Method):
         found, n, columns = self._directions[iterate], self._n, self._wanted[batch]
         mixes, identified = found.mixes[batch], found.identified[batch]
         scores = self._scores(columns, mixes)
-        shifts, squares = scores @ iterate.residual / n, scores**2
-        factors = squares.mean(axis=1)
-
-        # Of the rest of the fit, z_j should see only the term of its own column.
-        bias = scores @ found.rest / n - found.rest_coef[columns]
-        energy = found.rest**2
-        chance = np.maximum(factors * energy.mean(), squares @ energy / n)
-        chance /= max(self._partial.dimension, 1)
-        noise = factors * np.mean(iterate.residual**2) / n
-        confounded = bias**2 > np.maximum(_MAX_ALIGNMENT**2 * chance, _MIN_BIAS**2 * noise)
-
+        shifts = scores @ iterate.residual / n
+        factors = np.einsum("ji,ji->j", scores, scores) / n
+        confounded = found.tests.in_the_fit(columns, scores) | found.suspect[batch]
         scale = self._correlation.inverse_scale[columns]
         return Correction(
             shifts * scale,
