@@ -171,6 +171,17 @@ def test_a_target_transformed_in_single_precision(kind, dtypes):
     assert_allclose(part, risk(fitted_on[:20], corrected[:20]), 1e-3)
 
 
+def test_several_targets_give_their_mean_risk_in_their_own_units():
+    X, y = regression(90, 70)
+    Y = np.column_stack([y, 10 * X[:, 5] - y]).astype(np.float32)
+    model = TransformedTargetRegressor(GDRegressor(**SHORT), transformer=StandardScaler())
+    corrected = model.fit(X[:60], Y[:60]).regressor_.corrected_predictions_
+    corrected = model.transformer_.inverse_transform(corrected)
+    errors = (Y - np.vstack([corrected, model.predict(X[60:])])) ** 2
+    for rows in (slice(60), slice(60, 90), slice(47, 90)):
+        assert_allclose(-risk_scorer(model, X[rows], Y[rows]), errors[rows].mean(), 1e-5)
+
+
 @pytest.mark.parametrize("class_weight", ["balanced", {True: 4}])
 def test_held_out_rows_have_the_class_weights(class_weight):
     X, y = regression(120)

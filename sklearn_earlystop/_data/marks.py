@@ -92,7 +92,10 @@ def _are_alike(y: Array, first: Array, second: Array) -> bool:
     _, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
     labels = np.unique(np.where(counts[labels] > 1, labels, -1), return_inverse=True)[1]
     counts = np.bincount(labels)
-    least = max(_ALIKE, _ALIKE_ERRORS / np.sqrt(max(len(y) - len(counts), 1)))
+    spare = len(y) - len(counts) - 2
+    if spare < _ALIKE_ERRORS:
+        return False
+    least = max(_ALIKE, np.tanh(_ALIKE_ERRORS / np.sqrt(spare)))  # by Fisher's transform
     for pair in zip(first, second, strict=True):
         a, b = (v - (np.bincount(labels, v) / counts)[labels] for v in pair)
         if a @ b > least * np.sqrt((a @ a) * (b @ b)):

@@ -50,8 +50,11 @@ class Iterates:
         self.sizes: list[int] = []  # of their supports
         self._n_bytes = self._checked_bytes = 0
 
-    def append(self, coef: Array, free: Array) -> None:
-        """Record the next iterate, with its amounts of the free basis."""
+    def append(self, coef: Array, free: Array, other_bytes: int = 0) -> None:
+        """Record the next iterate, with its amounts of the free basis.
+
+        Raise if the path, with `other_bytes` kept beside each iterate, outgrows RAM.
+        """
         self.sizes.append(int(np.count_nonzero(coef != 0)))
         if coef.size >= _WIDE and self.sizes[-1] < _SPARSE_SHARE * coef.size:
             self._coefs.append(sparse.csr_array(coef, dtype=self._dtype))
@@ -59,7 +62,8 @@ class Iterates:
             self._coefs.append(coef.astype(self._dtype))
         self._free.append(free.copy())
         kept = self._coefs[-1]
-        self._n_bytes += _OVERHEAD_BYTES + (
+        self._n_bytes += _OVERHEAD_BYTES + other_bytes
+        self._n_bytes += (
             kept.nbytes
             if isinstance(kept, np.ndarray)
             else kept.data.nbytes + kept.indices.nbytes

@@ -113,8 +113,8 @@ def trace_path(
         former_best = progress.best_iter
         progress.add(coefs, seen.risk, seen.training_risk)
         progress.gradient = seen.gradient
-        iterates.append(coefs[:n_outputs], seen.free)
         log.append(seen.corrected)
+        iterates.append(coefs[:n_outputs], seen.free, log.bytes_per_iterate)
         if t == progress.best_iter and former_best not in keep:
             kept.pop(former_best, None)
         if t == progress.best_iter or t in keep:

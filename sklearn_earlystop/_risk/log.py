@@ -46,6 +46,8 @@ def with_dependence(
 class Log(ABC):
     """Collects `Observation.corrected`. It holds no X, so a worker can send it back."""
 
+    bytes_per_iterate = 0  # beyond a few numbers
+
     @abstractmethod
     def append(self, corrected: Array) -> None:
         """Record the next iterate."""

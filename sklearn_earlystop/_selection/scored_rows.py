@@ -1,6 +1,5 @@
 """The risk of a fitted model on any rows, none of which may give a training error."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,13 +36,13 @@ class _Inside:
     estimator: Any
     X: MatrixLike
     y: Any
-    # Of the user's y in this one. None if y is not transformed, and NaN if not affinely.
-    slope: float | None = None
+    # Of each column of the user's y in this one: NaN if the transform is not affine.
+    slope: Array | None = None
     # The models on the way in, each with its X and y.
     layers: list[tuple[Any, MatrixLike, Any]] = field(default_factory=list)
 
 
-def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array, float]:
+def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array, Array]:
     """Return the transformed target, and the slope of y in it."""
     # In the precision of y itself, which is how the regressor was given it.
     given = check_array(y, ensure_2d=False, input_name="y")
@@ -51,14 +50,15 @@ def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array,
     exact = np.asarray(model.transformer_.transform(columns.astype(np.float64)), np.float64)
     source, target = (v - v.mean(axis=0, dtype=np.float64) for v in (exact, columns))
     source = source.reshape(target.shape)
-    slope = np.vdot(source, target) / (np.vdot(source, source) or math.nan)
-    affine = np.linalg.norm(target - slope * source) <= 1e-5 * np.linalg.norm(target)
+    squares = (source**2).sum(axis=0)
+    slope = (source * target).sum(axis=0) / np.where(squares > 0, squares, np.nan)
+    misfit, size = (np.linalg.norm(v, axis=0) for v in (target - slope * source, target))
     transformed = np.reshape(np.asarray(model.transformer_.transform(columns)), given.shape)
-    return transformed, slope if affine else math.nan
+    return transformed, np.where(misfit <= 1e-5 * size, slope, np.nan)
 
 
 def _look_inside(model: Any, X: MatrixLike, y: Any) -> _Inside:
-    final, features, target, slope = last_step(model), transform(model, X), y, None
+    final, features = last_step(model), transform(model, X)
     if isinstance(final, TransformedTargetRegressor):
         check_is_fitted(final)
         target, slope = _transform_target(final, y)
@@ -119,12 +119,12 @@ def _row_weights(final: Any, y: Array, sample_weight: Any) -> Array:
     return weights * np.array(factors)[codes]
 
 
-def _unit(inside: _Inside) -> float:
-    """Return the factor that takes the estimator's risks to the units of the user's y."""
+def _units(inside: _Inside) -> Array:
+    """Return the factor that takes each target's risks to the units of the user's y."""
     if inside.slope is None:
-        return 1.0
+        return np.ones(1)
     degree = loss_of(inside.estimator).risk_degree
-    if math.isnan(inside.slope) or not degree:
+    if np.isnan(inside.slope).any() or not degree:
         raise ValueError(
             "The risk of a TransformedTargetRegressor on its training rows is in "
             "transformed units, and only squared or absolute errors under an affine "
@@ -135,10 +135,10 @@ def _unit(inside: _Inside) -> float:
 
 
 def _row_risks(final: Any, y: Array, predictor: Array) -> Array:
-    """Return each row's risk; with several targets, its mean over them."""
+    """Return the risks, with a column for each row and a row for each target."""
     if has_several_targets(final):
-        return np.mean((y.T - predictor) ** 2, axis=0)
-    return loss_of(final).risks(y, predictor)
+        return (y.T - predictor) ** 2
+    return loss_of(final).risks(y, predictor)[None]
 
 
 def _observed(final: Any, y: Any) -> Array:
@@ -190,9 +190,11 @@ def risk_on(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> float:
         for layer, _, _ in inside.layers:
             warn_of_leaks(layer)
     if rows is None:
-        return float(np.mean(final.best_risk_) * _unit(inside))
+        return float(np.mean(final.best_risk_ * _units(inside)))
     risks, known = _measured_risks(model, X, y, inside), rows >= 0
     if known.any():
         observed = _observed(final, inside.y)[known]
-        risks[known] = _unit(inside) * _corrected_risks(final, observed, rows[known])
-    return float(np.average(risks, weights=_row_weights(final, target, sample_weight)))
+        corrected = _corrected_risks(final, observed, rows[known])
+        risks[:, known] = _units(inside)[:, None] * corrected
+    weights = _row_weights(final, target, sample_weight)
+    return float(np.average(risks.mean(axis=0), weights=weights))

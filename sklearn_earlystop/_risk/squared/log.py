@@ -34,6 +34,7 @@ class ResidualLog(Log):
             buckets = np.arange(len(corrected)) % _MAX_LENGTH
             corrected = np.bincount(buckets, self._signs * corrected)
         self._kept.append(corrected)
+        self.bytes_per_iterate = corrected.nbytes
 
     def standard_errors(self, objective: Any) -> Array:
         if self._errors:
