@@ -47,6 +47,8 @@ class Tracking(ABC):
     """What all targets share of a risk estimate."""
 
     batch_size: int  # the most targets in a batch, for the sake of RAM
+    # A batch runs this many times its own length, in case a later one is longer.
+    stretch = 1.25
 
     @abstractmethod
     def start(self, y: Array) -> Batch:

@@ -15,6 +15,8 @@ from .spectral import SpectralBatch, SpectralTracking
 class FilterTracking(SpectralTracking):
     """An iterate's corrected residual is y, scaled by a filter along each eigenvector."""
 
+    stretch = 2.0  # Further iterates cost little beside starting again.
+
     def __init__(
         self,
         objective: QuadraticObjective,

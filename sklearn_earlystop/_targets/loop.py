@@ -24,6 +24,7 @@ from .batch import Chosen, Reading, Tracking
 class BatchPath(NamedTuple):
     """What the run of a batch found, with the targets along the last axis."""
 
+    n_iter: int  # where the last target ended; the risks may go further
     risks: Array
     best_iters: Array
     endings: Array  # see `Path.ending`
@@ -74,12 +75,18 @@ class _Watch:
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # See the endings.
 def trace_batch(
-    objective: Objective, tracking: Tracking, rule: StoppingRule, y: Array, min_iter: int
+    objective: Objective,
+    tracking: Tracking,
+    rule: StoppingRule,
+    y: Array,
+    min_iter: int,
+    stretch: float,
 ) -> BatchPath:
     """Choose each target's iterate, and give all their risks up to the last one's end.
 
     What comes after a target's own end has no say in its choice, so its model does not
-    depend on the other targets. The risks go on to `min_iter` at least.
+    depend on the other targets. The risks go on to `min_iter` at least, and to
+    `stretch` times that end.
     """
     batch, watch = tracking.start(y), _Watch(rule, objective.features, y)
     run: Any = _Progress(y[:0], y[:0], best_iter=np.zeros(len(y), np.intp))
@@ -103,7 +110,8 @@ def trace_batch(
             endings[ended & ~sound] = "unstable"
             endings[ended & ~(seen.training_risks <= slack * first)] = "diverged"
             running &= ~ended
-        if t >= min_iter and not running.any():
+            n_iter = t
+        if t >= min(max(min_iter, stretch * n_iter), rule.max_iter) and not running.any():
             break
     risks = np.array(run.risks)
     chosen = batch.finish(run.best_iter, risks)
@@ -111,4 +119,4 @@ def trace_batch(
     errors = with_dependence(
         objective, chosen.errors, risks, np.array(run.training_risks), sizes
     )
-    return BatchPath(risks, run.best_iter, endings, chosen._replace(errors=errors))
+    return BatchPath(n_iter, risks, run.best_iter, endings, chosen._replace(errors=errors))

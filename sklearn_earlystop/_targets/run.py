@@ -67,11 +67,14 @@ def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> Tar
     intercepts, least = np.empty((2, n_targets))
     best_iters, endings = np.empty(n_targets, np.intp), np.empty(n_targets, object)
 
-    def run(some: slice, min_iter: int) -> tuple[Array, Array]:
+    n_iter = 0
+
+    def run(some: slice, stretch: float) -> tuple[Array, Array]:
+        nonlocal n_iter
         given = np.array(Y[rows.kept, some].T, np.float64, order="C")
         y, free = _project(objective, given)
-        path = trace_batch(objective, tracking, rule, y, min_iter)
-        chosen = path.chosen
+        path = trace_batch(objective, tracking, rule, y, n_iter, stretch)
+        chosen, n_iter = path.chosen, max(n_iter, path.n_iter)
         coefs[some], intercepts[some] = objective.to_user(chosen.coefs, free)
         if centres is not coefs:
             centres[some] = objective.to_user(chosen.centres, free)[0]
@@ -83,17 +86,16 @@ def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> Tar
             paths.fill(some, pulls, *objective.to_user(np.zeros_like(chosen.coefs), free))
         return path.risks, chosen.errors
 
-    batches, tables, n_iter = features.batches(n_targets, tracking.batch_size), [], 0
+    batches, tables = features.batches(n_targets, tracking.batch_size), []
     for some in batches:
-        tables.append(run(some, n_iter))
-        n_iter = len(tables[-1][0]) - 1
+        tables.append(run(some, tracking.stretch if some.stop < n_targets else 1))
         report(some.stop, least[: some.stop])
     risks, errors = np.empty((2, n_iter + 1, n_targets))
     for some in reversed(batches):
         table = tables.pop()
         # A batch that ended before a later one did goes again, to fill its paths.
-        short = len(table[0]) <= n_iter
-        risks[:, some], errors[:, some] = run(some, n_iter) if short else table
+        table = run(some, 1) if len(table[0]) <= n_iter else table
+        risks[:, some], errors[:, some] = (part[: n_iter + 1] for part in table)
 
     if basis is not None and paths is not None:
         steps = islice(gains(job.recursion, basis.values[None]), n_iter + 1)

@@ -15,10 +15,11 @@ from .eigenbasis import Eigenbasis, gains
 
 # So many iterates make one matrix product.
 _BLOCK = 16
-_BATCH_ENTRIES = 2**22
-# A standard error needs each row's residual, which costs a product with X. Beyond this
-# many multiplications in all, only the best iterate's is computed.
-_MAX_ERROR_WORK = 5e9
+# A batch's own arrays stay small, also beside the results, once products are wide enough.
+_BATCH_ENTRIES, _MIN_BATCHES, _WIDE_ENOUGH = 2**22, 16, 1024
+# A standard error needs each row's residual, which costs a product with X. Beyond so
+# many targets, and multiplications in all, only the best iterate's is computed.
+_FEW_TARGETS, _MAX_ERROR_WORK = 32, 2e8
 
 
 class SpectralTracking(Tracking):
@@ -41,7 +42,8 @@ class SpectralTracking(Tracking):
     def batch_size(self) -> int:  # type: ignore[override]
         """Each target has a few arrays of its residuals, coefficients and pulls."""
         entries = self.objective.n + self.objective.p + self.eigenvalues.size
-        return max(_BATCH_ENTRIES // entries, 1)
+        share = max(self.n_targets // _MIN_BATCHES, _WIDE_ENOUGH)
+        return int(np.clip(_BATCH_ENTRIES // entries, 1, share))
 
     def levels(self, y: Array) -> Array | float:
         """Return what no fit can remove of each target; see `ResidualTracker.level`."""
@@ -108,7 +110,7 @@ class SpectralBatch(Batch):
 
         sample = tracking.objective.sample
         work = len(risks) * tracking.n_targets * sample.n * len(tracking.basis.values)
-        if work <= _MAX_ERROR_WORK:
+        if tracking.n_targets <= _FEW_TARGETS or work <= _MAX_ERROR_WORK:
             steps = zip(range(len(risks)), self._gains(), strict=False)
             rows = (self._corrected(np.array([t]), latest[:, None]) for t, latest in steps)
             errors = np.array([standard_errors(sample, row**2) for row in rows])
