@@ -6,6 +6,7 @@ from .prediction import MarginTable, prediction_intervals, tabulate_margins
 from .result import (
     FLAGS,
     InferenceResult,
+    has_intervals,
     most_significant,
     select_features,
     warn_of_caveats,
@@ -22,6 +23,7 @@ __all__ = [
     "Request",
     "check_precision",
     "debias",
+    "has_intervals",
     "most_significant",
     "prediction_intervals",
     "select_features",

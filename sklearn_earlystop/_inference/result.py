@@ -322,6 +322,11 @@ def select_features(result: InferenceResult, positions: Array) -> InferenceResul
     )
 
 
+def has_intervals(result: InferenceResult) -> bool:
+    """Tell whether `conf_int` answers."""
+    return not result._refusal
+
+
 def most_significant(result: InferenceResult, count: int | None) -> Array:
     """Return the positions of at most so many features. Flagged ones come last."""
     if count is None or count >= len(result.coef):

@@ -1,16 +1,23 @@
 """What the displays share."""
 
 from typing import Any
+from weakref import WeakSet
 
-from sklearn.utils.validation import check_is_fitted
+import numpy as np
 
-from .._estimators import IterativeRegressor, names_of
-from .._selection.pipelines import last_step, output_names
+from .._utils.checks import check_flag, is_option
 from .._utils.optional import require
 from .._utils.typing import Array
 
 # Longer paths are drawn on a logarithmic axis, where their start stays visible.
 _LINEAR_ITERATIONS = 150
+# Standardised columns beside the dummy code of a level with 4% of the rows stay under this
+# ratio of standard deviations. Beyond it, the columns are taken to be in different units.
+_SCALE_RATIO = 5
+# For text from the user's data, in which $ and _ must not start a formula.
+LITERAL = {"parse_math": False, "usetex": False}
+# The artists whose labels hold such text. A later display may draw their legend again.
+_LITERAL_ARTISTS: WeakSet[Any] = WeakSet()
 
 
 class Display:
@@ -21,6 +28,31 @@ class Display:
         self.ax_ = pyplot.subplots(layout="constrained")[1] if ax is None else ax
         self.figure_ = self.ax_.figure
         return self.ax_
+
+
+def full_names(keywords: dict[str, Any], artist: str = "lines.Line2D") -> dict[str, Any]:
+    """Spell out aliases such as ``lw``, so that they replace our defaults."""
+    module, name = artist.split(".")
+    kind = getattr(require(f"matplotlib.{module}", extra="plot"), name)
+    return require("matplotlib.cbook", extra="plot").normalize_kwargs(keywords, kind)
+
+
+def set_literal_label(artist: Any, label: Any) -> None:
+    """Give an artist a label that `draw_legend` shows as it is."""
+    artist.set_label(str(label))
+    _LITERAL_ARTISTS.add(artist)
+
+
+def draw_legend(ax: Any, **options: Any) -> None:
+    """Draw the legend of everything on the axes."""
+    # By itself, matplotlib leaves out any label that starts with an underscore.
+    usual = ax.get_legend_handles_labels()[0]
+    handles = [line for line in ax.lines if line in _LITERAL_ARTISTS or line in usual]
+    handles += [handle for handle in usual if handle not in handles]
+    legend = ax.legend(handles, ["label"] * len(handles), **options)
+    for handle, text in zip(handles, legend.get_texts(), strict=True):
+        literal = any(handle is artist for artist in _LITERAL_ARTISTS)
+        text.set(text=handle.get_label(), **(LITERAL if literal else {}))
 
 
 def label_iterations(ax: Any, n_iter: int) -> None:
@@ -37,23 +69,17 @@ def label_iterations(ax: Any, n_iter: int) -> None:
         )
 
 
-def layers(model: Any) -> list[Any]:
-    """List a fitted model, then the winner of any search at its end, and so on."""
-    final = last_step(model)
-    check_is_fitted(final)
-    inner = layers(final.best_estimator_) if hasattr(final, "best_estimator_") else []
-    return [model, *inner]
-
-
-def regressor_and_names(model: Any) -> tuple[IterativeRegressor, Array]:
-    """Find the regressor within pipelines and searches, and name its features."""
-    names = None
-    for layer in layers(model):
-        names = output_names(layer, names)
-    regressor = last_step(layer)
-    if not isinstance(regressor, IterativeRegressor):
-        raise TypeError(
-            "Expected an estimator of sklearn_earlystop, or a pipeline or search around "
-            f"one; got {type(regressor).__name__}."
+def common_scale(standardize: Any, scales: Array | None, shown: Array) -> Array | None:
+    """Return the columns' scales, if the coefficients are to be multiplied by them."""
+    if is_option(standardize, "auto"):
+        spreads = np.empty(0) if scales is None else np.asarray(scales)[shown]
+        spreads = spreads[spreads > 0]
+        standardize = len(spreads) > 1 and spreads.max() > _SCALE_RATIO * spreads.min()
+    else:
+        check_flag('standardize, if not "auto",', standardize)
+    if standardize and scales is None:
+        raise ValueError(
+            "standardize=True needs the columns' standard deviations. Pass them as scales, "
+            "or, for an estimator that was saved by an earlier release, fit it again."
         )
-    return regressor, names_of(regressor) if names is None else names
+    return np.asarray(scales) if standardize else None

@@ -6,11 +6,37 @@ import numpy as np
 from scipy import sparse
 
 from .._engine import iterate_at
+from .._estimators import select_target
 from .._utils.checks import check_number
-from .._utils.typing import Array
-from .base import Display, label_iterations, regressor_and_names
+from .._utils.typing import Array, MatrixLike
+from .base import (
+    Display,
+    common_scale,
+    draw_legend,
+    full_names,
+    label_iterations,
+    set_literal_label,
+)
+from .models import Shown, find_fit
 
 _MAX_LINES = 2000
+
+
+def _by_class(shown: Shown, target: Any) -> tuple[Any, Array, Array | None]:
+    """Return the paths, names and scales of one class's coefficients, or of all in turn."""
+    fit, names, scales = shown.estimator, shown.names, shown.scales
+    path, labels = fit.coef_path_.reshape(fit.n_iter_ + 1, -1), fit.classes_.tolist()
+    labels = labels[-len(fit.coef_) :]  # Of two classes, the second has the coefficients.
+    if target is not None:
+        if target not in labels:
+            raise ValueError(f"target must be one of the classes {labels}; got {target!r}.")
+        start = labels.index(target) * len(names)
+        return path[:, start : start + len(names)], names, scales
+    if len(labels) > 1:
+        names = np.array(
+            [f"{name} ({label})" for label in labels for name in names], object
+        )
+    return path, names, None if scales is None else np.tile(scales, len(labels))
 
 
 class CoefPathDisplay(Display):
@@ -26,6 +52,10 @@ class CoefPathDisplay(Display):
         The chosen iteration.
     feature_names : ndarray of shape (n_features,)
         For the legend.
+    scales : ndarray of shape (n_features,), default=None
+        The columns' standard deviations, for `standardize`.
+    target_note : str, default=""
+        Added to the label of the y axis.
 
     Attributes
     ----------
@@ -39,25 +69,54 @@ class CoefPathDisplay(Display):
         The figure.
     """
 
-    def __init__(self, coef_path: Any, *, best_iter: int, feature_names: Array) -> None:
+    def __init__(
+        self,
+        coef_path: Any,
+        *,
+        best_iter: int,
+        feature_names: Array,
+        scales: Array | None = None,
+        target_note: str = "",
+    ) -> None:
         self.coef_path = coef_path
         self.best_iter = best_iter
         self.feature_names = feature_names
+        self.scales = scales
+        self.target_note = target_note
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, ax: Any = None, n_labels: int = 8, **line_kw: Any
+        cls,
+        estimator: Any,
+        X: MatrixLike = None,
+        y: Any = None,
+        *,
+        ax: Any = None,
+        n_labels: int = 8,
+        standardize: bool | str = "auto",
+        target: Any = None,
+        **line_kw: Any,
     ) -> Self:
         """Plot a fitted estimator's coefficient paths.
 
         Parameters
         ----------
         estimator : estimator
-            An estimator of this package, or a pipeline or search around one.
+            An estimator of this package, or a pipeline, search or
+            :class:`~sklearn.compose.TransformedTargetRegressor` around one.
+        X, y : array-like, default=None
+            The training data. Only a fit on several targets whose X was too large to
+            diagonalise needs them.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         n_labels : int, default=8
             How many of the largest coefficients to colour and name.
+        standardize : bool or "auto", default="auto"
+            Whether to multiply each coefficient by its column's standard deviation, so
+            that different units compare. ``"auto"`` does if those differ over fivefold.
+        target : int or str, default=None
+            After a fit on several targets, the column or the name of one. For a
+            classifier, the label of one class; by default, all classes are drawn.
         **line_kw : dict
             For :func:`matplotlib.pyplot.plot`.
 
@@ -66,30 +125,51 @@ class CoefPathDisplay(Display):
         CoefPathDisplay
             The display.
         """
-        regressor, names = regressor_and_names(estimator)
-        display = cls(
-            regressor.coef_path_, best_iter=regressor.best_iter_, feature_names=names
-        )
-        return display.plot(ax, n_labels=n_labels, **line_kw)
+        shown = find_fit(estimator, X, y)
+        fit, names, scales = shown.estimator, shown.names, shown.scales
+        if hasattr(fit, "classes_"):
+            path, names, scales = _by_class(shown, target)
+        else:
+            fit = select_target(fit, target, shown.X, shown.y, path=True)[0]
+            path = fit.coef_path_
+        return cls(
+            path,
+            best_iter=fit.best_iter_,
+            feature_names=names,
+            scales=scales,
+            target_note=shown.target_note,
+        ).plot(ax, n_labels=n_labels, standardize=standardize, **line_kw)
 
-    def plot(self, ax: Any = None, *, n_labels: int = 8, **line_kw: Any) -> Self:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        n_labels: int = 8,
+        standardize: bool | str = "auto",
+        **line_kw: Any,
+    ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("n_labels", n_labels, at_least=0, integer=True)
-        ax = self._use_axes(ax)
-        best = iterate_at(self.coef_path, self.best_iter)
-        order = np.argsort(-np.abs(best), kind="stable")[:_MAX_LINES]
+        best, last = (iterate_at(self.coef_path, t) for t in (self.best_iter, -1))
+        scales = common_scale(standardize, self.scales, (best != 0) | (last != 0))
+        factors = np.ones(len(best)) if scales is None else scales
+        order = np.lexsort([-np.abs(last * factors), -np.abs(best * factors)])[:_MAX_LINES]
         paths = self.coef_path[:, order]
-        paths = paths.toarray() if sparse.issparse(paths) else paths
+        paths = (paths.toarray() if sparse.issparse(paths) else paths) * factors[order]
+        ax, style = self._use_axes(ax), full_names(line_kw)
         self.lines_ = ax.plot(paths, color="0.75", linewidth=0.6)
         for rank, line in enumerate(self.lines_[:n_labels]):
-            name = self.feature_names[order[rank]]
-            line.set(color=f"C{rank}", linewidth=1.6, zorder=3, label=name)
-        for line in self.lines_:
-            line.set(**line_kw)
+            line.set(color=f"C{rank}", linewidth=1.6, zorder=3)
+            set_literal_label(line, self.feature_names[order[rank]])
+        for line in self.lines_ if style else ():
+            line.set(**style)
         self.stop_ = ax.axvline(
             self.best_iter, color="k", linestyle=":", label=f"best at {self.best_iter}"
         )
         label_iterations(ax, len(paths) - 1)
-        ax.set_ylabel("Coefficient")
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+        per = "" if scales is None else " per SD of the feature"
+        ax.set_ylabel(f"Coefficient{per}{self.target_note}")
+        draw_legend(
+            ax, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False
+        )
         return self

@@ -1,62 +1,104 @@
 """A forest plot of confidence intervals."""
 
+import textwrap
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
 
-from .._estimators import check_feature_selection
-from .._inference import InferenceResult, most_significant, select_features
+from .._estimators import check_feature_selection, loss_of, run_of, select_target
+from .._inference import (
+    FLAGS,
+    InferenceResult,
+    has_intervals,
+    most_significant,
+    select_features,
+    warn_of_caveats,
+)
 from .._utils.checks import check_number
-from .base import Display, regressor_and_names
+from .._utils.optional import require
+from .._utils.typing import Array, MatrixLike
+from .base import LITERAL, Display, common_scale, draw_legend, full_names
+from .models import find_fit
+
+_FLAG_STYLES = {"fragile": ("^", "darkorange"), "confounded": ("X", "crimson")}
+_LEGEND_WIDTH = 60  # characters
+_LEGEND_DROP = 0.5  # inches below the axes, which clears their label
 
 
 class InferenceDisplay(Display):
     """Debiased coefficients with their confidence intervals.
 
+    Each of :attr:`InferenceResult.flags` has a marker, which a legend explains. Where there
+    are tests but no intervals, as for log odds with many columns, z-scores are drawn.
+
     Parameters
     ----------
     result : InferenceResult
         From any call of :meth:`IterativeRegressor.inference`.
+    scales : ndarray of shape (k,), default=None
+        The standard deviation of each of its features, for `standardize`.
+    target_note : str, default=""
+        Added to the label of the x axis.
 
     Attributes
     ----------
     errorbar_ : matplotlib ErrorbarContainer
         The estimates and intervals.
+    flags_ : dict of matplotlib Line2D
+        The markers of each flag that is shown.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
         The figure.
     """
 
-    def __init__(self, result: InferenceResult) -> None:
+    def __init__(
+        self, result: InferenceResult, *, scales: Array | None = None, target_note: str = ""
+    ) -> None:
         self.result = result
+        self.scales = scales
+        self.target_note = target_note
 
     @classmethod
     def from_estimator(
         cls,
         estimator: Any,
+        X: MatrixLike = None,
+        y: Any = None,
         *,
         ax: Any = None,
         features: Any = None,
         level: float = 0.95,
         max_features: int | None = 20,
+        standardize: bool | str = "auto",
+        target: int | str | None = None,
         **errorbar_kw: Any,
     ) -> Self:
-        """Plot the intervals that a fit computed.
+        """Plot the intervals that a fit computed, or compute them from its data.
 
         Parameters
         ----------
         estimator : estimator
-            An estimator of this package, or a pipeline or search around one.
+            An estimator of this package, or a pipeline, search or
+            :class:`~sklearn.compose.TransformedTargetRegressor` around one.
+        X, y : array-like, default=None
+            The training data, as given to ``fit``. They are needed if that did not
+            debias, as with ``precision=None``.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         features : list of int or str, default=None
-            The features to show; by default, the most significant.
+            The features to show; by default, the most significant, flagged ones last.
         level : float, default=0.95
             The level of the intervals. They are not adjusted for that choice.
         max_features : int or None, default=20
             The most features to show, if `features` is None.
+        standardize : bool or "auto", default="auto"
+            Whether to multiply each coefficient by its column's standard deviation, so
+            that different units compare. ``"auto"`` does if those differ over fivefold.
+        target : int or str, default=None
+            After a fit on several targets, the column or the name of one.
         **errorbar_kw : dict
             For :func:`matplotlib.pyplot.errorbar`.
 
@@ -65,13 +107,62 @@ class InferenceDisplay(Display):
         InferenceDisplay
             The display.
         """
-        regressor, names = regressor_and_names(estimator)
-        indices = check_feature_selection(features, names)
-        result = replace(
-            regressor.inference(features=indices), feature_names=names[indices]
+        shown = find_fit(estimator, X, y)
+        fit, y = select_target(
+            shown.estimator, target, shown.X, shown.y, path=X is not None
         )
-        limit = max_features if features is None else None
-        return cls(result).plot(ax, level=level, max_features=limit, **errorbar_kw)
+        if X is None and run_of(fit).inference is None and loss_of(fit).n_outputs == 1:
+            raise ValueError(
+                f"fit skipped debiasing, because {run_of(fit).inference_skipped}. Pass the "
+                "training data too: InferenceDisplay.from_estimator(model, X, y)."
+            )
+        indices = check_feature_selection(features, shown.names)
+        result = fit.inference(shown.X, y, features=None if features is None else indices)
+        return cls(
+            replace(result, feature_names=shown.names[indices]),
+            scales=None if shown.scales is None else shown.scales[indices],
+            target_note=shown.target_note,
+        ).plot(
+            ax,
+            level=level,
+            max_features=max_features if features is None else None,
+            standardize=standardize,
+            **errorbar_kw,
+        )
+
+    def _points(
+        self, shown: Array, level: float, standardize: Any
+    ) -> tuple[Array, Array | None, str]:
+        """Return what to draw for some features, its margins if any, and its name."""
+        result = select_features(self.result, shown)
+        if not has_intervals(result):
+            warn_of_caveats(result)
+            name = f"z-score, dotted at the {100 * (1 - level):g}% level; no intervals"
+            return result.zscore, None, name
+        margins = result.conf_int(level)[:, 1] - result.coef
+        scales = common_scale(standardize, self.scales, shown[result.identified])
+        factors = 1.0 if scales is None else np.where(result.identified, scales[shown], 1.0)
+        per = "" if scales is None else " per SD"
+        name = f"Debiased coefficient{per}{self.target_note}, {100 * level:g}% interval"
+        return result.coef * factors, margins * factors, name
+
+    def _mark_flags(self, flags: Array, points: Array) -> None:
+        ax, self.flags_ = self.ax_, {}
+        for flag, (marker, colour) in _FLAG_STYLES.items():
+            if len(rows := np.flatnonzero(flags == flag)):
+                label = textwrap.fill(f"{flag}: {FLAGS[flag]}", _LEGEND_WIDTH)
+                (self.flags_[flag],) = ax.plot(
+                    points[rows], rows, marker, color=colour, ms=9, zorder=4, label=label
+                )
+        if self.flags_:
+            shift = require("matplotlib.transforms", extra="plot").ScaledTranslation
+            below = ax.transAxes + shift(0, -_LEGEND_DROP, ax.figure.dpi_scale_trans)
+            place = {
+                "loc": "upper center",
+                "bbox_to_anchor": (0.5, 0),
+                "bbox_transform": below,
+            }
+            draw_legend(ax, fontsize="small", frameon=False, **place)
 
     def plot(
         self,
@@ -79,26 +170,37 @@ class InferenceDisplay(Display):
         *,
         level: float = 0.95,
         max_features: int | None = 20,
+        standardize: bool | str = "auto",
         **errorbar_kw: Any,
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
+        check_number("level", level, above=0, below=1)
         check_number("max_features", max_features, at_least=1, integer=True, options=[None])
-        result = select_features(self.result, most_significant(self.result, max_features))
-        margins = result.conf_int(level)[:, 1] - result.coef
+        result, shown = self.result, most_significant(self.result, max_features)
+        points, margins, name = self._points(shown, level, standardize)
         ax = self._use_axes(ax)
-        rows, known = np.arange(len(margins)), result.identified
-        style = {"fmt": "o", "markersize": 4, "capsize": 2, **errorbar_kw}
+        rows, known = np.arange(len(shown)), result.identified[shown]
+        style = {"fmt": "o", "markersize": 4, "capsize": 2, **full_names(errorbar_kw)}
         self.errorbar_ = ax.errorbar(
-            result.coef[known], rows[known], xerr=margins[known], **style
+            points[known],
+            rows[known],
+            xerr=None if margins is None else margins[known],
+            **style,
         )
         for row in rows[~known]:
             ax.text(0, row, " not identified", va="center", color="0.4", fontsize="small")
         ax.axvline(0, color="0.5", linewidth=0.8, zorder=0)
-        ax.set_yticks(rows, result.feature_names)
+        for sign in (-1, 1) if margins is None else ():
+            limit = sign * NormalDist().inv_cdf((1 + level) / 2)
+            ax.axvline(limit, color="0.5", linestyle=":", zorder=0)
+        self._mark_flags(np.where(known, result.flags[shown], ""), points)
+        ax.set_yticks(rows, result.feature_names[shown], **LITERAL)
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        ax.set_xlabel(f"Debiased coefficient, {100 * level:g}% interval")
-        if len(rows) < len(self.result.coef):
+        ax.set_xlabel(name)
+        if len(rows) < len(result.coef):
+            left_out = np.count_nonzero(np.delete(result.flags, shown))
+            note = f"\n({left_out} flagged ones left out)" if left_out else ""
             ax.set_title(
-                f"The {len(rows)} most significant of {len(self.result.coef)} features"
+                f"The {len(rows)} most significant of {len(result.coef)} features{note}"
             )
         return self

@@ -1,15 +1,46 @@
 """Risk against iteration."""
 
+from itertools import cycle
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._estimators import select_target
 from .._utils.typing import Array
-from .base import Display, label_iterations, regressor_and_names
+from .base import Display, draw_legend, full_names, label_iterations, set_literal_label
+from .models import find_fit
+
+_DASHES = ("--", "-.", (0, (1, 1)), "-")
+# The span of risks that each curve asks for, so that axes with several can show them all.
+_WINDOWS: WeakKeyDictionary[Any, tuple[float, float]] = WeakKeyDictionary()
+
+
+def _window(risks: Array, margins: Array, best_iter: int) -> tuple[float, float]:
+    """Frame the minimum. The first risks are often many times larger, and may go off."""
+    chosen, margin = risks[best_iter], margins[best_iter]
+    rise = min(np.max(risks[best_iter:]) - chosen, chosen / 2)
+    top = min(chosen + max(2 * rise, 4 * margin, chosen / 10), np.max(risks + margins))
+    return max(min(chosen - margin, risks.min()), 0.0), top
+
+
+def _frame(ax: Any, line: Any, window: tuple[float, float]) -> None:
+    """Set the y axis to span this window and those of earlier curves."""
+    siblings = ax.get_shared_y_axes().get_siblings(ax)
+    earlier = [_WINDOWS[c] for axes in siblings for c in axes.lines if c in _WINDOWS]
+    if not (earlier or ax.get_autoscaley_on()) or ax.get_yscale() != "linear":
+        return  # The user has chosen.
+    _WINDOWS[line] = window
+    low, high = np.min([window, *earlier]), np.max([window, *earlier])
+    if low < high < np.inf:
+        ax.set_ylim(low - 0.08 * (high - low), high + 0.04 * (high - low))
 
 
 class RiskPathDisplay(Display):
     """The estimated risk of each iterate, with its band and the chosen stop.
+
+    The y axis frames the minimum, so the first iterates may lie above it. To see them, call
+    ``ax_.autoscale()``.
 
     Parameters
     ----------
@@ -21,11 +52,17 @@ class RiskPathDisplay(Display):
         The chosen iteration.
     name : str, default="Estimated risk"
         The curve's label.
+    risk_name : str, default="MSE"
+        What the risk measures, for the axis.
+    rivals : dict of ndarray, default=None
+        The risks of other runs by name, which are drawn as thin curves.
 
     Attributes
     ----------
     line_, band_, stop_ : matplotlib Artist
         The curve, its band, and the line at the chosen iteration.
+    rivals_ : list of matplotlib Line2D
+        The curves of the other runs.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -39,26 +76,39 @@ class RiskPathDisplay(Display):
         risk_se_path: Array,
         best_iter: int,
         name: str = "Estimated risk",
+        risk_name: str = "MSE",
+        rivals: dict[str, Array] | None = None,
     ) -> None:
         self.risk_path = risk_path
         self.risk_se_path = risk_se_path
         self.best_iter = best_iter
         self.name = name
+        self.risk_name = risk_name
+        self.rivals = rivals
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, ax: Any = None, name: str | None = None, **line_kw: Any
+        cls,
+        estimator: Any,
+        *,
+        ax: Any = None,
+        name: str | None = None,
+        target: int | str | None = None,
+        **line_kw: Any,
     ) -> Self:
-        """Plot a fitted estimator's risk path.
+        """Plot a fitted estimator's risk path, beside any runs that lost to it.
 
         Parameters
         ----------
         estimator : estimator
-            An estimator of this package, or a pipeline or search around one.
+            An estimator of this package, or a pipeline, search or
+            :class:`~sklearn.compose.TransformedTargetRegressor` around one.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         name : str, default=None
             The curve's label; by default, the estimator's class.
+        target : int or str, default=None
+            After a fit on several targets, the column or the name of one.
         **line_kw : dict
             For :func:`matplotlib.pyplot.plot`.
 
@@ -67,12 +117,16 @@ class RiskPathDisplay(Display):
         RiskPathDisplay
             The display.
         """
-        regressor = regressor_and_names(estimator)[0]
+        shown = find_fit(estimator)
+        fit = select_target(shown.estimator, target)[0]
+        runs = getattr(fit, "risk_paths_", {})
         return cls(
-            regressor.risk_path_,
-            risk_se_path=regressor.risk_se_path_,
-            best_iter=regressor.best_iter_,
-            name=name or type(regressor).__name__,
+            fit.risk_path_,
+            risk_se_path=fit.risk_se_path_,
+            best_iter=fit.best_iter_,
+            name=name or type(fit).__name__,
+            risk_name=shown.risk_name,
+            rivals={k: v for k, v in runs.items() if not np.array_equal(v, fit.risk_path_)},
         ).plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> Self:
@@ -80,8 +134,9 @@ class RiskPathDisplay(Display):
         ax = self._use_axes(ax)
         risks, margin = np.asarray(self.risk_path), 2 * np.asarray(self.risk_se_path)
         iterations = np.arange(len(risks))
-        label = f"{self.name} ± 2 SE, best at {self.best_iter}"
-        (self.line_,) = ax.plot(iterations, risks, **{"label": label, **line_kw})
+        (self.line_,) = ax.plot(iterations, risks, **full_names(line_kw))
+        if "label" not in line_kw:
+            set_literal_label(self.line_, f"{self.name} ± 2 SE, best at {self.best_iter}")
         colour = self.line_.get_color()
         self.band_ = ax.fill_between(
             iterations,
@@ -93,7 +148,14 @@ class RiskPathDisplay(Display):
         )
         self.stop_ = ax.axvline(self.best_iter, color=colour, linestyle=":")
         ax.scatter([self.best_iter], [risks[self.best_iter]], color=colour, zorder=3)
-        label_iterations(ax, len(risks) - 1)
-        ax.set_ylabel("Estimated test MSE")
-        ax.legend()
+        (low, high), rivals = _window(risks, margin, self.best_iter), self.rivals or {}
+        self.rivals_ = []
+        for (name, path), dashes in zip(rivals.items(), cycle(_DASHES)):
+            self.rivals_ += ax.plot(path, color="0.45", linewidth=0.9, linestyle=dashes)
+            set_literal_label(self.rivals_[-1], f"{name}, not chosen")
+            low = min(low, np.min(path))
+        label_iterations(ax, max(map(len, [risks, *rivals.values()])) - 1)
+        _frame(ax, self.line_, (low, high))
+        ax.set_ylabel(f"Estimated test {self.risk_name}")
+        draw_legend(ax)
         return self

@@ -6,10 +6,17 @@ import numpy as np
 
 from .._selection import EarlyStoppingCV
 from .._selection.candidates import alpha_key
-from .._selection.pipelines import last_step
 from .._utils.optional import require
 from .._utils.typing import Array
-from .base import Display, label_iterations, layers
+from .base import (
+    LITERAL,
+    Display,
+    draw_legend,
+    full_names,
+    label_iterations,
+    set_literal_label,
+)
+from .models import find_fit
 
 
 def _same_but_for(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
@@ -19,22 +26,46 @@ def _same_but_for(key: str, first: dict[str, Any], second: dict[str, Any]) -> bo
     )
 
 
+def _paths_by_alpha(search: Any) -> dict[Any, Array]:
+    """Return the risks at each alpha of a search, in order; none if it varied no alpha."""
+    key = search and alpha_key(search.best_estimator_)
+    if not key or isinstance(search.best_params_.get(key, ""), str):
+        return {}
+    paths = {
+        params[key]: path
+        for params, path in zip(
+            search.cv_results_["params"], search.risk_paths_, strict=True
+        )
+        if len(path)
+        and _same_but_for(key, params, search.best_params_)
+        and not isinstance(params[key], str)
+    }
+    return {alpha: paths[alpha] for alpha in sorted(paths)}
+
+
 class RiskSurfaceDisplay(Display):
     """The estimated risk of every iterate at every alpha of a search.
+
+    In an estimator that tunes itself, alpha falls along each run. The rows are then the
+    runs that competed.
 
     Parameters
     ----------
     risks : ndarray of shape (n_alphas, n_iter + 1)
         The risk paths, with NaN after a run has stopped.
     alphas : ndarray of shape (n_alphas,)
-        The alpha of each row, increasing.
+        The alpha of each row, increasing; or the name of each run.
+    best : tuple of int, default=None
+        The chosen row and iteration; by default, those of the least risk.
+    risk_name : str, default="MSE"
+        What the risk measures, for the scale.
 
     Attributes
     ----------
     mesh_ : matplotlib QuadMesh
         The surface.
     best_ : matplotlib Line2D
-        The marker at the least risk.
+        The marker at the chosen iterate.
     colorbar_ : matplotlib Colorbar
         The scale.
     ax_ : matplotlib Axes
@@ -43,9 +74,18 @@ class RiskSurfaceDisplay(Display):
         The figure.
     """
 
-    def __init__(self, risks: Array, *, alphas: Array) -> None:
+    def __init__(
+        self,
+        risks: Array,
+        *,
+        alphas: Array,
+        best: tuple[int, int] | None = None,
+        risk_name: str = "MSE",
+    ) -> None:
         self.risks = risks
         self.alphas = alphas
+        self.best = best
+        self.risk_name = risk_name
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None, **mesh_kw: Any) -> Self:
@@ -54,7 +94,9 @@ class RiskSurfaceDisplay(Display):
         Parameters
         ----------
         estimator : estimator
-            An :class:`EarlyStoppingCV` over alpha, or a pipeline that ends in one.
+            An :class:`EarlyStoppingCV` over alpha, an :class:`EarlyStoppingRegressor` or
+            an :class:`EarlyStoppingClassifier`; alone, or within a pipeline or a
+            :class:`~sklearn.compose.TransformedTargetRegressor`.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         **mesh_kw : dict
@@ -65,28 +107,24 @@ class RiskSurfaceDisplay(Display):
         RiskSurfaceDisplay
             The display.
         """
-        finals = [last_step(layer) for layer in layers(estimator)]
-        search: Any = next((f for f in finals if isinstance(f, EarlyStoppingCV)), None)
-        key = search and alpha_key(search.best_estimator_)
-        if not key or isinstance(search.best_params_.get(key, ""), str):
+        shown = find_fit(estimator)
+        search = next((f for f in shown.finals if isinstance(f, EarlyStoppingCV)), None)
+        fit = shown.estimator
+        paths = _paths_by_alpha(search) or getattr(fit, "risk_paths_", {})
+        if not paths:
             raise ValueError(
                 "RiskSurfaceDisplay needs an EarlyStoppingCV that searched over the "
-                "winner's alpha. For a single run, use RiskPathDisplay."
+                "winner's alpha, or an estimator that tunes itself. For a single run, use "
+                "RiskPathDisplay."
             )
-        paths = {
-            params[key]: path
-            for params, path in zip(
-                search.cv_results_["params"], search.risk_paths_, strict=True
-            )
-            if len(path)
-            and _same_but_for(key, params, search.best_params_)
-            and not isinstance(params[key], str)
-        }
-        alphas = sorted(paths)
-        risks = np.full((len(alphas), max(map(len, paths.values()))), np.nan)
-        for row, alpha in zip(risks, alphas, strict=True):
-            row[: len(paths[alpha])] = paths[alpha]
-        return cls(risks, alphas=np.array(alphas)).plot(ax, **mesh_kw)
+        risks = np.full((len(paths), max(map(len, paths.values()))), np.nan)
+        for row, path in zip(risks, paths.values(), strict=True):
+            row[: len(path)] = path
+        chosen = np.flatnonzero(risks[:, fit.best_iter_] == fit.best_risk_)
+        best = (int(chosen[0]), fit.best_iter_) if len(chosen) else None
+        return cls(
+            risks, alphas=np.array(list(paths)), best=best, risk_name=shown.risk_name
+        ).plot(ax, **mesh_kw)
 
     def plot(self, ax: Any = None, **mesh_kw: Any) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
@@ -101,20 +139,26 @@ class RiskSurfaceDisplay(Display):
             np.arange(length + 1) - 0.5,
             np.arange(n_alphas + 1) - 0.5,
             np.ma.masked_invalid(self.risks),
-            **{**style, **mesh_kw},
+            **{**style, **full_names(mesh_kw, "collections.QuadMesh")},
         )
-        row, iteration = np.unravel_index(np.nanargmin(self.risks), self.risks.shape)
+        row, iteration = self.best or np.unravel_index(
+            np.nanargmin(self.risks), self.risks.shape
+        )
         (self.best_,) = ax.plot(
             iteration, row, "*", color="crimson", markeredgecolor="w", markersize=15
         )
-        self.best_.set_label(f"best: alpha {self.alphas[row]:.3g}, iteration {iteration}")
+        kind, form = ("run", "") if isinstance(self.alphas[0], str) else ("alpha", ".3g")
+        labels = np.array([format(alpha, form) for alpha in self.alphas])
+        set_literal_label(self.best_, f"best: {kind} {labels[row]}, iteration {iteration}")
         shown = np.arange(0, n_alphas, 1 + n_alphas // 16)
-        ax.set_yticks(shown, [f"{alpha:.3g}" for alpha in self.alphas[shown]])
-        ax.set_ylabel("alpha")
+        ax.set_yticks(shown, labels[shown], **LITERAL)
+        ax.set_ylabel(kind)
         label_iterations(ax, length - 1)
-        ax.legend(loc="upper right")
+        draw_legend(
+            ax, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, frameon=False
+        )
         self.colorbar_ = self.figure_.colorbar(
-            self.mesh_, ax=ax, label="Estimated test MSE"
+            self.mesh_, ax=ax, label=f"Estimated test {self.risk_name}"
         )
         self.colorbar_.set_ticks(self.mesh_.norm.inverse(np.linspace(0, 1, 6)))
         self.colorbar_.formatter = require(

@@ -57,15 +57,16 @@ def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array,
     return transformed, np.where(misfit <= 1e-5 * size, slope, np.nan)
 
 
-def _look_inside(model: Any, X: MatrixLike, y: Any) -> _Inside:
+def look_inside(model: Any, X: MatrixLike, y: Any) -> _Inside:
+    """Find the estimator within a model, and pass X and y through the layers around it."""
     final, features = last_step(model), transform(model, X)
     if isinstance(final, TransformedTargetRegressor):
         check_is_fitted(final)
         target, slope = _transform_target(final, y)
-        inside = _look_inside(final.regressor_, features, target)
+        inside = look_inside(final.regressor_, features, target)
         inside.slope = slope * (1.0 if inside.slope is None else inside.slope)
     elif hasattr(final, "best_estimator_"):
-        inside = _look_inside(final.best_estimator_, features, y)
+        inside = look_inside(final.best_estimator_, features, y)
     elif isinstance(final, IterativeEstimator):
         inside = _Inside(final, features, y)
     else:
@@ -177,7 +178,7 @@ def _as_vector(y: Any) -> Any:
 def risk_on(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> float:
     """Return the risk: estimated on training rows, and measured on the others."""
     y = _as_vector(y)
-    inside = _look_inside(model, X, y)
+    inside = look_inside(model, X, y)
     final = inside.estimator
     target = encode_target(final, inside.y)
     if is_classifier(final) and target.min() < 0:

@@ -1,0 +1,65 @@
+"""Find the fit to draw, within pipelines, searches and target transformers."""
+
+from typing import Any, NamedTuple
+
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators import IterativeEstimator, loss_of, names_of, run_of
+from .._selection.pipelines import last_step, output_names
+from .._selection.scored_rows import look_inside
+from .._utils.typing import Array, MatrixLike
+
+
+class Shown(NamedTuple):
+    """The estimator at the heart of a model, and what the layers around it add."""
+
+    estimator: Any
+    finals: list[Any]  # the last step of each layer, from the outside in
+    names: Array
+    scales: Array | None  # the standard deviations of the columns that it saw
+    X: MatrixLike  # the training data as it saw them, if the user gave them
+    y: Any
+
+    @property
+    def target_note(self) -> str:
+        """What an axis adds if its numbers are not in the units of the user's y."""
+        wrapped = any(
+            isinstance(final, TransformedTargetRegressor) for final in self.finals
+        )
+        return " (transformed y)" if wrapped else ""
+
+    @property
+    def risk_name(self) -> str:
+        """The name of the risk, for an axis."""
+        return loss_of(self.estimator).risk_name + self.target_note
+
+
+def _layers(model: Any) -> list[Any]:
+    final = last_step(model)
+    check_is_fitted(final)
+    if isinstance(final, TransformedTargetRegressor):
+        return [model, *_layers(final.regressor_)]
+    inner = _layers(final.best_estimator_) if hasattr(final, "best_estimator_") else []
+    return [model, *inner]
+
+
+def find_fit(model: Any, X: MatrixLike = None, y: Any = None) -> Shown:
+    """Look inside a fitted model, and take any training data along."""
+    layers, names = _layers(model), None
+    for layer in layers:
+        names = output_names(layer, names)
+    estimator = last_step(layers[-1])
+    if not isinstance(estimator, IterativeEstimator):
+        raise TypeError(
+            "Expected an estimator of sklearn_earlystop, or a pipeline, search or "
+            f"TransformedTargetRegressor around one; got {type(estimator).__name__}."
+        )
+    if (X is None) != (y is None):
+        raise ValueError("Pass both X and y, as they were given to fit, or neither.")
+    if X is not None:
+        inside = look_inside(model, X, y)
+        X, y = inside.X, inside.y
+    names = names_of(estimator) if names is None else names
+    finals = [last_step(layer) for layer in layers]
+    return Shown(estimator, finals, names, run_of(estimator).scales, X, y)
