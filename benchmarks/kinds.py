@@ -16,7 +16,9 @@ SIZE = N + N_TEST
 Data = tuple[np.ndarray, np.ndarray]
 
 
-def respond(rng: Generator, X: np.ndarray, active: int | None = None, snr: float = 5) -> Data:
+def respond(
+    rng: Generator, X: np.ndarray, active: int | None = None, snr: float = 5
+) -> Data:
     """Add a y with noise of variance one; by default every column has an effect."""
     coef = np.zeros(X.shape[1])
     chosen = rng.permutation(len(coef))[:active]

@@ -34,9 +34,11 @@ class Twins(NamedTuple):
 class HatShape(NamedTuple):
     """Features of a ridge fit's hat matrix that Gaussian rows fix, whatever their law."""
 
-    leverage_spread: float  # var(h) / (1 - mean h)^2: near zero
-    kurtosis: float  # in excess of 3, off the diagonal: near zero
-    kurtosis_of_columns: float  # what independent columns with these tails would give
+    leverage_spread: float = 0.0  # var(h) / (1 - mean h)^2: near zero
+    kurtosis: float = 0.0  # in excess of 3, off the diagonal: near zero
+    kurtosis_of_columns: float = 0.0  # what independent columns with these tails give
+    # Apart from those: a column's typical variance once strong factors are taken out.
+    bulk_variance: float = 0.0
 
 
 def scattered(n: int, count: int) -> Array:
@@ -110,15 +112,16 @@ def measure_hat_shape(features: Any) -> HatShape:
     )
     variances = features.variances[columns]
     if not variances.any():
-        return HatShape(0.0, 0.0, 0.0)
+        return HatShape()
     values -= values.mean(axis=0)
     spreads = np.sqrt(np.where(variances > 0, plain.variances[columns], np.inf))
     values *= np.sqrt(variances / variances.max()) / spreads
     eigenvalues, vectors = np.linalg.eigh(values @ values.T)
     keep = eigenvalues > 1e-10 * eigenvalues[-1]
     if not keep.any():
-        return HatShape(0.0, 0.0, 0.0)
+        return HatShape()
     eigenvalues, vectors = eigenvalues[keep], vectors[:, keep]
+    bulk_share = eigenvalues[len(eigenvalues) // 4] / eigenvalues.mean()
     hat = (vectors * (eigenvalues / (eigenvalues + np.median(eigenvalues)))) @ vectors.T
     leverages, pairs = hat.diagonal(), hat[np.triu_indices(len(hat), 1)]
     pairs = (pairs - pairs.mean()) ** 2
@@ -131,4 +134,5 @@ def measure_hat_shape(features: Any) -> HatShape:
         float(leverages.var() / (1 - leverages.mean()) ** 2),
         float(np.mean(pairs**2) / (pairs.mean() ** 2 or 1.0) - 3),
         float((fourth @ fourth - 3 * second**2 @ second**2) / (second @ second) ** 2),
+        float(bulk_share * features.variances[features.varies].mean()),
     )

@@ -9,6 +9,7 @@ from .plateau import (
     hidden_signals,
     is_out_of_reach,
     may_hide_signal,
+    variance_reached,
 )
 from .record import FitRecord, RunRecord
 from .stopping import Progress, Race, StoppingRule
@@ -34,4 +35,5 @@ __all__ = [
     "may_hide_signal",
     "require_path_room",
     "trace_path",
+    "variance_reached",
 ]

@@ -48,6 +48,7 @@ class Path:
     snapshots: dict[int, Snapshot]  # the best iterate's, and any that were asked for
     memory_matrix: Array | None
     degrees_of_freedom: Array | None
+    steepest: float  # the largest entry of the last gradient, on all rows
     sizes: Array  # the number of nonzero coefficients in each iterate
 
     def standard_errors(self, objective: Objective) -> Array:
@@ -144,6 +145,7 @@ def trace_path(
         iterates=iterates,
         risks=risks,
         training_risks=training_risks,
+        steepest=float(np.abs(seen.gradient[:n_outputs]).max()),
         sizes=sizes,
         log=log,
         best_iter=progress.best_iter,

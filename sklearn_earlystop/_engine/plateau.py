@@ -40,16 +40,25 @@ def has_benchmark(features: Features) -> bool:
     return bool(features.p <= _MAX_COLUMNS and 0 < p <= _MAX_COLUMNS_PER_ROW * features.n)
 
 
+def variance_reached(objective: Objective, recursion: Recursion, t: int) -> float:
+    """Return the least variance along which t updates fit about half of a signal."""
+    plain_steps = t * max(t / 8, 1) if recursion.momentum else t
+    return 0.5 / (max(plain_steps, 1) * recursion.step_size * objective.curvature)
+
+
 def hidden_signals(
     features: Features,
     variance: Numbers,
     least_squares: tuple[Numbers, int] | None,
     risks: tuple[Numbers, Numbers, Numbers],
+    reached: float,
 ) -> Any:
     """Do the work of `may_hide_signal`, for one target or for arrays of them."""
     (risk, training_risk, best_risk), n = map(np.asarray, risks), features.n
     least_loss, p = least_squares or (0.0, int(np.count_nonzero(features.varies)))
     hidden = training_risk > (1 - _OVERFIT * min(p / n, 1)) * risk
+    if hidden.any():
+        hidden &= reached > features.hat_shape.bulk_variance
     if least_squares is not None:
         inflation = n / max(features.dimension - p, 1)
         # Least squares' risk is that of generalised cross-validation, or more: under
@@ -63,14 +72,23 @@ def hidden_signals(
 
 
 def may_hide_signal(
-    objective: Objective, risk: float, training_risk: float, best_risk: float
+    objective: Objective,
+    risk: float,
+    training_risk: float,
+    best_risk: float,
+    reached: float,
 ) -> bool:
-    """Tell whether a closer fit than one with these risks could clearly beat the best."""
+    """Tell whether a closer fit than one with these risks could clearly beat the best.
+
+    That fit would have shown any signal in directions of variance `reached` or more.
+    """
     features, least_squares = objective.features, None
     if isinstance(objective, QuadraticObjective) and has_benchmark(features):
         least_squares = objective.least_squares
     risks = risk, training_risk, best_risk
-    return bool(hidden_signals(features, objective.target_variance, least_squares, risks))
+    return bool(
+        hidden_signals(features, objective.target_variance, least_squares, risks, reached)
+    )
 
 
 def is_out_of_reach(features: Features, slope: Numbers, training_risk: Numbers) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._utils.typing import Array
-from .plateau import PlateauGuard, may_hide_signal
+from .plateau import PlateauGuard, may_hide_signal, variance_reached
 
 _GRACE = 20
 # The trend of the risk is taken over the last third of the run, and at least this many
@@ -112,9 +112,10 @@ class StoppingRule:
             return False
         objective, loss = self.guard.objective, run.training_risks[-1]
         first = slice(objective.loss.n_outputs)
+        reached = variance_reached(objective, self.guard.recursion, run.t)
         return not self.guard.is_settled(
             run.coefs[first], run.gradient[first], loss
-        ) and may_hide_signal(objective, run.risks[-1], loss, run.best_risk)
+        ) and may_hide_signal(objective, run.risks[-1], loss, run.best_risk, reached)
 
     def barely_moved(self, t: int, previous: Array, current: Array) -> bool:
         """Tell whether t more updates like the last would change less than `tol`.

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine import Job, Outcome, may_hide_signal
+from .._engine import Job, Outcome, may_hide_signal, variance_reached
 from .._objective import Objective
 from .._recursion import Problem, Recursion
 from .._risk import REFIT_METHODS, RiskPlan, leaking_twins
@@ -130,7 +130,8 @@ def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> N
     elif path.ending == "max_iter" and estimator.n_iter_no_change is not None:
         risks = path.risks[-1], path.training_risks[-1], path.risks[path.best_iter]
         outlook = "so a later iterate may be better"
-        if may_hide_signal(objective, *risks):
+        reached = variance_reached(objective, outcome.recursion, estimator.max_iter)
+        if may_hide_signal(objective, *risks, reached):
             outlook = "but the run may be on a plateau, with much better iterates beyond"
         warn(
             f"Reached max_iter={estimator.max_iter} with the least risk at iteration "

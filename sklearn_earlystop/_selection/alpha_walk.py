@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._engine import Job, Outcome, Race, StoppingRule, may_hide_signal
+from .._engine import Job, Outcome, Race, StoppingRule, may_hide_signal, variance_reached
 from .._estimators import PreparedFit
 from .._objective import Objective
 from .._risk import REFIT_METHODS
@@ -30,8 +30,9 @@ _NEAR = 1.1
 # On smaller data a search takes a moment, and its candidates are exactly the lone fits.
 _THRIFTY_ENTRIES = 10_000
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
-# They also train on 4% fewer rows, which few units cannot spare.
-_THRIFTY_FOLDS, _FEW_UNITS = 7, 100
+# They also train on 4% fewer rows, which few units cannot spare. Nor can data with about
+# as many columns as rows, where the error falls steeply with each row that is added.
+_THRIFTY_FOLDS, _FEW_UNITS, _STEEP_COLUMNS_PER_ROW = 7, 100, (1 / 3, 2)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,11 @@ class _ThriftyStep(Step):
             and 1e-12 < objective.target_variance < 1e12
         )
         plan = replace(job.plan, method="kfold", single=single)
-        if objective.sample.n_units >= _FEW_UNITS:
+        low, high = _STEEP_COLUMNS_PER_ROW
+        if (
+            objective.sample.n_units >= _FEW_UNITS
+            and not low < objective.p / objective.n < high
+        ):
             plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
         rule = job.rule if self.guarded else replace(job.rule, guard=None)
         race = Race(rule, self.rival, self.head_start)
@@ -124,7 +129,15 @@ def _may_gain_lower_down(
     if outcome is None:
         return False
     path = outcome.path
-    return may_hide_signal(objective, path.risks[-1], path.training_risks[-1], best)
+    # Noise alone pulls a column of variance v by up to sqrt(2 log p * v * noise / n). So
+    # a penalty that holds back no more than that has admitted every clear effect.
+    noise = best if objective.loss.is_quadratic else objective.target_variance
+    chance = math.sqrt(2 * math.log(objective.p + 1) * noise / objective.n)
+    admitted = (path.steepest / chance) ** 2 if chance else 0.0
+    reached = max(admitted, variance_reached(objective, outcome.recursion, len(path.risks)))
+    return may_hide_signal(
+        objective, path.risks[-1], path.training_risks[-1], best, reached
+    )
 
 
 def _descend(objective: Objective) -> Walk:

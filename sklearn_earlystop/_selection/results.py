@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
-from .._engine import may_hide_signal
+from .._engine import may_hide_signal, variance_reached
 from .._estimators import ways_to_get_further
 from .._utils.typing import Array
 from .._utils.warnings import warn
@@ -32,8 +32,8 @@ class Results:
         self.best_index = -1
         self._first_error: Exception | None = None
         self._some_moved = False
-        # The last risk and training risk of each run that max_iter cut off.
-        self._cut_off: list[tuple[float, float]] = []
+        # For each run that max_iter cut off: its last risk and training risk, and reach.
+        self._cut_off: list[tuple[float, float, float]] = []
 
     def add(self, candidate: Candidate) -> None:
         """Record a candidate. Among equal risks, the first wins."""
@@ -43,11 +43,14 @@ class Results:
         self._first_error = self._first_error or error
         if path is not None and (self.best is None or candidate.risk < self.best.risk):
             self.best, self.best_index = candidate, len(self.rows)
-        if path is not None:
+        if outcome and path and candidate.prepared:
             self._some_moved |= bool(path.iterates[-1].any())
             patience = getattr(last_step(candidate.model), "n_iter_no_change", None)
             if path.ending == "max_iter" and patience is not None:
-                self._cut_off.append((path.risks[-1], path.training_risks[-1]))
+                reached = variance_reached(
+                    candidate.prepared.objective, outcome.recursion, len(path.risks)
+                )
+                self._cut_off.append((path.risks[-1], path.training_risks[-1], reached))
         self.risk_paths.append(np.empty(0) if path is None else path.risks * unit)
         self.rows.append(
             {
@@ -87,7 +90,8 @@ class Results:
         objective, path = best.prepared.objective, best.outcome.path
         least = path.risks[path.best_iter]
         unfinished = sum(
-            may_hide_signal(objective, *risks, least) for risks in self._cut_off
+            may_hide_signal(objective, risk, loss, least, reached)
+            for risk, loss, reached in self._cut_off
         )
         # A winner that was cut off says so itself.
         if unfinished and path.ending != "max_iter":

@@ -14,6 +14,7 @@ from .._engine import (
     has_benchmark,
     hidden_signals,
     is_out_of_reach,
+    variance_reached,
 )
 from .._objective import Objective
 from .._risk import with_dependence
@@ -66,9 +67,13 @@ class _Watch:
         at_rest, self._was_still = still & self._was_still, still
         level = rule.has_levelled_off(run, run.best_iter)
         if rule.n_iter_no_change == "auto" and level.any():
+            assert rule.guard is not None
+            reached = variance_reached(rule.guard.objective, rule.guard.recursion, run.t)
             risks = seen.risks, seen.training_risks, run.best_risk
             level &= is_out_of_reach(features, seen.slopes, seen.training_risks) | (
-                ~hidden_signals(features, self._variances, self._least_squares, risks)
+                ~hidden_signals(
+                    features, self._variances, self._least_squares, risks, reached
+                )
             )
         return at_rest | level
 
