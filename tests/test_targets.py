@@ -22,6 +22,7 @@ from sklearn_earlystop import (
 from sklearn_earlystop._targets import choice, spectral
 
 from .helpers import METHODS, fixed, forced_on_small_data
+from .test_sklearn import Recorder
 
 pytestmark = forced_on_small_data
 
@@ -127,12 +128,23 @@ def test_the_other_ways_to_stop(rule, method, way):
     )
 
 
-def test_compressed_memory_serves_a_target_with_little_noise():
-    X, Y = targets(80, 40)
+@pytest.mark.parametrize("p", [40, 160])
+def test_compressed_memory_serves_a_target_with_little_noise(p):
+    X, Y = targets(80, p)
     Y[:, 0] = X.sum(axis=1) + 1e-3 * Y[:, 0]
     model = AGDRegressor(risk_method="exact", **fixed(200))
     full = clone(model).set_params(memory_size=None).fit(X, Y[:, 0])
-    assert_allclose(model.fit(X, Y).risk_path_[:, 0], full.risk_path_, 1e-3)
+    assert_allclose(model.fit(X, Y).risk_path_[:, 0], full.risk_path_, 1e-5)
+
+
+def test_auto_swaps_a_dear_leave_one_out_for_folds(monkeypatch):
+    X, Y = targets(190, 150, q=40)
+    model = AGDRegressor(**fixed(20))
+    assert model.fit(X, Y).risk_method_ == "loo"
+    monkeypatch.setattr(choice, "_NEGLIGIBLE", 0)
+    alone = clone(model).set_params(risk_method="kfold").fit(X, Y[:, 7])
+    assert_allclose(model.fit(X, Y).risk_path_[:, 7], alone.risk_path_)
+    assert model.risk_method_ == "kfold"
 
 
 def test_batches_change_nothing(way, monkeypatch):
@@ -267,6 +279,16 @@ def test_the_scorer_averages_over_the_targets():
     assert risk_scorer(model, X[:50], Y[:50]) == -model.best_risk_.mean()
     honest = np.vstack([model.corrected_predictions_[40:], model.predict(X[50:])])
     assert_allclose(risk_scorer(model, X[40:], Y[40:]), -np.mean((honest - Y[40:]) ** 2))
+
+
+def test_progress_and_callbacks(capsys):
+    pytest.importorskip("sklearn.callback")
+    X, Y = targets()
+    recorder = Recorder()
+    model = AGDRegressor(precision=None, verbose=1).set_callbacks(recorder).fit(X, Y)
+    assert recorder.events == ["setup", "fit", "teardown"]
+    assert_array_equal(recorder.predictions, [model.predict(X)])
+    assert "3/3" in capsys.readouterr().err
 
 
 def test_warnings_and_errors():

@@ -24,7 +24,7 @@ _EIGH, _SLOW_ENTRY, _UPDATE = 4, 10, 2e6
 _NEGLIGIBLE = 2e10
 # A dense array may have this many times the entries of X or of the results, or of a
 # small X. So a large sparse X is never expanded.
-_DENSE_FACTOR, _SMALL_ENTRIES = 4, 2**20
+_DENSE_FACTOR, _SMALL_ENTRIES = 4, 2**19
 _SEPARATE_ENTRIES = 2**25
 _USUAL_UPDATES = 200
 

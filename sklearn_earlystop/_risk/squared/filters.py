@@ -62,6 +62,11 @@ class CorrectedFilters:
             linear=True,
             tolerance=_TOLERANCE,
         )
+        # Where X spans every residual, y has only rounding error at the eigenvalue zero,
+        # whose factor would grow without bound.
+        self._present = np.append(
+            np.ones(len(eigenvalues)), len(eigenvalues) < self._dimension
+        )
         self._t, self._gain = 0, np.zeros((1, len(values)))
         self._carry: tuple[Array, ...] = ()
 
@@ -70,7 +75,7 @@ class CorrectedFilters:
         left, gradient, traces = self._tangent.evaluate(self._products, self._gain)
         self.history.note(traces)
         recalled = self.history.recall(traces, len(left))
-        corrected = (self._n * left + recalled) / self._dimension
+        corrected = (self._n * left * self._present + recalled) / self._dimension
 
         mixing, amounts = self.history.add(self._t, corrected)
         if mixing is not None:
