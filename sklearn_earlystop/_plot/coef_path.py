@@ -164,7 +164,7 @@ class CoefPathDisplay(Display):
         for line in self.lines_ if style else ():
             line.set(**style)
         self.stop_ = ax.axvline(
-            self.best_iter, color="k", linestyle=":", label=f"best at {self.best_iter}"
+            self.best_iter, color="k", linestyle=":", label=f"chosen at {self.best_iter}"
         )
         label_iterations(ax, len(paths) - 1)
         per = "" if scales is None else " per SD of the feature"

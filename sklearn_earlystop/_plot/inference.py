@@ -199,7 +199,7 @@ class InferenceDisplay(Display):
         ax.set_xlabel(name)
         if len(rows) < len(result.coef):
             left_out = np.count_nonzero(np.delete(result.flags, shown))
-            note = f"\n({left_out} flagged ones left out)" if left_out else ""
+            note = f"\n({left_out} flagged left out)" if left_out else ""
             ax.set_title(
                 f"The {len(rows)} most significant of {len(result.coef)} features{note}"
             )

@@ -21,7 +21,7 @@ def _window(risks: Array, margins: Array, best_iter: int) -> tuple[float, float]
     chosen, margin = risks[best_iter], margins[best_iter]
     rise = min(np.max(risks[best_iter:]) - chosen, chosen / 2)
     top = min(chosen + max(2 * rise, 4 * margin, chosen / 10), np.max(risks + margins))
-    return max(min(chosen - margin, risks.min()), 0.0), top
+    return max((risks - margins)[[best_iter, int(risks.argmin())]].min(), 0.0), top
 
 
 def _frame(ax: Any, line: Any, window: tuple[float, float]) -> None:
@@ -136,7 +136,8 @@ class RiskPathDisplay(Display):
         iterations = np.arange(len(risks))
         (self.line_,) = ax.plot(iterations, risks, **full_names(line_kw))
         if "label" not in line_kw:
-            set_literal_label(self.line_, f"{self.name} ± 2 SE, best at {self.best_iter}")
+            how = "best" if risks[self.best_iter] <= risks.min() else "chosen"
+            set_literal_label(self.line_, f"{self.name} ± 2 SE, {how} at {self.best_iter}")
         colour = self.line_.get_color()
         self.band_ = ax.fill_between(
             iterations,
