@@ -9,7 +9,7 @@ penalties, each on its own automatic grid, and finds the one that fits that stru
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sklearn_earlystop import EarlyStoppingCV, ProximalRegressor
+from sklearn_earlystop import EarlyStoppingCV, ProximalRegressor, RiskSurfaceDisplay
 from sklearn_earlystop.penalties import L1, GroupLasso, NuclearNorm
 
 rng = np.random.default_rng(0)
@@ -30,3 +30,8 @@ for penalty in penalties:
     ax.semilogx(alphas, risks, "o-", label=type(penalty).__name__)
 ax.set(xlabel="alpha", ylabel="Least estimated test MSE")
 legend = ax.legend()
+
+# %%
+# The winner's risk at every alpha and iteration. A row ends where its run stopped.
+
+surface = RiskSurfaceDisplay.from_estimator(search)

@@ -1,8 +1,8 @@
 """
-Knowing when to stop
-====================
+The paper's estimate beside the truth
+=====================================
 
-Both solvers overfit if they run on. The estimated risk, from the training data alone,
+Both solvers overfit if they run on. The estimated risk, from one fit and no held-out rows,
 follows the true risk and finds its minimum.
 """
 
@@ -19,7 +19,6 @@ for solver, ax in zip([GDRegressor, LQARegressor], axes, strict=True):
     errors = model.coef_path_ - coef
     ax.plot(((errors @ covariance) * errors).sum(axis=1) + 1, "k--", label="True risk")
     RiskPathDisplay.from_estimator(model, ax=ax)
-    ax.set_ylim(1, 3.2)
     ax.label_outer()
 
 # %%
