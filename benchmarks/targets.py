@@ -30,21 +30,21 @@ def ridge() -> RidgeCV:
 
 
 def targets_speed(quick: bool) -> Table:
-    """Fit 1,000 targets on 1200 x 1500 data. Times are the least of three."""
+    """Fit 1,000 targets on 1200 x 1500 data. Short times are the least of two."""
     X, Y, coef = simulate(*((240, 300, 50) if quick else (1200, 1500, 1000)))
 
-    def measure(model: Any) -> tuple[float, Any]:
-        seconds = min(timed(model.fit, X, Y)[1] for _ in range(1 if quick else 3))
+    def measure(model: Any, repeats: int) -> tuple[float, Any]:
+        seconds = min(timed(model.fit, X, Y)[1] for _ in range(repeats))
         return seconds, ((model.coef_ - coef) ** 2).sum(axis=1) + model.intercept_**2 + 1
 
-    peer_seconds, peer_errors = measure(ridge())
+    peer_seconds, peer_errors = measure(ridge(), 2)
     rows: Table = [{"model": "RidgeCV", "seconds": peer_seconds}]
     for model in (
         AGDRegressor(precision=None),
         GDRegressor(precision=None),
         AGDRegressor(precision=None, risk_method="kfold"),
     ):
-        seconds, errors = measure(model)
+        seconds, errors = measure(model, 1 if model.risk_method == "kfold" else 2)
         rows.append(
             {
                 "model": type(model).__name__,
