@@ -19,6 +19,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.utils.estimator_checks import check_sample_weight_equivalence_on_dense_data
 
 from sklearn_earlystop import (
     AGDRegressor,
@@ -104,6 +105,11 @@ def test_different_risks_are_not_ranked(model, grid, cause):
     X, y = regression()
     with pytest.raises(ValueError, match=f"differ in their {cause}.*cannot be ranked"):
         EarlyStoppingCV(model, grid).fit(X, 1 * (y > 2))
+
+
+@pytest.mark.parametrize("model", [EarlyStoppingRegressor(), EarlyStoppingClassifier()])
+def test_weights_equal_repeated_rows_without_given_splits(model):
+    check_sample_weight_equivalence_on_dense_data("EarlyStoppingCV", EarlyStoppingCV(model))
 
 
 def test_several_targets_are_refused():

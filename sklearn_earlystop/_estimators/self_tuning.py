@@ -32,6 +32,8 @@ from .training_data import TrainingData
 
 # With the full fit, eight rows: one SIMD register. Eleven cost 1.8 times as much.
 _N_FOLDS = 7
+# So few units are each left out in turn, so that no luck of the draw decides.
+_FEW_UNITS = 15
 
 
 class SelfTuningMixin:
@@ -105,7 +107,7 @@ class SelfTuningMixin:
         plan = plan_risk(
             objective, recursion, method=method, n_probes="auto", memory_size=0, seed=seed
         )
-        n_folds = len(splits) or _N_FOLDS
+        n_folds = len(splits) or (_FEW_UNITS if sample.n_units <= _FEW_UNITS else _N_FOLDS)
         if isinstance(self.cv, Integral):
             n_folds = int(self.cv)
             if n_folds > sample.n_units:
