@@ -307,6 +307,11 @@ def test_warnings_and_errors():
         GDRegressor().fit(X, Y[1:])
     with pytest.raises(ValueError, match="Fit that target alone"):
         GDRegressor(**fixed(1)).fit(X, Y).risk_of([0.5, 0.5])
-    for other in FISTARegressor(), EarlyStoppingRegressor(), EarlyStoppingCV():
+
+    class Nonlinear(GDRegressor):
+        def make_recursion(self, problem):
+            return FISTARegressor().make_recursion(problem)
+
+    for other in Nonlinear(), FISTARegressor(), EarlyStoppingRegressor(), EarlyStoppingCV():
         with pytest.raises(ValueError, match="MultiOutputRegressor"):
             other.fit(X, Y)

@@ -18,7 +18,7 @@ from .._objective import Objective, make_objective
 from .._recursion import SteeredRecursion
 from .._risk import Tracker
 from .._utils.typing import MatrixLike
-from .fitted import encode_target, loss_of, run_of
+from .fitted import encode_target, has_several_targets, loss_of, run_of
 from .validation import check_features
 
 # A replay takes these from the record, or does not need them.
@@ -64,6 +64,8 @@ def training_objective(estimator: Any, X: MatrixLike, y: Any) -> Objective:
 def recorded_job(estimator: Any, objective: Objective, n_iter: int) -> Job:
     """Return the job that repeats the first `n_iter` updates of the fit."""
     run = run_of(estimator)
+    if has_several_targets(estimator):
+        raise ValueError("This needs a fit on one target. Fit that target alone.")
     recursion = estimator._recorded_recursion(objective, run)
     if isinstance(recursion, SteeredRecursion) and run.controls is not None:
         recursion.controls = run.controls.tolist()

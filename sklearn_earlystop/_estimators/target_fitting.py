@@ -122,6 +122,11 @@ def fit_all_targets(
     """Return every fitted attribute, given the fit prepared for a mix of Y."""
     objective, job = prepared.objective, prepared.runner
     assert isinstance(job, Job)
+    if not job.recursion.linear:  # A subclass has its own rule.
+        raise ValueError(
+            "Several targets need a linear recursion. Wrap the estimator in "
+            "sklearn.multioutput.MultiOutputRegressor."
+        )
     found = fit_targets(job, Y, lambda done, least: report(done, least[-1], least.mean()))
     job = replace(job, plan=found.plan)
     if "diverged" in found.endings:

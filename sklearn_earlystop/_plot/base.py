@@ -1,5 +1,6 @@
 """What the displays share."""
 
+import inspect
 from typing import Any
 from weakref import WeakSet
 
@@ -22,6 +23,12 @@ _LITERAL_ARTISTS: WeakSet[Any] = WeakSet()
 
 class Display:
     """Sets ``ax_`` and ``figure_``."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older pickle lacks the parameters that were added since.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        vars(self).update(defaults | state)
 
     def _use_axes(self, ax: Any) -> Any:
         pyplot = require("matplotlib.pyplot", extra="plot")
