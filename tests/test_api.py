@@ -31,7 +31,7 @@ ORDER = [
     *["_estimators", "_analysis", "_selection", "_plot", "__init__", "__main__"],
 ]
 # Members of scikit-learn, the standard library and the like that have no public form.
-FOREIGN = {"_replace", "_init_callback_context"}
+FOREIGN = {"_asdict", "_replace", "_init_callback_context"}
 
 
 def signature(function):

@@ -8,6 +8,7 @@ from .plateau import (
     has_benchmark,
     hidden_signals,
     is_out_of_reach,
+    is_overfitted,
     may_hide_signal,
     variance_reached,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "has_benchmark",
     "hidden_signals",
     "is_out_of_reach",
+    "is_overfitted",
     "iterate_at",
     "may_hide_signal",
     "require_path_room",

@@ -56,7 +56,7 @@ def hidden_signals(
     """Do the work of `may_hide_signal`, for one target or for arrays of them."""
     (risk, training_risk, best_risk), n = map(np.asarray, risks), features.n
     least_loss, p = least_squares or (0.0, int(np.count_nonzero(features.varies)))
-    hidden = training_risk > (1 - _OVERFIT * min(p / n, 1)) * risk
+    hidden = ~is_overfitted(risk, training_risk, p / n)
     if hidden.any():
         hidden &= reached > features.hat_shape.bulk_variance
     if least_squares is not None:
@@ -69,6 +69,11 @@ def hidden_signals(
         )
         hidden &= best_risk > _MARGIN * inflation * least_loss  # the variance of the noise
     return hidden & (best_risk > _EXACT * variance) & (p > 0)
+
+
+def is_overfitted(risk: Any, training_risk: Any, crowding: float) -> Any:
+    """Tell whether a fit has begun on the bulk of the spectrum; `crowding` is p / n."""
+    return training_risk <= (1 - _OVERFIT * min(crowding, 1)) * risk
 
 
 def may_hide_signal(

@@ -127,9 +127,9 @@ feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had string column names.""",
     "tuning_parameters": """\
 penalty : {"auto", "l1", "mcp"}, default="auto"
-    Which runs compete. ``"auto"`` makes a lasso-like run and a dense, ridge-like one,
-    then MCP or the exact ridge path where those can pay. A later run must win by a
-    standard error. The others make one kind of run alone.
+    Which runs compete. ``"auto"`` makes a lasso-like run and a denser one, then MCP or
+    ridge where those can pay. A tie goes to the sparser run.
+    The others make one kind of run alone.
 rule : {"min", "1se"}, default="min"
     Take the iterate of least risk, or the sparsest within a standard error of it.
 max_features : int, default=None

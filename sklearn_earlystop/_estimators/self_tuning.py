@@ -18,6 +18,7 @@ from .._tuning import (
     Constraints,
     Contest,
     Entries,
+    Schedule,
     TuningProblem,
     first_recursion,
     tuning_problem,
@@ -137,7 +138,8 @@ class SelfTuningMixin:
     def _recorded_recursion(self, objective: Objective, run: RunRecord) -> Recursion:
         problem = tuning_problem(objective, run.notes["leading"])
         entries = Entries(objective, problem, self._constraints(problem))
-        return entries.recursion(run.notes["run"], run.plan)
+        schedule = run.notes["schedule"]
+        return entries.recursion(schedule and Schedule(**schedule), run.plan)
 
     def _describe_algorithm(
         self, prepared: PreparedFit, outcome: Outcome
@@ -153,7 +155,7 @@ class SelfTuningMixin:
 
     def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
         warn_about_data(self, prepared.objective, outcome)
-        hidden, endings = outcome.notes["hidden"], outcome.notes["endings"]
+        hidden = outcome.notes["hidden"]
         if hidden and hidden[1]:
             first, second = prepared.data.names[list(hidden[1])]
             warn(
@@ -169,7 +171,7 @@ class SelfTuningMixin:
                 "unpenalized, or replace them by their principal components.",
                 ConvergenceWarning,
             )
-        elif "max_iter" in endings:
+        elif outcome.notes["unfinished"]:
             warn(
                 f"A run reached max_iter={self.max_iter} while its risk was still falling "
                 "or on a plateau, so a better model may lie ahead. Increase max_iter.",

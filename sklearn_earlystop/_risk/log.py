@@ -11,6 +11,8 @@ from .._utils.typing import Array
 
 # The formula in `with_dependence` has a pole where a fit just interpolates.
 _MAX_TRACE = 0.95
+# Most runs lose their contest or search, so their standard errors are put off this far.
+_WAITING_ENTRIES = 2**20
 
 
 def standard_errors(sample: Sample, row_risks: Array) -> Array:
@@ -67,10 +69,19 @@ class PredictorLog(Log):
     def __init__(self, scored: Sample, loss: Loss) -> None:
         self._scored, self._loss = scored, loss
         self._errors: list[Array] = []
+        self._waiting: list[Array] = []
 
     def append(self, corrected: Array) -> None:
-        risks = self._scored.weights * self._loss.risks(self._scored.y, corrected)
-        self._errors.append(standard_errors(self._scored, risks[None]))
+        self._waiting.append(corrected)
+        if len(self._waiting) * corrected.size > _WAITING_ENTRIES:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._waiting:
+            risks = np.array([self._loss.risks(self._scored.y, c) for c in self._waiting])
+            self._errors.append(standard_errors(self._scored, self._scored.weights * risks))
+            self._waiting = []
 
     def standard_errors(self, objective: Objective) -> Array:
+        self._catch_up()
         return np.concatenate(self._errors)

@@ -1,7 +1,7 @@
 """Runs that tune themselves, and the contest among them."""
 
 from .contest import Contest
-from .continuation import Constraints
+from .continuation import Constraints, Schedule
 from .entries import PENALTIES, Entries, first_recursion
 from .problem import TuningProblem, tuning_problem
 
@@ -10,6 +10,7 @@ __all__ = [
     "Constraints",
     "Contest",
     "Entries",
+    "Schedule",
     "TuningProblem",
     "first_recursion",
     "tuning_problem",

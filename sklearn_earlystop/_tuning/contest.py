@@ -7,16 +7,21 @@ import numpy as np
 
 from .._engine import Job, Monitor, Outcome, Path, StoppingRule, trace_path
 from .._risk import RiskPlan, standard_errors
-from .entries import Entries
+from .entries import EXACT_RIDGE, FEW_UNITS, RUNS, Entries
 from .hidden_signal import HiddenSignal, find_hidden_signal
 from .patience import Patience
 from .ridge import is_affordable
 
-# By this many updates, the exact ridge path would have cost less.
-_BUDGET = 300
+# A long first run marks a hard spectrum, and so do leading eigenvalues that fall steeply.
+# With at most so many rows or columns, the exact ridge path is then about as cheap as the
+# dense run, and finds more.
+_LONG_RUN, _STEEP, _CHEAP_SIDE = 50, 1e-4, 250
 # MCP can pay where the lasso-like run beats the dense one by this factor, which marks a
 # sparse signal, and where it spends this share of its risk on fitting noise.
 _SPARSE, _ROOM = 1.05, 0.05
+# A tie goes to the sparser run. But on few rows a standard error is too much to ask, and
+# a gain of this share will do; not for MCP, whose risk estimate is the noisiest.
+_CLEAR_GAIN = 0.01
 # Single precision cannot tell risks below this share of the first apart.
 _SINGLE_RESOLUTION = 1e-9
 # A run is taken to have found hidden signal when it comes this close to the promised risk.
@@ -27,9 +32,20 @@ def _risk(outcome: Outcome) -> float:
     return float(outcome.path.risks[outcome.path.best_iter])
 
 
-@dataclass
+def _is_exact(outcome: Outcome) -> bool:
+    return _risk(outcome) < _SINGLE_RESOLUTION * outcome.path.risks[0]
+
+
+def _beats(name: str, new: Outcome, old: Outcome) -> bool:
+    gains = old.path.best_row_risks - new.path.best_row_risks
+    if "mcp" not in name and gains.mean() > _CLEAR_GAIN * _risk(old):
+        return True
+    return bool(gains.mean() > standard_errors(new.path.scored, gains[None])[0] > 0)
+
+
+@dataclass(frozen=True)
 class Contest:
-    """Runs what can pay. A later run wins only by a standard error of the difference."""
+    """Makes the runs that can pay. One must clearly beat those before it in `RUNS`."""
 
     entries: Entries
     plan: RiskPlan
@@ -42,125 +58,131 @@ class Contest:
 
     def run(self, monitor: Monitor | None = None) -> Outcome:
         """Return the winner, with the risks of all."""
-        outcome = _Round(self, monitor).hold()
-        risks = outcome.path.risks
-        if self.plan.single and risks.min() < _SINGLE_RESOLUTION * risks[0]:
+        winner = _Round(self, monitor).hold()
+        if winner.plan.single and _is_exact(winner):
             return replace(self, plan=replace(self.plan, single=False)).run(monitor)
-        return outcome
+        return winner
 
 
 class _Round:
-    """The state of a contest while it is held."""
+    """A contest while it is being held."""
 
     def __init__(self, contest: Contest, monitor: Monitor | None) -> None:
-        self._contest, self._monitor, self._plan = contest, monitor, contest.plan
-        self._objective = contest.entries.objective
-        constraints = contest.entries.constraints
-        self._is_constrained = constraints.positive or constraints.max_features is not None
-        self._may_use_ridge = (
+        self._contest, self._monitor = contest, monitor
+        self._objective, constraints = (
+            contest.entries.objective,
+            contest.entries.constraints,
+        )
+        self._is_capped = constraints.max_features is not None
+        self._is_constrained = constraints.positive or self._is_capped
+        self._allows_ridge = (
             contest.penalty == "auto"
             and not (contest.one_se or self._is_constrained)
             and constraints.weights is None
-            and is_affordable(self._objective.features)
         )
-        self._risks: dict[str, np.ndarray] = {}
-        self._endings: list[str] = []
-        self._leader: tuple[str, Outcome] | None = None
+        self._allows_exact = self._allows_ridge and is_affordable(self._objective.features)
+        self._runs: dict[str, Outcome] = {}
 
-    def _beats(self, new: Outcome, old: Outcome) -> bool:
-        scored, gains = new.path.scored, old.path.best_row_risks - new.path.best_row_risks
-        if len(gains) < 2 or gains.mean() <= 0:
-            return False
-        return bool(gains.mean() > standard_errors(scored, gains[None])[0])
+    @property
+    def _leader(self) -> str:
+        leader, *others = (name for name in RUNS if name in self._runs)
+        for name in others:
+            if _beats(name, self._runs[name], self._runs[leader]):
+                leader = name
+        return leader
 
-    def _enter(self, name: str, target: float = math.inf) -> Outcome | None:
-        """Make one run, unless the user has stopped the fit or only ridge is worthwhile."""
+    def _enter(self, name: str, target: float = math.inf) -> float:
+        """Make one run, unless the user has stopped the fit; return its least risk."""
         contest, features = self._contest, self._objective.features
-        if "interrupted" in self._endings or (
-            name != "ridge" and "stalled" in self._endings
-        ):
-            return None
-        plan = replace(self._plan, single=False) if name == "ridge" else self._plan
-        recursion = contest.entries.recursion(name, plan)
+        if any(run.path.ending == "interrupted" for run in self._runs.values()):
+            return math.inf
+        plan = replace(contest.plan, single=False) if name == EXACT_RIDGE else contest.plan
+        recursion = contest.entries.recursion(contest.entries.schedule(name), plan)
         rule = Patience(
             max_iter=contest.max_iter,
             recursion=recursion,
-            crowding=min(features.varies.sum() / features.dimension, 1.0),
-            rival=min(
-                (float(risks.min()) for risks in self._risks.values()), default=math.inf
-            ),
+            crowding=features.varies.sum() / features.dimension,
+            rival=min(map(_risk, self._runs.values()), default=math.inf),
             target=target,
-            budget=_BUDGET if self._may_use_ridge and name != "ridge" else math.inf,
+            consult=self._exact_ridge if self._allows_exact else None,
         )
-        outcome = Job(self._objective, recursion, plan, rule).run(self._monitor)
-        self._risks[name.removeprefix("slow ") if contest.one_se else name] = (
-            outcome.path.risks
-        )
-        self._endings.append("stalled" if rule.stalled else outcome.path.ending)
-        if (
-            self._leader is None
-            or self._leader[0] == name
-            or self._beats(outcome, self._leader[1])
-        ):
-            self._leader = name, outcome
-        return outcome
+        self._runs[name] = Job(self._objective, recursion, plan, rule).run(self._monitor)
+        return _risk(self._runs[name])
+
+    def _exact_ridge(self) -> float:
+        known = self._runs.get(EXACT_RIDGE)
+        return self._enter(EXACT_RIDGE) if known is None else _risk(known)
 
     def _enter_regulars(self) -> None:
         contest = self._contest
-        capped = contest.entries.constraints.max_features is not None
         first = "mcp" if contest.penalty == "mcp" else "l1"
-        sparse = self._enter(f"slow {first}" if contest.one_se else first)
-        if contest.one_se or sparse is None:
-            return
-        if capped:
+        if not contest.one_se:
+            self._enter(first)
+        if contest.one_se or self._is_capped:
             self._enter(f"slow {first}")
         elif contest.penalty == "auto":
-            dense, path = self._enter("dense"), sparse.path
-            room = 1 - path.training_risks[path.best_iter] / (_risk(sparse) or 1.0)
-            if dense and _risk(dense) > _SPARSE * _risk(sparse) and room > _ROOM:
-                self._enter("mcp")
+            self._enter_rivals(self._runs[first])
+
+    def _enter_rivals(self, sparse: Outcome) -> None:
+        """Try a denser run; then go further in whichever direction did better."""
+        objective, path = self._objective, sparse.path
+        is_hard = (
+            len(path.risks) > _LONG_RUN or self._contest.entries.problem.steepness < _STEEP
+        )
+        is_cheap = (
+            objective.loss.is_quadratic and min(objective.n, objective.p) <= _CHEAP_SIDE
+        )
+        if EXACT_RIDGE in self._runs or (self._allows_exact and is_hard and is_cheap):
+            denser = self._exact_ridge()
+        else:
+            denser = self._enter("dense")
+        fits_noise = path.training_risks[path.best_iter] < (1 - _ROOM) * _risk(sparse)
+        if denser > _SPARSE * _risk(sparse) and fits_noise:
+            self._enter("mcp")
+        elif (
+            self._leader == "dense"
+            and self._allows_ridge
+            and objective.sample.n_units >= FEW_UNITS
+        ):
+            self._enter("ridge")  # On fewer rows, it won by luck as often as not.
 
     def _hidden_signal(self) -> HiddenSignal | None:
-        assert self._leader is not None
-        path = self._leader[1].path
-        if (
-            self._is_constrained
-            or _risk(self._leader[1]) < _SINGLE_RESOLUTION * path.risks[0]
-        ):
+        leader = self._runs[self._leader]
+        # The exact ridge path has put least squares itself to the test.
+        if self._is_constrained or EXACT_RIDGE in self._runs or _is_exact(leader):
             return None
-        return find_hidden_signal(
-            self._objective, path.snapshots[path.best_iter], self._plan.single
-        )
+        best = leader.path.snapshots[leader.path.best_iter]
+        return find_hidden_signal(self._objective, best, self._contest.plan.single)
 
     def hold(self) -> Outcome:
-        """Run the regular entries, then rescue a fit that has stalled or missed signal."""
+        """Run the regular entries, then rescue a fit that has missed signal."""
         self._enter_regulars()
-        assert self._leader is not None
-        stalled = "stalled" in self._endings
-        hidden = None if stalled else self._hidden_signal()
-        if stalled or hidden:
-            before = _risk(self._leader[1])
-            target = _MARGIN * hidden.share * before if hidden else math.inf
-            self._enter("ridge" if self._may_use_ridge else self._leader[0], target)
-            # The ridge path has put least squares itself to the test.
-            hidden = None if self._may_use_ridge else self._hidden_signal()
+        if hidden := self._hidden_signal():
+            target = _MARGIN * hidden.share * _risk(self._runs[self._leader])
+            self._enter(EXACT_RIDGE if self._allows_exact else self._leader, target)
+            hidden = self._hidden_signal()
 
-        name, winner = self._leader
+        leader = self._leader
+        winner, schedule = self._runs[leader], self._contest.entries.schedule(leader)
         if self._contest.one_se:
             winner = replace(winner, path=self._sparsest(winner))
         notes = {
-            "run": name,
+            "run": leader,
+            "schedule": schedule and schedule._asdict(),
             "leading": self._contest.entries.problem.leading,
             "hidden": hidden and tuple(hidden),
-            "endings": tuple(self._endings),
+            "unfinished": any(run.path.ending == "max_iter" for run in self._runs.values()),
         }
-        return replace(winner, rivals=self._risks, notes=notes)
+        rivals = {name: self._runs[name].path.risks for name in RUNS if name in self._runs}
+        return replace(winner, rivals=rivals, notes=notes)
 
     def _sparsest(self, outcome: Outcome) -> Path:
         """Move the choice to the sparsest iterate within a standard error of the best."""
         path = outcome.path
-        near = np.flatnonzero(path.risks <= _risk(outcome) + path.best_error).tolist()
-        best = min(near, key=lambda t: (path.iterates[t].any(axis=0).sum(), path.risks[t]))
+        near = np.flatnonzero(
+            path.risks <= _risk(outcome) + path.best_standard_error
+        ).tolist()
+        best = min(near, key=lambda t: (path.sizes[t], path.risks[t]))
         if best == path.best_iter:
             return path
         # The recursion has its controls by now, so it takes the same steps again.

@@ -7,6 +7,7 @@ set the step. L follows the curvature along the last move.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from .problem import TuningProblem
 
 # L falls by at most the first factor in an update, and keeps this margin over the
 # curvature that it has seen. Below the floor, as a share of the top, that is rounding.
-_SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-6
+_SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-9
 # Where the gradient is not affine, a move that bends this much more than the metric
 # allows is taken again. Milder overshoots cost less than the second product would.
 _MAX_OVERSHOOT = 3.0
@@ -29,10 +30,13 @@ _SOLVED = 1e-5
 class Schedule(NamedTuple):
     """How alpha falls."""
 
-    start: float  # the first alpha, as a share of the one that keeps everything at zero
+    start: (
+        float  # the first alpha, as a share of alpha_max, or for ridge of the top curvature
+    )
     decay: float  # its fastest fall in one update
     # It falls half as fast when coefficients move by this share of the threshold.
     lag: float = math.inf
+    is_ridge: bool = False
     concavity: float = 0.0  # 1 / gamma of MCP, for columns of unit variance
 
 
@@ -51,6 +55,11 @@ class Constraints:
     weights: Array | None = None
     positive: bool = False
     max_features: int | None = None
+
+
+def ridge_alphas(controls: list[Any], length: int) -> Array:
+    """Return the alpha that made each iterate. Ridge's does not depend on the unit of y."""
+    return np.array([np.inf, *(row[0] for row in controls[: length - 1])])
 
 
 def _row_dots(first: Array, second: Array) -> Array:
@@ -82,6 +91,9 @@ class Continuation(SteeredRecursion):
         )
         self._values, self._vectors = values.astype(dtype), vectors.astype(dtype)
         self._largest = float(values[0]) if len(values) else problem.lipschitz
+        # L starts halfway, in ratio, to the last eigenvalue in the metric. Starting there
+        # would save a few updates, but cost accuracy on spectra and on small classes.
+        self._first_lipschitz = self._top * math.sqrt(problem.steepness)
         self._identity = np.eye(len(values), dtype=dtype)
         weights = constraints.weights
         self._weights: Any = 1.0 if weights is None else weights.astype(dtype)
@@ -144,7 +156,7 @@ class Continuation(SteeredRecursion):
         coef, gradient, carry = point
         if not t:
             self.controls.append(
-                Controls(self._first_alpha(gradient), self._top, curvature)
+                Controls(self._first_alpha(gradient), self._first_lipschitz, curvature)
             )
             return
         alpha, lipschitz, _ = self.controls[-1]
@@ -194,10 +206,24 @@ class Continuation(SteeredRecursion):
         np.put_along_axis(coef, dropped, 0, axis=1)
         return coef
 
+    @cached_property
+    def _pair_products(self) -> Array:
+        """Each two vectors' product, so that one matmul gives every fit's overlaps."""
+        vectors = self._vectors
+        return np.concatenate(
+            [vectors[: i + 1] * vector for i, vector in enumerate(vectors)]
+        )
+
+    @cached_property
+    def _pair_at(self) -> Array:
+        order = np.arange(len(self._vectors))
+        later, earlier = np.maximum.outer(order, order), np.minimum.outer(order, order)
+        return later * (later + 1) // 2 + earlier
+
     def _correction(self, t: int, support: Array, move: Array, guess: Any) -> Array:
         """Return what ``c = D V move`` lacks, once the move answers to c on the support."""
         excess, vectors = self._excess(t), self._vectors
-        overlaps = (support[:, None] * vectors) @ vectors.T
+        overlaps = (support @ self._pair_products.T)[:, self._pair_at]
         system = self._identity + (excess / self.controls[t][1])[:, None] * overlaps
         lacking = excess * (move @ vectors.T) - guess
         return np.linalg.solve(system, lacking[..., None])[..., 0]
@@ -256,3 +282,35 @@ class Continuation(SteeredRecursion):
             correction = self._correction(t, support, change - ahead, 0.0)
             change -= support * ((correction / lipschitz) @ self._vectors)
         return change, (tangent[0], tangent[1])
+
+
+class RidgeContinuation(Continuation):
+    """The same with a ridge penalty, whose prox in this metric has a closed form."""
+
+    def _first_alpha(self, gradient: Array) -> float:
+        return self.schedule.start * self._top
+
+    @property
+    def is_solved(self) -> bool:
+        return (
+            self._pace <= _SOLVED * self._largest_pull
+            and self.controls[-1][0] <= _FLOOR * self._top
+        )
+
+    def alphas(self, length: int, unit: float) -> Array:
+        return ridge_alphas(self.controls, length)
+
+    def step(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        state, (alpha, lipschitz, _) = (coef, gradient, memory), self.controls[t]
+        ahead, pull = self._ahead(t, state, 0), self._ahead(t, state, 1)
+        move, excess = pull - alpha * ahead, self._excess(t)
+        move -= (
+            move @ self._vectors.T * (excess / (excess + lipschitz + alpha))
+        ) @ self._vectors
+        move *= 1 / (lipschitz + alpha)
+        return ahead + move, (coef, gradient, move, move, pull)
+
+    def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
+        return self.step(t, *tangent)

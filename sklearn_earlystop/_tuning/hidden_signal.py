@@ -7,7 +7,6 @@ corrected residuals of its best iterate are tested for what they still hold.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._data import orthonormal_coordinates
 from .._engine import Snapshot
@@ -20,10 +19,12 @@ _WORTHWHILE = 0.9
 # It must also stand this many standard deviations above what chance explains.
 _SIGNIFICANT = 4.0
 # Up to this width, a Gram matrix costs less than a run. Beyond, only pairs are sought.
-_MAX_GRAM, _MAX_PAIRED = 1000, 50_000
+_MAX_GRAM = 1000
 # Columns are compared in so many random directions. Those that differ by more than this
 # share of their size are within a gradient method's reach.
-_DIRECTIONS, _NEAR = 8, 0.15
+_DIRECTIONS, _NEAR = 8, 0.1
+# Least squares cannot predict a row of more leverage, such as a level's only row.
+_MAX_LEVERAGE = 0.99
 
 
 class HiddenSignal(NamedTuple):
@@ -35,35 +36,63 @@ class HiddenSignal(NamedTuple):
 
 def _by_least_squares(objective: Objective, scores: Array) -> HiddenSignal | None:
     features, dimension = objective.features, objective.features.dimension
-    explained = orthonormal_coordinates(features.gram, features.backward(scores))
-    left = 1 - np.vdot(explained, explained) * objective.n / np.vdot(scores, scores)
+    gradients = features.backward(scores)
+    explained = orthonormal_coordinates(features.gram, gradients)
+    total = float(np.vdot(scores, scores))
+    left = 1 - np.vdot(explained, explained) * objective.n / total
     spare = 1 - explained.shape[1] / dimension  # what chance alone would leave
     spread = np.sqrt(2 * spare * (1 - spare) / dimension)
-    share = left / spare**2  # generalised cross-validation
-    found = share < _WORTHWHILE and left < spare - _SIGNIFICANT * spread
-    return HiddenSignal(max(float(share), 0.0)) if found else None
+    if left >= min(_WORTHWHILE * spare**2, spare - _SIGNIFICANT * spread):
+        return None
+
+    # That was generalised cross-validation, which uneven leverages make too hopeful.
+    whitening = orthonormal_coordinates(features.gram, np.eye(features.p)).T
+    leverages = (features.spent_basis**2).sum(axis=0) / objective.n
+    for batch in features.batches(len(whitening)):
+        leverages += (features.forward(whitening[batch]) ** 2).sum(axis=0) / objective.n
+    residuals = scores - features.forward(explained @ whitening)
+    residuals /= 1 - np.minimum(leverages, _MAX_LEVERAGE)
+    share = (
+        float((np.where(leverages < _MAX_LEVERAGE, residuals, scores) ** 2).sum()) / total
+    )
+    return HiddenSignal(share) if share < _WORTHWHILE else None
+
+
+def _near_pairs(points: Array) -> tuple[Array, Array, Array]:
+    """Find most pairs of points that are close but not equal; return their distances too.
+
+    Each two coordinates cut the space into strips, along which neighbours are compared.
+    """
+    found = []
+    for across, along in zip(points.T[::2], points.T[1::2], strict=True):
+        order = np.argsort(np.floor(across / (_NEAR / 2)) + along / 100)
+        ordered = points[order]
+        for gap in (1, 2):
+            steps = ordered[gap:] - ordered[:-gap]
+            distances = np.sqrt(np.einsum("jk,jk->j", steps, steps))
+            near = np.flatnonzero((distances > 1e-5) & (distances < _NEAR))
+            found.append((order[near], order[near + gap], distances[near]))
+    first, second, distances = map(np.concatenate, zip(*found, strict=True))
+    return first, second, distances
 
 
 def _by_pairs(objective: Objective, scores: Array, single: bool) -> HiddenSignal | None:
     features, n = objective.features, objective.n
     columns = np.flatnonzero(features.varies)
-    probes = fixed_normals(_DIRECTIONS, n).astype(np.float32 if single else np.float64)
+    multiplier, dtype = objective.multiplier(single), np.float32 if single else np.float64
+    probes = fixed_normals(_DIRECTIONS, n).astype(dtype)
     lengths = np.sqrt(features.variances[columns])
-    points = objective.multiplier(single).backward(probes).T[columns]
+    points = multiplier.backward(probes).T[columns]
     points = points * np.sqrt(n / _DIRECTIONS) / lengths[:, None]
     signs = np.where(points.sum(axis=1) < 0, -1.0, 1.0)  # A column may mirror another.
     points *= signs[:, None]
-    distances, nearest = KDTree(points).query(points, [2], distance_upper_bound=_NEAR)
-    first = np.flatnonzero((distances[:, 0] > 1e-5) & (distances[:, 0] < _NEAR))
+    first, second, distances = _near_pairs(points)
     if not len(first):
         return None
 
     # The sketched distance picks the likeliest pair, and its own columns then decide.
-    second = nearest[first, 0]
-    pulls = features.backward(scores)[:, columns] * (signs / lengths)
-    best = np.argmax(
-        np.abs(pulls[:, first] - pulls[:, second]).max(axis=0) / distances[first, 0]
-    )
+    pulls = multiplier.backward(scores.astype(dtype))[:, columns] * (signs / lengths)
+    best = np.argmax(np.abs(pulls[:, first] - pulls[:, second]).max(axis=0) / distances)
     pair = columns[[first[best], second[best]]]
     basis = np.linalg.qr(features.take_columns(pair).T)[0]
     explained = ((scores @ basis) ** 2).sum() / np.vdot(scores, scores)
@@ -87,9 +116,6 @@ def find_hidden_signal(
     scores, size = sample.rows.weigh(scores), int(features.varies.sum())
     if not (size and scores.any()):
         return None
-    found = None
     if features.p <= _MAX_GRAM and size < features.dimension:
-        found = _by_least_squares(objective, scores)
-    elif 1 < size <= _MAX_PAIRED:
-        found = _by_pairs(objective, scores, single)
-    return found
+        return _by_least_squares(objective, scores)
+    return _by_pairs(objective, scores, single)

@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._engine import Progress
+from .._engine import Progress, is_overfitted
 from .continuation import Continuation
 from .ridge import RidgePath
 
 # A run has no hope if its prospect does not beat the best known risk by this share.
 _GAIN = 0.01
-# Least squares would leave a training risk of about 1 - 2 p / n times the true one. A run
-# that has closed a quarter of that gap has been past whatever signal is easy to find.
-_OVERFIT = 0.5
+# By this many updates, the exact ridge path would have cost less.
+_BUDGET = 300
+# That path has few steps, and any one may bring in signal. So it goes on until its risk
+# is this many times its best.
+_CLEARLY_PAST = 1.25
 
 
 @dataclass(kw_only=True)
@@ -21,29 +23,26 @@ class Patience:
 
     max_iter: int
     recursion: Continuation | RidgePath
-    crowding: float  # p / n, at most one
-    rival: float = math.inf  # the least risk of the earlier runs
+    crowding: float  # p / n
+    # The least risk of the other runs. If there is one, it has been past any plateau.
+    rival: float = math.inf
     target: float = math.inf  # a risk that is known to be within reach
-    # After this many updates, a run gives way to the exact ridge path.
-    budget: float = math.inf
-    stalled: bool = False  # whether it did
+    # Makes the exact ridge path for a run that is over budget, and returns its risk.
+    consult: Callable[[], float] | None = None
 
     def watch(self) -> Callable[[Progress], bool]:
         return self._is_done
 
     def _is_done(self, run: Progress) -> bool:
-        risk, hope = run.risks[-1], run.prospect
-        if isinstance(self.recursion, RidgePath):  # Exact solutions have no ripples.
-            hope = (
-                risk
-                if run.t > 1 and risk >= run.risks[-2] - _GAIN / 10 * risk
-                else -math.inf
-            )
-        hopeless = hope >= (1 - _GAIN) * min(self.rival, run.best_risk)
-        overfits = run.training_risks[-1] <= (1 - _OVERFIT * self.crowding) * risk
-        if hopeless and (
-            (overfits and run.best_risk <= self.target) or self.recursion.is_solved
-        ):
-            return True
-        self.stalled = run.t >= self.budget
-        return self.stalled
+        risk, on_target = run.risks[-1], run.best_risk <= self.target
+        overfits = is_overfitted(risk, run.training_risks[-1], self.crowding)
+        if isinstance(self.recursion, RidgePath):
+            past = overfits and on_target and risk > _CLEARLY_PAST * run.best_risk
+            return run.t > 0 and (past or self.recursion.is_solved)
+        if run.t == _BUDGET and self.consult is not None:
+            self.rival = min(self.rival, self.consult())
+        if run.prospect < (1 - _GAIN) * min(self.rival, run.best_risk):
+            return False
+        return (
+            on_target and (overfits or self.rival < math.inf)
+        ) or self.recursion.is_solved

@@ -9,8 +9,11 @@ from .._recursion import FitProblem
 from .._utils.typing import Array
 from .sketch import leading_eigenpairs
 
-# Eight vectors fill one SIMD register in single precision. Twelve gained nothing.
-_RANK = 8
+# Eight vectors fill one SIMD register in single precision, and on most data more gain
+# nothing. But where the next eight eigenvalues fall to this share, as on spectra, the
+# larger rank saves nine updates in ten.
+_RANKS, _STILL_FALLING = (8, 24), 0.15
+_ROWS_PER_VECTOR = 4
 # Up to this many entries, NumPy's overhead hides the cost of double precision.
 _FREE_DOUBLE_ENTRIES = 20_000
 
@@ -21,6 +24,12 @@ class TuningProblem(FitProblem):
 
     leading: tuple[Array, Array] | None = None
     single: bool = False
+
+    @property
+    def steepness(self) -> float:
+        """The eighth eigenvalue over the first, or one if X has fewer."""
+        values = np.empty(0) if self.leading is None else self.leading[0]
+        return float(values[_RANKS[0] - 1] / values[0]) if len(values) >= _RANKS[0] else 1.0
 
 
 def tuning_problem(
@@ -33,10 +42,20 @@ def tuning_problem(
     )
     dtype = np.float32 if single else np.float64
     if leading is None:
-        values, vectors = leading_eigenpairs(
-            objective.multiplier(single), features.varies, _RANK, dtype
-        )
-        leading = values, vectors.astype(dtype)
+        multiplier = objective.multiplier(single)
+        # The metric comes from all rows, so it must not describe single ones.
+        is_small = objective.n < _ROWS_PER_VECTOR * _RANKS[-1]
+        for rank in _RANKS:
+            values, vectors = leading_eigenpairs(
+                multiplier, features.varies, 2 * rank, dtype
+            )
+            if (
+                is_small
+                or len(values) <= rank
+                or values[-1] > _STILL_FALLING * values[rank - 1]
+            ):
+                break
+        leading = values[:rank], vectors[:rank].astype(dtype)
     lipschitz = float(leading[0][0] if len(leading[0]) else 1.0) * objective.curvature
     return TuningProblem(
         **objective.constants(),

@@ -4,14 +4,16 @@ One eigendecomposition serves every fit. A refit's Hessian is the full one less 
 left-out rows, which is a small correction in the eigenbasis.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from .._data import Features
 from .._recursion import State, SteeredRecursion
 from .._utils.typing import Array
-from .continuation import Controls
+from .continuation import Controls, ridge_alphas
 
 # Alpha starts at this multiple of the largest eigenvalue, and falls by this factor.
 _START, _DECAY = 2.0, 0.5
@@ -24,6 +26,35 @@ _RESOLUTION = 1e-13
 _MAX_SIDE, _MAX_ENTRIES = 2500, 4 * 10**7
 # A Newton step at the mean curvature is taken again, shorter, if it bends this much more.
 _MAX_OVERSHOOT = 1.5
+
+
+# Given alpha and some pulls, solves (H + alpha) x = pull. Such an H is a diagonal matrix
+# less the Gram matrix of some left-out rows. Its first `size` coordinates are penalised,
+# and the others, those of the free block, are eliminated.
+_Solver: TypeAlias = Callable[[float, Array], Array]
+
+
+def _by_eigenvectors(diagonal: Array, left_out: Array, size: int) -> _Solver:
+    hessian = np.diag(diagonal) - left_out.T @ left_out
+    coupling = hessian[size:, :size]
+    reduced = hessian[:size, :size] - coupling.T @ np.linalg.solve(
+        hessian[size:, size:], coupling
+    )
+    values, vectors = np.linalg.eigh(reduced)
+    return lambda alpha, pulls: (
+        (pulls @ vectors / (np.maximum(values, 0) + alpha)) @ vectors.T
+    )
+
+
+def _by_woodbury(diagonal: Array, left_out: Array, size: int) -> _Solver:
+    def solve(alpha: float, pulls: Array) -> Array:
+        roots = np.sqrt(diagonal + alpha * (np.arange(len(diagonal)) < size))
+        scaled, pulls = left_out / roots, pulls / roots[:size]
+        system = np.eye(len(scaled)) - scaled @ scaled.T
+        pulls += np.linalg.solve(system, scaled[:, :size] @ pulls.T).T @ scaled[:, :size]
+        return pulls / roots[:size]
+
+    return solve
 
 
 def is_affordable(features: Features) -> bool:
@@ -61,30 +92,30 @@ class RidgePath(SteeredRecursion):
         return values[keep], X.backward(left[keep]) * np.sqrt(X.n / values[keep])[:, None]
 
     @cached_property
-    def _left_out(self) -> list[tuple[float, Array, bool]]:
-        """Each refit's gain; its left-out rows, or their Gram matrix if that is smaller.
-
-        Rows are in the eigenbasis, followed by the free block, whose Hessian is one.
-        """
-        X = self._features
-        if self._kept is None or X.n * len(self._spectrum[0]) > _MAX_ENTRIES:
+    def _refits(self) -> list[tuple[float, _Solver]]:
+        """Each refit's gain, and the solver for its Hessian before that gain."""
+        X, (values, vectors) = self._features, self._spectrum
+        if self._kept is None or X.n * len(values) > _MAX_ENTRIES:
             return []  # With so many rows, the full fit's Hessian is nearly every fit's.
-        rows = np.vstack([X.forward(self._spectrum[1]), X.spent_basis]).T / np.sqrt(X.n)
-        parts = [(float(kept.max()), rows[kept == 0]) for kept in self._kept[1:]]
-        tall = [len(part) > rows.shape[1] for _, part in parts]
-        return [(g, z.T @ z if t else z, t) for (g, z), t in zip(parts, tall, strict=True)]
+        rows = np.vstack([X.forward(vectors), X.spent_basis]).T / np.sqrt(X.n)
+        # The free block's Hessian is one. A bit more, as a column may be left out whole.
+        diagonal = np.concatenate([values, np.full(len(X.spent_basis), 1 + 1e-9)])
+        refits = []
+        for kept in self._kept[1:]:
+            left_out = rows[kept == 0]
+            make = _by_eigenvectors if 2 * len(left_out) > len(values) else _by_woodbury
+            refits.append((float(kept.max()), make(diagonal, left_out, len(values))))
+        return refits
 
     @property
     def is_solved(self) -> bool:
         """Whether a smaller alpha would change nothing."""
-        alpha, _, curvature = self.controls[-1]
-        return bool(alpha < _SOLVED * curvature * self._spectrum[0][0])
+        (alpha, _, curvature), values = self.controls[-1], self._spectrum[0]
+        return bool(alpha < curvature * max(_SOLVED * values[0], _RESOLUTION * values[-1]))
 
     def alphas(self, length: int, unit: float) -> Array:
-        """Return the alpha that made each iterate. Ridge's does not depend on y's unit."""
-        return np.array(
-            [np.inf, *(controls[0] for controls in self.controls[: length - 1])]
-        )
+        """Return the alpha that made each iterate."""
+        return ridge_alphas(self.controls, length)
 
     def steer(self, t: int, point: State, curvature: float) -> None:
         first = _START * curvature * float(self._spectrum[0][-1])
@@ -101,21 +132,6 @@ class RidgePath(SteeredRecursion):
         self.controls[t] = self.controls[t]._replace(lipschitz=2 * self.controls[t][1])
         return False
 
-    def _solve_without(self, refit: int, ridge: float, pulls: Array) -> Array:
-        """Solve ``(H + ridge) x = pull`` for a refit's H, in the eigenbasis."""
-        gain, part, is_gram = self._left_out[refit]
-        size = pulls.shape[1]
-        diagonal = np.full(part.shape[1], 1 + 1e-9)  # A free column may be left out whole.
-        diagonal[:size] = self._spectrum[0] + ridge / gain
-        pulls = np.pad(pulls / gain, ((0, 0), (0, len(diagonal) - size)))
-        if is_gram:
-            return np.linalg.solve(np.diag(diagonal) - part, pulls.T).T[:, :size]
-        scaled = part / np.sqrt(diagonal)  # Woodbury's identity
-        pulls /= np.sqrt(diagonal)
-        hat = np.eye(len(part)) - scaled @ scaled.T
-        pulls += np.linalg.solve(hat, scaled @ pulls.T).T @ scaled
-        return (pulls / np.sqrt(diagonal))[:, :size]
-
     def step(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
@@ -123,10 +139,10 @@ class RidgePath(SteeredRecursion):
         curvature *= damping
         pulls = (gradient - alpha * coef) @ vectors.T / curvature
         moves = pulls / (values + alpha / curvature)
-        size = len(coef) // (len(self._left_out) + 1)
-        for refit in range(len(self._left_out)):
-            own = slice((refit + 1) * size, (refit + 2) * size)
-            moves[own] = self._solve_without(refit, alpha / curvature, pulls[own])
+        size = len(coef) // (len(self._refits) + 1)
+        for fit, (gain, solve) in enumerate(self._refits, 1):
+            own = slice(fit * size, (fit + 1) * size)
+            moves[own] = solve(alpha / curvature / gain, pulls[own] / gain)
         return coef + moves @ vectors, ()
 
     def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:

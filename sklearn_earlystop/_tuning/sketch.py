@@ -20,19 +20,19 @@ def _orthonormal(rows: Array) -> tuple[Array, Array]:
 
 
 def leading_eigenpairs(
-    X: Multiplier, varies: Array, rank: int, dtype: Any
+    X: Multiplier, varies: Array, size: int, dtype: Any
 ) -> tuple[Array, Array]:
-    """Return up to `rank` eigenvalues, a little too low, and their vectors as rows.
+    """Return up to `size` eigenvalues, a little too low, and their vectors as rows.
 
-    This is subspace iteration on twice as many vectors (Halko et al., 2011).
+    This is subspace iteration (Halko et al., 2011). The later half are rough.
     """
-    vectors = np.zeros((2 * rank, len(varies)), dtype)
+    vectors = np.zeros((size, len(varies)), dtype)
     # A short cycle serves as well as fresh numbers would, and costs less on wide data.
-    pool = fixed_normals(2 * rank, 1021).astype(dtype)
+    pool = fixed_normals(size, 1021).astype(dtype)
     vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]
     for _ in range(_POWER_STEPS):
         fitted = _orthonormal(X.forward(vectors.astype(dtype)))[1]
         if not len(fitted):
             return np.empty(0), np.empty((0, len(varies)))
         values, vectors = _orthonormal(X.backward(fitted.astype(dtype)))
-    return values[:rank] * fitted.shape[1], vectors[:rank]
+    return values * fitted.shape[1], vectors
