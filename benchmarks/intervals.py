@@ -1,46 +1,133 @@
-"""Coverage, length and cost of the confidence intervals."""
+"""Coverage, length and cost of the confidence intervals under squared loss."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from numpy.random import Generator
+from scipy import sparse, stats
+from sklearn.linear_model import Lasso, LassoCV
 from sklearn.preprocessing import scale
 
-from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, GDRegressor, InferenceResult
+from sklearn_earlystop import (
+    AGDRegressor,
+    EarlyStoppingRegressor,
+    FISTARegressor,
+    GDRegressor,
+    InferenceResult,
+)
 from sklearn_earlystop.datasets import make_correlated_regression
 
-from .common import TRAINING_ROWS, Table, main, real_sets, timed
-from .designs import population, simulate
+from .common import REAL_DATA, Table, main, timed
+from .designs import HARD, Case, gaussian, population, real_design, simulate, treatment
 
 DESIGNS = ["identity", "AR(0.5)", "AR(0.9)", "equicorrelated", "factor"]
+SOLVERS = {
+    "FISTA": FISTARegressor,
+    "AGD": AGDRegressor,
+    "self-tuning": EarlyStoppingRegressor,
+}
+# Ill-conditioned real designs would else take most of the time, for the same intervals.
+MAX_ITER = 150
 
 
-def measure(result: InferenceResult, coef: np.ndarray) -> list[float]:
-    """Return coverage of nonzero and of null coefficients, length, and any warning."""
-    known = result.identified
-    lower, upper = result.conf_int()[known].T
-    covered, nonzero = (lower <= coef[known]) & (coef[known] <= upper), coef[known] != 0
-    lengths = upper - lower
+def repeat(run: Callable[[Generator], Any], count: int) -> list[Any]:
+    """Run once for each seed."""
+    seeds = map(np.random.default_rng, range(count))
+    return Parallel(n_jobs=-1)(delayed(run)(rng) for rng in seeds)
+
+
+def tally(result: InferenceResult, coef: np.ndarray) -> dict[str, float]:
+    """Count what one result got right. Coverage leaves flagged coefficients out."""
+    flagged, null = result.flags != "", coef == 0
+    usable = result.identified & ~flagged
+    margins = stats.t.isf(0.025, result.dof) * result.stderr
+    covered = usable & (np.abs(result.coef - coef) <= margins)
+    holm, bh = (result.adjusted_pvalues(method) < 0.05 for method in ("holm", "bh"))
+    return {
+        "nonzero covered": (covered & ~null).sum(),
+        "nonzero": (usable & ~null).sum(),
+        "null covered": (covered & null).sum(),
+        "null": (usable & null).sum(),
+        "length": 2 * np.mean(margins, where=usable),
+        "flagged": flagged.mean(),
+        "not identified": 1 - result.identified.mean(),
+        "Holm": (holm & null).any(),
+        "BH": (bh & null).sum() / max(bh.sum(), 1),
+        "warns": bool(result.caveats),
+    }
+
+
+def mean(tallies: Sequence[dict[str, float]], name: str) -> float:
+    return float(np.mean([counts[name] for counts in tallies]))
+
+
+def coverage(tallies: Sequence[dict[str, float]]) -> str:
+    """Return the percentages of nonzero and of null coefficients that are covered."""
+    return " / ".join(
+        f"{100 * mean(tallies, f'{kind} covered') / total:.1f}" if total else "-"
+        for kind in ("nonzero", "null")
+        for total in [mean(tallies, kind)]
+    )
+
+
+def shares(tallies: Sequence[dict[str, float]], *names: str) -> dict[str, str]:
+    return {name: f"{mean(tallies, name):.1%}" for name in names}
+
+
+def _each_solver(draw: Callable[[Generator], Case], rng: Generator) -> list[Any]:
+    X, y, coef, groups, weights = draw(rng)
+    options = {"standardize": True, "precision": "auto", "max_iter": MAX_ITER}
+    models = [solver(**options).fit(X, y, weights, groups) for solver in SOLVERS.values()]
+    return [tally(model.inference(), coef) for model in models]
+
+
+def _by_solver(
+    cases: dict[str, tuple[Callable[[Generator], Case], int]], *extra: str
+) -> Table:
+    """Tabulate the default intervals of each case, over so many seeds, and of all."""
+    runs = {
+        name: repeat(partial(_each_solver, draw), n) for name, (draw, n) in cases.items()
+    }
+    runs["all of these"] = [run for some in runs.values() for run in some]
     return [
-        covered[nonzero].mean(),
-        covered[~nonzero].mean(),
-        lengths.mean(),
-        bool(result.caveats),
+        {"design": name, "runs": len(some)}
+        | dict(zip(SOLVERS, map(coverage, zip(*some, strict=True)), strict=True))
+        | shares(
+            [counts for run in some for counts in run], "flagged", *extra, "Holm", "BH"
+        )
+        for name, some in runs.items()
     ]
 
 
-def average(run: Callable[..., Any], count: int, *args: Any) -> np.ndarray:
-    runs = Parallel(n_jobs=-1)(delayed(run)(*args, seed) for seed in range(count))
-    return np.nanmean(runs, axis=0)
+def intervals_coverage(quick: bool) -> Table:
+    sizes = {(300, 120): 60, (300, 375): 30, (1200, 1500): 6}
+    return _by_solver(
+        {
+            f"{design}, {n} x {p}": (partial(gaussian, design, n, p), count)
+            for (n, p), count in ({(300, 375): 2} if quick else sizes).items()
+            for design in DESIGNS
+        }
+    )
 
 
-def percentages(values: np.ndarray) -> str:
-    return f"{100 * values[0]:.1f} / {100 * values[1]:.1f}"
+def intervals_hard(quick: bool) -> Table:
+    cases = {name: (draw, 1 if quick else 16) for name, draw in HARD.items()}
+    return _by_solver(cases, "warns")[:-1]
 
 
-def _three_ways(design: str, n: int, p: int, seed: int) -> list[list[float]]:
-    rng = np.random.default_rng(seed)
+def intervals_real_data(quick: bool) -> Table:
+    names = sorted(path.stem for path in REAL_DATA.glob("*.npz"))
+    size = (200, 300) if quick else (600, 1000)
+    cases = {
+        name: (partial(real_design, name, *size), 1 if quick else 12) for name in names
+    }
+    return _by_solver(cases, "not identified", "warns") if cases else []
+
+
+def _three_ways(design: str, n: int, p: int, rng: Generator) -> list[Any]:
     X, y, coef = simulate(design, n, p, rng)
     model = FISTARegressor().fit(X, y)
     results = [
@@ -48,160 +135,149 @@ def _three_ways(design: str, n: int, p: int, seed: int) -> list[list[float]]:
         model.inference(X, y, precision=population(design, p)[1]),
         model.inference(X, y, X_unlabeled=simulate(design, 2 * p, p, rng)[0]),
     ]
-    return [measure(result, coef) for result in results]
+    return [tally(result, coef) for result in results]
 
 
-def intervals_coverage(quick: bool) -> Table:
+def intervals_methods(quick: bool) -> Table:
     rows = []
-    for n in (300,) if quick else (300, 1200):
-        for p in (n * 2 // 5, n, n * 5 // 4):
-            for design in DESIGNS:
-                # About 1,200 nonzero coefficients a cell: a standard error of 0.6%.
-                count = 6000 // p if quick else 24_000 // p
-                default, known, unlabeled = average(_three_ways, count, design, n, p)
-                rows.append(
-                    {
-                        "design": design,
-                        "n": n,
-                        "p": p,
-                        "default": percentages(default),
-                        "length": default[2],
-                        "length / known": default[2] / known[2],
-                        "known precision": percentages(known),
-                        "2p unlabeled": percentages(unlabeled),
-                    }
-                )
-    return rows
-
-
-def _variation(case: str, p: int, seed: int) -> list[list[float]]:
-    rng, n = np.random.default_rng(seed), 600
-    X, y, coef = simulate(case if case == "dense precision" else "AR(0.5)", n, p, rng)
-    noise, extra = y - X @ coef, {}
-    model = {"search": EarlyStoppingCV, "GD": GDRegressor}.get(case, FISTARegressor)()
-    if case == "weights":
-        extra["sample_weight"] = rng.uniform(0.2, 3, n)
-    elif case == "noise varies with the signal":
-        y = X @ coef + noise * np.abs(X @ coef) / np.sqrt(5)
-    elif case == "noise varies with x0":
-        y = X @ coef + noise * np.abs(X[:, 0])
-    elif case == "groups of 4":
-        extra["groups"] = groups = np.arange(n) // 4
-        X = (X + simulate("AR(0.5)", n // 4, p, rng)[0][groups]) / np.sqrt(2)
-        noise = (noise + rng.standard_normal(n // 4)[groups]) / np.sqrt(2)
-        y = X @ coef + noise
-    elif case == "offsets and scales":
-        scales = rng.uniform(0.5, 2, p)
-        X, y, coef = X * scales + 10, y + 3, coef / scales
-    model.fit(X, y, **extra)
-    results = model.inference(), model.inference(X, y, variance="sandwich")
-    first = [abs(r.coef[0] - coef[0]) < 1.96 * r.stderr[0] for r in results]
-    return [[*measure(r, coef), hit] for r, hit in zip(results, first, strict=True)]
-
-
-def intervals_variations(quick: bool) -> Table:
-    rows = []
-    for case in [
-        "search",
-        "GD",
-        "offsets and scales",
-        "weights",
-        "groups of 4",
-        "noise varies with the signal",
-        "noise varies with x0",
-        "dense precision",
-    ]:
-        for p in (240, 750):
-            default, sandwich = average(_variation, 12 if quick else 60, case, p)
+    for p in (120, 375):
+        for design in DESIGNS:
+            runs = repeat(partial(_three_ways, design, 300, p), 2 if quick else 15_000 // p)
+            default, known, unlabeled = zip(*runs, strict=True)
             rows.append(
                 {
-                    "case": case,
-                    "p": p,
-                    "default": percentages(default),
-                    "sandwich": percentages(sandwich),
-                    "x0: default": f"{default[4]:.0%}",
-                    "x0: sandwich": f"{sandwich[4]:.0%}",
-                    "warns": f"{default[3]:.0%}",
+                    "design": f"{design}, 300 x {p}",
+                    "known precision": coverage(known),
+                    "2p unlabeled": coverage(unlabeled),
+                    "default length": mean(default, "length"),
+                    "default / known": mean(default, "length") / mean(known, "length"),
                 }
             )
     return rows
 
 
-def _real_design(X: np.ndarray, n: int, seed: int) -> list[float]:
-    rng = np.random.default_rng(seed)
-    X = scale(X[rng.permutation(len(X))[:n]])
-    coef = 1.0 * (rng.permutation(X.shape[1]) < min(X.shape[1] // 20, n // 5))
-    coef *= np.sqrt(5 / np.var(X @ coef))
-    return measure(
-        FISTARegressor().fit(X, X @ coef + rng.standard_normal(n)).inference(), coef
-    )
+def plug_in_selection(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Select by the lasso, with Belloni, Chernozhukov and Hansen's penalty."""
+    n, p = X.shape
+    penalty = 1.1 * stats.norm.isf(0.05 / (np.log(n) * p)) / np.sqrt(n)
+    residual = y = y - y.mean()
+    for _ in range(4):  # The penalty follows the noise that the last selection left.
+        active = Lasso(penalty * residual.std()).fit(X, y).coef_ != 0
+        residual = y - X[:, active] @ (np.linalg.pinv(X[:, active]) @ y)
+    return active
 
 
-def intervals_real_data(quick: bool) -> Table:
+def cross_validated_selection(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    alphas = y.std() * np.geomspace(0.3, 0.04, 10)
+    return LassoCV(alphas=alphas, cv=3, tol=1e-3).fit(X, y).coef_ != 0
+
+
+def double_lasso(
+    X: np.ndarray, y: np.ndarray, select: Callable[..., Any]
+) -> tuple[float, float]:
+    """Estimate the last column's effect, given the controls that predict it or y."""
+    n, controls = len(X), scale(X[:, :-1])
+    selected = select(controls, X[:, -1]) | select(controls, y)
+    A = np.c_[X[:, -1], np.ones(n), controls[:, selected]]
+    solver = np.linalg.pinv(A)
+    residual = y - A @ (solver @ y)
+    return solver[0] @ y, np.sqrt(solver[0] ** 2 @ residual**2 * n / (n - A.shape[1]))
+
+
+def _treatment(n_confounders: int, rng: Generator) -> dict[str, list[float]]:
+    X, y, coef, *_ = treatment(n_confounders, rng)
+    fista = FISTARegressor(standardize=True).fit(X, y)
+    results = {
+        "FISTA": fista.inference(),
+        "FISTA, named": fista.inference(X, y, features=[-1]),
+        "self-tuning, named": EarlyStoppingRegressor()
+        .fit(X, y)
+        .inference(X, y, features=[-1]),
+    }
+    found = {k: (r.coef[-1], r.stderr[-1], r.flags[-1] != "") for k, r in results.items()}
+    found["double lasso, plug-in"] = *double_lasso(X, y, plug_in_selection), False
+    found["double lasso, CV"] = *double_lasso(X, y, cross_validated_selection), False
+    return {
+        name: [abs(estimate - coef[-1]) < 1.96 * stderr, 3.92 * stderr, flagged]
+        for name, (estimate, stderr, flagged) in found.items()
+    }
+
+
+def intervals_treatment(quick: bool) -> Table:
     rows = []
-    for name, X, _ in real_sets(["riboflavin", "crime", "ames"]):
-        for n in sorted({min(len(X), 150), TRAINING_ROWS[name], len(X)}):
-            found = average(_real_design, 6 if quick else 20, X, n)
-            row = {"data": name, "shape": f"{n} x {X.shape[1]}"}
-            rows.append({**row, "coverage": percentages(found), "warns": f"{found[3]:.0%}"})
+    for count in (10, 20, 40):
+        runs = repeat(partial(_treatment, count), 3 if quick else 150)
+        for name in runs[0]:
+            covered, length, flagged = np.mean([run[name] for run in runs], axis=0)
+            row = {"confounders": count, "method": name, "coverage": f"{covered:.0%}"}
+            rows.append(row | {"length": length, "flagged": f"{flagged:.0%}"})
     return rows
 
 
 def intervals_hidimstat(quick: bool) -> Table:
     from hidimstat import DesparsifiedLasso
 
-    results = []
+    ours, theirs = [], []
     for seed in range(1 if quick else 10):
         X, y, coef, _ = make_correlated_regression(300, n_features=375, random_state=seed)
         model, seconds = timed(FISTARegressor().fit, X, y)
-        ours = [*measure(model.inference(), coef)[:3], seconds]
+        ours.append(tally(model.inference(), coef) | {"seconds": seconds})
         peer = DesparsifiedLasso(n_jobs=2)
         seconds = timed(peer.fit_importance, X, y)[1]
         lower, upper = peer.confidence_bound_min_, peer.confidence_bound_max_
-        covered = (lower <= coef) & (coef <= upper)
-        coverage = covered[coef != 0].mean(), covered[coef == 0].mean()
-        results.append([ours, [*coverage, np.mean(upper - lower), seconds]])
-    means, seconds = np.mean(results, axis=0), np.median(results, axis=0)[:, 3]
+        theirs.append({"length": np.mean(upper - lower), "seconds": seconds})
+        for kind, some in [("nonzero", coef != 0), ("null", coef == 0)]:
+            covered = some & (lower <= coef) & (coef <= upper)
+            theirs[-1] |= {kind: some.sum(), f"{kind} covered": covered.sum()}
+    runs = {"FISTARegressor": ours, "hidimstat": theirs}
+    times = {
+        name: np.median([run["seconds"] for run in some]) for name, some in runs.items()
+    }
     return [
         {
             "method": name,
-            "coverage": percentages(found),
-            "length": found[2],
-            "seconds": spent,
-            "time / ours": spent / seconds[0],
+            "coverage": coverage(some),
+            "length": mean(some, "length"),
+            "seconds": times[name],
+            "time / ours": times[name] / times["FISTARegressor"],
         }
-        for name, found, spent in zip(
-            ["FISTARegressor", "hidimstat"], means, seconds, strict=True
-        )
+        for name, some in runs.items()
     ]
+
+
+def _sparse(rng: Generator) -> Case:
+    X = sparse.random(2000, 5000, density=0.01, format="csr", random_state=rng)
+    coef = 1.0 * (np.arange(5000) < 50)
+    return Case(X, X @ coef + 0.3 * rng.standard_normal(2000), coef)
 
 
 def intervals_cost(quick: bool) -> Table:
     rows = []
-    for solver in (FISTARegressor, GDRegressor):
-        seconds = []
-        for seed in range(2 if quick else 10):
-            X, y, *_ = make_correlated_regression(random_state=seed)
-            fits = [timed(solver(precision=p).fit, X, y)[1] for p in (None, "auto")]
-            seconds.append([timed(np.matmul, X.T, X)[1], *fits])
-        gram, plain, default = np.median(seconds, axis=0)
-        rows.append(
-            {
-                "model": solver.__name__,
-                "X'X (s)": gram,
-                "precision=None (s)": plain,
-                "default (s)": default,
-                "added / (X'X + fit)": (default - plain) / (gram + plain),
-            }
+    for name, solver, draw in [
+        ("FISTA, 1200 x 480", FISTARegressor, partial(gaussian, "AR(0.5)", 1200, 480)),
+        ("FISTA, 1200 x 1500", FISTARegressor, partial(gaussian, "AR(0.5)", 1200, 1500)),
+        ("GD, 1200 x 1500", GDRegressor, partial(gaussian, "AR(0.5)", 1200, 1500)),
+        ("FISTA, 100,000 x 200", FISTARegressor, partial(gaussian, "AR(0.5)", 10**5, 200)),
+        ("FISTA, 2000 x 5000, 1% nonzero", FISTARegressor, _sparse),
+    ]:
+        X, y, *_ = draw(np.random.default_rng(0))
+        plain, default = (
+            np.median(
+                [timed(solver(precision=p).fit, X, y)[1] for _ in range(1 if quick else 5)]
+            )
+            for p in (None, "auto")
         )
+        rows.append({"case": name, "precision=None (s)": plain, "default (s)": default})
     return rows
 
 
 if __name__ == "__main__":
     main(
         intervals_coverage,
-        intervals_variations,
+        intervals_methods,
+        intervals_hard,
         intervals_real_data,
+        intervals_treatment,
         intervals_hidimstat,
         intervals_cost,
     )

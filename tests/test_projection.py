@@ -246,6 +246,16 @@ def test_the_group_sandwich_is_its_definition():
     assert (model.inference().stderr >= expected * (1 - 1e-9)).all()
 
 
+def test_few_large_groups_cover_though_the_columns_absorb_their_noise():
+    hits, groups = [], np.arange(180) // 12
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        table = rng.standard_normal((180, 13)) + rng.standard_normal((15, 13))[groups]
+        model = FISTARegressor(max_iter=3).fit(table[:, 1:], table[:, 0], groups=groups)
+        hits.append(covers(model.inference(), 0))
+    assert 0.93 < np.mean(hits) < 0.995
+
+
 @pytest.mark.parametrize("rare", [False, True])
 def test_tall_data_skip_the_leverages_only_if_they_are_small(rare, monkeypatch):
     X, y = regression(3000, 6)

@@ -133,6 +133,8 @@ class _Estimates:
                 self._scored, self._sandwich = False, method.sandwich_levels(iterate)
             else:
                 noise = method.noise(iterate, grouped=grouped)
+            if grouped and self._rule == "larger":
+                noise += method.lost_group_noise(iterate, sample)
         self._noise = Noise(sample, noise, self._risk)
         self._dof = float(method.dof)
         if grouped and self._rule != "standard":
@@ -140,6 +142,7 @@ class _Estimates:
 
         self._coef = iterate.coef[request.columns].astype(np.float64)
         self.stderr, self._units = np.empty(size), np.full(size, np.inf)
+        self._variances = np.empty((2, size))  # equal rows, unless the rule is "larger"
         self._confounded = np.zeros(size, dtype=bool)
 
     def fill(self, batch: slice) -> Correction:
@@ -150,9 +153,11 @@ class _Estimates:
         if found.scores is not None:
             model, sandwich, self._units[batch] = self._noise.levels(found.scores)
         levels = {"standard": self._risk, "sandwich": sandwich}
-        level = levels.get(self._rule, np.maximum(model, sandwich))
-        variances = found.variance_factors * level / self._n + found.extra_variances
-        self.stderr[batch] = np.sqrt(np.where(found.identified, variances, np.inf))
+        for row, level in zip(self._variances, (model, sandwich), strict=True):
+            row[batch] = found.variance_factors * levels.get(self._rule, level) / self._n
+            row[batch] += found.extra_variances
+        larger = self._variances[:, batch].max(axis=0)
+        self.stderr[batch] = np.sqrt(np.where(found.identified, larger, np.inf))
         self._coef[batch] += found.shifts * found.identified
         self._confounded[batch] = found.confounded
         return found
@@ -172,6 +177,7 @@ class _Estimates:
             pack_block(
                 wanted[some],
                 self._method.covariance_factors(iterate, some) * (self._risk / self._n),
+                self._variances[:, some],
             )
             for some in _joint_sets(self._method, wanted, identified)
         )

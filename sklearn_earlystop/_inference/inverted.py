@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data import CentredFeatures, Features
+from .._data import CentredFeatures, Features, Sample
 from .._utils.noise import fixed_words
 from .._utils.typing import Array
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
@@ -13,6 +13,9 @@ from .collinearity import generalised_inverse
 from .correlation import Correlation
 
 _FULL_LEVERAGE = 1 - 1e-8
+# With 20 groups and 20 columns, the unbiased power 1/2 covers 93%, and the jackknife's 1
+# covers 98%.
+_GROUP_POWER = 0.75
 # A fragile estimate needs a row of leverage 0.2, which these probes miss once in 1,000.
 _PROBES, _SMALL_LEVERAGE = 16, 0.05
 
@@ -72,6 +75,27 @@ class LeastSquares(_Inverted):
                 "ji,ji->i", self._scores(columns), features.take_columns(columns)
             )
         return totals / features.n
+
+    def lost_group_noise(self, iterate: Iterate, sample: Sample) -> Array:
+        """Return the shifts that restore the variance of each group's mean residual.
+
+        Columns that vary between groups absorb far more of the noise that a group shares
+        than the leverages of its rows say.
+        """
+        features, roots = self._features, self._features.rows.root_weights
+        sizes, totals = sample.unit_sums(np.array([roots**2, roots * iterate.residual]))
+        leverages = features.fit_intercept * sizes**2
+        for batch in features.batches(features.p):
+            columns = np.arange(batch.start, batch.stop)
+            both = self._scores(columns), features.take_columns(columns)
+            leverages += np.einsum("jg,jg->g", *(sample.unit_sums(v * roots) for v in both))
+        leverages /= features.n * sizes
+        # What `noise` has restored already, and the scale of `starting_point`, come off.
+        own = sample.unit_sums((roots**2 * self._leverages)[None])[0] / sizes
+        gains = (1 - np.minimum(leverages, _FULL_LEVERAGE)) ** -_GROUP_POWER
+        gains = np.maximum(gains - 1 / (1 - np.minimum(own, _FULL_LEVERAGE)), 0)
+        gains *= (leverages < _FULL_LEVERAGE) * np.sqrt(self.dof / features.n)
+        return (gains * totals / sizes)[sample.units] * roots
 
     def noise(self, iterate: Iterate, *, grouped: bool) -> Array:
         """Return HC2 residuals; or HC3 in groups, whose noise the fit absorbs further."""

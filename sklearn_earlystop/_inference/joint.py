@@ -8,31 +8,32 @@ from scipy import stats
 
 from .._utils.typing import Array
 
-# Some columns, and the upper triangle of their estimates' covariance under equal noise.
-Block: TypeAlias = tuple[Array, Array]
+# Some columns; the upper triangle of their estimates' covariance under equal noise; and
+# their variances, as a row for each of the rules that the standard errors are the most of.
+Block: TypeAlias = tuple[Array, Array, Array]
 
 _RANK_TOLERANCE = 1e-12
 
 
-def pack_block(columns: Array, covariance: Array) -> Block:
+def pack_block(columns: Array, covariance: Array, variances: Array) -> Block:
     """Return a covariance in the form in which results keep it."""
-    return columns, covariance[np.triu_indices(len(columns))]
+    return columns, covariance[np.triu_indices(len(columns))], variances
 
 
-def unpack_block(block: Block, columns: Array) -> Array:
-    """Return the covariance of some of a block's columns."""
-    members, triangle = block
+def unpack_block(block: Block, columns: Array) -> tuple[Array, Array]:
+    """Return the covariance and the variances of some of a block's columns."""
+    members, triangle, variances = block
     covariance = np.empty((len(members), len(members)))
     upper = np.triu_indices(len(members))
     covariance[upper] = covariance.T[upper] = triangle
     places = (columns[:, None] == members).argmax(axis=1)
-    return covariance[np.ix_(places, places)]
+    return covariance[np.ix_(places, places)], variances[:, places]
 
 
-def wald_pvalue(coef: Array, stderr: Array, covariance: Array, dofs: Array) -> float:
+def wald_pvalue(coef: Array, covariance: Array, variances: Array, dofs: Array) -> float:
     """Test that all of `coef` is zero, given its `covariance` under equal noise.
 
-    Where `stderr` says that the variances are larger, the statistic is scaled down by
+    Where the `variances` are larger, the statistic is scaled down by
     their mean ratio, as in Rao and Scott's correction. The degrees of freedom are
     Satterthwaite's, for the worst case that all of the excess lies in one direction.
     """
@@ -41,7 +42,7 @@ def wald_pvalue(coef: Array, stderr: Array, covariance: Array, dofs: Array) -> f
         return float(not coef.any())
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     kept = values > _RANK_TOLERANCE * values[-1]
-    rank, ratio = int(kept.sum()), float(np.mean((stderr / scale) ** 2))
+    rank, ratio = int(kept.sum()), float(np.mean(variances / scale**2, axis=1).max())
     statistic = np.sum(((coef / scale) @ vectors[:, kept]) ** 2 / values[kept])
     statistic /= rank * ratio
     ratio = max(ratio, 1.0)

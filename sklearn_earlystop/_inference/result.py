@@ -180,10 +180,8 @@ class InferenceResult:
             inside = np.isin(self.features[positions], block[0])
             if inside.sum() > 1:
                 some, positions = positions[inside], positions[~inside]
-                covariance = unpack_block(block, self.features[some])
-                pvalues.append(
-                    wald_pvalue(self.coef[some], self.stderr[some], covariance, dofs[some])
-                )
+                spreads = unpack_block(block, self.features[some])
+                pvalues.append(wald_pvalue(self.coef[some], *spreads, dofs[some]))
         return simes_pvalue([*pvalues, *self.pvalues[positions]])
 
     def _positions(self, features: Any) -> Array:
