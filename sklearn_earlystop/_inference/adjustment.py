@@ -19,8 +19,9 @@ _LARGEST, _ROWS_PER_LARGEST = 20, 10
 _THOROUGH_LARGEST, _ROWS_PER_THOROUGH = 100, 8
 # So many columns can be adjusted thoroughly, which makes their intervals a fifth longer.
 FEW_COLUMNS = 10
-# An independent column reaches this z-score about once in 50 times.
-_DIFFUSE = 2.0
+# A treatment with 10 to 40 confounders mostly has a z-score over this, and other columns
+# about once in 500 times.
+_DIFFUSE = 3.2
 # The work grows as the fourth power of a code's size.
 _MAX_LEVELS = 200
 # Without a Gram matrix, about this many columns are tried as hubs.
@@ -64,6 +65,9 @@ def _most_diffuse(found: Neighbours, strengths: Array, p: int) -> Array:
     """Return a few columns that depend weakly on more others than chance explains."""
     weak = np.minimum(strengths, 2 * _PRICE).sum(axis=1) * np.log(p)
     zscores = (weak + p * (found.crowding - 1)) / np.sqrt(2 * p)
+    # Where all columns are related, what counts is to stand out among them.
+    low, middle, high = np.percentile(zscores, [16, 50, 84])
+    zscores = (zscores - max(middle, 0)) / max((high - low) / 2, 1)
     zscores[found.left <= TOLERANCE] = 0.0
     most = np.argsort(-zscores)[:FEW_COLUMNS]
     return found.columns[most[zscores[most] > _DIFFUSE]]
