@@ -55,10 +55,10 @@ class Store(ABC):
     def _used_columns(self, rows: Array) -> Array:
         return np.flatnonzero(self.sweep(kernels.count_entries, [self._mask(rows)])[1])
 
-    def sample_rows(self, rows: Array) -> tuple[Array, Array]:
+    def sample_rows(self, rows: Array) -> tuple[Array, Array | slice]:
         """Return some rows on at most a few thousand columns, and those columns."""
-        columns = np.arange(self.shape[1])
-        if len(columns) > _SAMPLED_COLUMNS:
+        columns: Any = slice(None)
+        if self.shape[1] > _SAMPLED_COLUMNS:
             columns = self._used_columns(rows)
             columns = columns[:: 1 + len(columns) // _SAMPLED_COLUMNS]
         return self.take_rows(rows, columns).astype(np.float64, copy=False), columns

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # Any machine has room for this, so small fits read no files.
-_TRIFLE = 2**20
+_TRIFLE = 2**24
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -13,6 +13,8 @@ from ..._utils.typing import Array
 from .active_rows import ActiveBlock, ActiveColumns, ActiveRows
 from .coordinates import RowCoordinates, SpanCoordinates
 
+# A smaller X stays in the cache, so that residuals by row cost little.
+_CACHED_ENTRIES = 2**18
 _TALL_ROWS, _TALL_RATIO = 8192, 8
 # One vector makes the full product so cheap that only a small active set beats it.
 _ONE_VECTOR_SHARE = 0.4
@@ -134,6 +136,6 @@ def choose_products(
     pays = p * p <= (3 if many_directions else tall) * features.n_stored
     if p > MAX_GRAM_FEATURES or not pays:
         return OnePassProducts(objective, dtype)
-    if (features.is_large or n > _TALL_ROWS) and not features.precentred:
+    if (n * p >= _CACHED_ENTRIES or n > _TALL_ROWS) and not features.precentred:
         return SpanProducts(objective, dtype)
     return GramProducts(objective, dtype)
