@@ -38,6 +38,10 @@ def _moments(store: Store, weights: Array) -> tuple[Array, Array]:
         raise ValueError(
             f"X has values too large to square in {store.dtype}; rescale its columns."
         )
+    if sums[1].any() and sums[2].max() < weights.sum() * np.finfo(store.dtype).tiny:
+        raise ValueError(
+            f"X has values too small to square in {store.dtype}; rescale its columns."
+        )
     return row_norms, sums / weights.sum()
 
 

@@ -20,6 +20,8 @@ _GAP, _FAR = 3, 0.05
 _TOLERANCE, _AGREEMENT = 0.5, 0.75
 # The rows whose hat matrix is formed. Its 8,128 pairs give a kurtosis to about 0.1.
 _HAT_ROWS = 128
+# An eigenvalue of this many times the median is a factor; noise gives at most 6.
+_FACTOR = 20
 
 
 class Twins(NamedTuple):
@@ -39,6 +41,7 @@ class HatShape(NamedTuple):
     kurtosis_of_columns: float = 0.0  # what independent columns with these tails give
     # Apart from those: a column's typical variance once strong factors are taken out.
     bulk_variance: float = 0.0
+    n_factors: int = 0
 
 
 def scattered(n: int, count: int) -> Array:
@@ -121,7 +124,7 @@ def measure_hat_shape(features: Any) -> HatShape:
     if not keep.any():
         return HatShape()
     eigenvalues, vectors = eigenvalues[keep], vectors[:, keep]
-    bulk_share = eigenvalues[len(eigenvalues) // 4] / eigenvalues.mean()
+    bulk = eigenvalues[len(eigenvalues) // 4]
     hat = (vectors * (eigenvalues / (eigenvalues + np.median(eigenvalues)))) @ vectors.T
     leverages, pairs = hat.diagonal(), hat[np.triu_indices(len(hat), 1)]
     pairs = (pairs - pairs.mean()) ** 2
@@ -134,5 +137,6 @@ def measure_hat_shape(features: Any) -> HatShape:
         float(leverages.var() / (1 - leverages.mean()) ** 2),
         float(np.mean(pairs**2) / (pairs.mean() ** 2 or 1.0) - 3),
         float((fourth @ fourth - 3 * second**2 @ second**2) / (second @ second) ** 2),
-        float(bulk_share * features.variances[features.varies].mean()),
+        float(bulk / eigenvalues.mean() * features.variances[features.varies].mean()),
+        int(np.count_nonzero(eigenvalues > _FACTOR * np.median(eigenvalues))),
     )

@@ -56,9 +56,11 @@ def hidden_signals(
     """Do the work of `may_hide_signal`, for one target or for arrays of them."""
     (risk, training_risk, best_risk), n = map(np.asarray, risks), features.n
     least_loss, p = least_squares or (0.0, int(np.count_nonzero(features.varies)))
-    hidden = ~is_overfitted(risk, training_risk, p / n)
-    if hidden.any():
-        hidden &= reached > features.hat_shape.bulk_variance
+    shape = features.hat_shape
+    # Fitting the factors alone opens some gap, and that is no sign of progress.
+    share = shape.n_factors / n
+    hidden = ~is_overfitted(risk * (1 - share) ** 2, training_risk, max(p / n - share, 0))
+    hidden &= reached > shape.bulk_variance
     if least_squares is not None:
         inflation = n / max(features.dimension - p, 1)
         # Least squares' risk is that of generalised cross-validation, or more: under

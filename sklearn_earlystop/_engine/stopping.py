@@ -91,7 +91,7 @@ class StoppingRule:
     def out_of_patience(self, run: Progress, last_gain: int) -> bool:
         """Tell whether the risk has levelled off, and not on a plateau."""
         return self.has_levelled_off(run, last_gain) and not (
-            self.n_iter_no_change == "auto" and self._may_be_on_a_plateau(run)
+            self.n_iter_no_change == "auto" and self.may_be_on_a_plateau(run)
         )
 
     def has_levelled_off(self, run: Progress, last_gain: Any) -> Any:
@@ -107,7 +107,8 @@ class StoppingRule:
         waited = run.t >= 2 * last_gain + _GRACE
         return waited & (run.prospect >= (1 - _NEGLIGIBLE) * run.best_risk)
 
-    def _may_be_on_a_plateau(self, run: Progress) -> bool:
+    def may_be_on_a_plateau(self, run: Progress) -> bool:
+        """Tell whether the run may still be short of signal that it can reach."""
         if self.guard is None or run.gradient is None:
             return False
         objective, loss = self.guard.objective, run.training_risks[-1]
@@ -139,6 +140,10 @@ class Race:
     rule: StoppingRule
     rival: float = math.inf  # the risk to beat
     head_start: int = 0  # the updates that the rival took to come near that
+    # A run that is no further behind may share a plateau with the rival. It is given so
+    # many updates to leave that.
+    margin: float = 0.0
+    plateau_length: float = math.inf
 
     @property
     def max_iter(self) -> int:
@@ -153,12 +158,14 @@ class Race:
             nonlocal last_gain
             if run.risks[-1] < (1 - _NEGLIGIBLE) * run.risks[last_gain]:
                 last_gain = run.t
-            return is_at_rest(run) or (
-                run.t >= self.head_start
-                and (
-                    min(run.prospect, run.best_risk) > self.rival
-                    or rule.out_of_patience(run, last_gain)
-                )
+            if is_at_rest(run):
+                return True
+            if run.t < self.head_start:
+                return False
+            behind = min(run.prospect, run.best_risk) - self.rival
+            return bool(behind > self.margin) or (
+                (behind > 0 or rule.has_levelled_off(run, last_gain))
+                and (run.t >= self.plateau_length or not rule.may_be_on_a_plateau(run))
             )
 
         return is_done

@@ -18,6 +18,8 @@ from ..penalties import L1
 # charges it that ratio for the same effect. The first ratio draws a warning by itself;
 # the second, if such columns could still explain this share of the error.
 _HOPELESS_RATIO, _HARMFUL_RATIO, _UNEXPLAINED = 50, 3, 0.1
+# With this many columns for each row, the large ones overfit while the small catch up.
+_MANY_COLUMNS, _WIDE_RATIO = 0.1, 20
 # Below this ratio of standard deviations, standardising would not speed up a run.
 _EVEN_RATIO = 2
 # A concave penalty that cuts the step to less than this share of 1 / L stalls the run.
@@ -57,7 +59,8 @@ def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array
     ratios = spreads.max() / np.where(features.varies, sizes, np.inf)
     small = np.flatnonzero(ratios > _HARMFUL_RATIO)
     penalty = getattr(recursion, "penalty", None)
-    if ratios.max() > _HOPELESS_RATIO or (
+    wide = features.p > _MANY_COLUMNS * features.n
+    if ratios.max() > (_WIDE_RATIO if wide else _HOPELESS_RATIO) or (
         len(small) and _is_left_unfitted(objective, predictor, small)
     ):
         warn(

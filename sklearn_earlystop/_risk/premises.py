@@ -55,7 +55,7 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
 
 def _related_rows(objective: Objective) -> list[str]:
     """Look for mixtures, clusters and families, which even row norms do not rule out."""
-    spread, kurtosis, of_columns, _ = objective.features.hat_shape
+    spread, kurtosis, of_columns, *_ = objective.features.hat_shape
     if leaking_twins(objective):
         return ["many rows are near copies of others"]
     if kurtosis > _KURTOSIS + _TAIL_FACTOR * max(of_columns, 0.0):

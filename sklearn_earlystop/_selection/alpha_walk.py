@@ -22,9 +22,11 @@ _FIRST_TURN, _FIRST_PLATEAU = 6, 12
 _FLAT, _TURN = 0.1, 0.5
 # The walk also ends after this many half steps without a gain.
 _PATIENCE = 4
+# A risk below this share of y's variance is rounding error.
+_EXACT = 1e-16
 
 # Small alphas differ little, since stopping does the shrinking, so the steps are longer.
-_CLIMB = (_LOW_POSITION, 14, 10, 8, 6, 4, 2)
+_CLIMB, _LONG_STEP = (14, 10, 8, 6, 4, 2), 4
 # A run has crossed any plateau once its risk is within this factor of its least.
 _NEAR = 1.1
 # On smaller data a search takes a moment, and its candidates are exactly the lone fits.
@@ -33,6 +35,24 @@ _THRIFTY_ENTRIES = 10_000
 # They also train on 4% fewer rows, which few units cannot spare. Nor can data with about
 # as many columns as rows, where the error falls steeply with each row that is added.
 _THRIFTY_FOLDS, _FEW_UNITS, _STEEP_COLUMNS_PER_ROW = 7, 100, (1 / 3, 2)
+
+
+class _Trial(NamedTuple):
+    """What a walk needs of a run."""
+
+    risk: float = math.inf
+    noise: float = 0.0  # the scale on which risks of neighbouring alphas are compared
+    time_to_near: int = 0
+    time_to_end: int = 0  # or to near, if max_iter ended it
+
+    @classmethod
+    def of(cls, outcome: Outcome | None) -> "_Trial":
+        if outcome is None:
+            return cls()
+        risks = outcome.path.risks
+        near = int(np.argmax(risks <= _NEAR * risks.min()))
+        end = near if outcome.path.ending == "max_iter" else len(risks) - 1
+        return cls(float(risks.min()), outcome.path.best_error, near, end)
 
 
 @dataclass(frozen=True)
@@ -50,9 +70,8 @@ class Step:
 class _ThriftyStep(Step):
     """A candidate with cheaper refits, which ends once it cannot beat a rival."""
 
-    rival: float
-    head_start: int
-    guarded: bool  # whether it has to cross plateaus
+    rival: _Trial
+    plateau_length: float
 
     def adapt(self, prepared: PreparedFit) -> PreparedFit:
         job, objective = prepared.runner, prepared.objective
@@ -70,30 +89,14 @@ class _ThriftyStep(Step):
             and not low < objective.p / objective.n < high
         ):
             plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
-        rule = job.rule if self.guarded else replace(job.rule, guard=None)
-        race = Race(rule, self.rival, self.head_start)
+        risk, noise, time_to_near, _ = self.rival
+        race = Race(job.rule, risk, time_to_near, _TURN * noise, self.plateau_length)
         return replace(prepared, runner=replace(job, plan=plan.drawn(objective), rule=race))
 
 
 # Each item lists the step to evaluate, then those likely to follow, which idle workers
 # may start on. Send back the first one's outcome, or None if it failed.
 Walk: TypeAlias = Generator[list[Step], Outcome | None, None]
-
-
-class _Trial(NamedTuple):
-    """What a walk needs of a run."""
-
-    risk: float = math.inf
-    noise: float = 0.0  # the scale on which risks of neighbouring alphas are compared
-    time_to_near: int = 0
-
-    @classmethod
-    def of(cls, outcome: Outcome | None) -> "_Trial":
-        if outcome is None:
-            return cls()
-        risks = outcome.path.risks
-        near = int(np.argmax(risks <= _NEAR * risks.min()))
-        return cls(float(risks.min()), outcome.path.best_error, near)
 
 
 def alpha_at(largest: float, position: int) -> float:
@@ -113,7 +116,7 @@ def walk(prepared: PreparedFit) -> Walk:
         and objective.loss.is_quadratic
         and objective.n * objective.p >= _THRIFTY_ENTRIES
     )
-    return _climb() if thrifty else _descend(objective)
+    return _climb(objective) if thrifty else _descend(objective)
 
 
 def _about_to_turn(risks: dict[int, float], position: int, noise: float) -> bool:
@@ -122,19 +125,45 @@ def _about_to_turn(risks: dict[int, float], position: int, noise: float) -> bool
     return first - second > max(4 * (second - third), 8 * noise) and second > third
 
 
-def _may_gain_lower_down(
-    objective: Objective, outcome: Outcome | None, best: float
-) -> bool:
-    """Tell whether the penalty may still hold back signal, whatever the risk has done."""
-    if outcome is None:
-        return False
-    path = outcome.path
-    # Noise alone pulls a column of variance v by up to sqrt(2 log p * v * noise / n). So
-    # a penalty that holds back no more than that has admitted every clear effect.
+def _variance_admitted(objective: Objective, pull: float, best: float) -> float:
+    """Return the variance of a column that noise alone could pull so hard.
+
+    A penalty that resists no more has let in every clear effect of columns so large.
+    """
     noise = best if objective.loss.is_quadratic else objective.target_variance
     chance = math.sqrt(2 * math.log(objective.p + 1) * noise / objective.n)
-    admitted = (path.steepest / chance) ** 2 if chance else 0.0
-    reached = max(admitted, variance_reached(objective, outcome.recursion, len(path.risks)))
+    return (pull / chance) ** 2 if chance else 0.0
+
+
+def _threshold_at(objective: Objective, position: int) -> float:
+    """Return the pull that a coefficient needs to leave zero."""
+    return alpha_at(float(np.abs(objective.gradient_at_zero).max()), position)
+
+
+def _is_above_the_noise(objective: Objective, position: int, best: float) -> bool:
+    """Tell whether alpha still shuts out clear effects, as beside a dominant one."""
+    features = objective.features
+    admitted = _variance_admitted(objective, _threshold_at(objective, position), best)
+    return bool(
+        position < _LAST_POSITION
+        and best > _EXACT * objective.target_variance
+        and admitted > features.variances[features.varies].mean()
+    )
+
+
+def _may_gain_lower_down(
+    objective: Objective, position: int, outcome: Outcome | None, best: float
+) -> bool:
+    """Tell whether the penalty may hold back signal that lies off the strong factors."""
+    # What max_iter kept this run from reaching, it keeps from those at lower alphas too.
+    if outcome is None or outcome.path.ending == "max_iter":
+        return False
+    path = outcome.path
+    pull = max(path.steepest, _threshold_at(objective, position))
+    reached = max(
+        _variance_admitted(objective, pull, best),
+        variance_reached(objective, outcome.recursion, len(path.risks)),
+    )
     return may_hide_signal(
         objective, path.risks[-1], path.training_risks[-1], best, reached
     )
@@ -147,7 +176,7 @@ def _descend(objective: Objective) -> Walk:
     flat = 0.0
     while True:
         outcome = yield [Step(x) for x in range(position, _LAST_POSITION + 1, 2)]
-        risk, noise, _ = _Trial.of(outcome)
+        risk, noise, *_ = _Trial.of(outcome)
         best = min(risks.values(), default=math.inf)
         risks[position] = risk
         if risk < best:
@@ -156,13 +185,15 @@ def _descend(objective: Objective) -> Walk:
             last_gain = position
         turned = position >= _FIRST_TURN and risk > best + _TURN * noise
         level = position >= _FIRST_PLATEAU and position - last_gain >= _PATIENCE
-        if (
-            position == _LAST_POSITION
-            or (position >= _LOW_POSITION and not risk < best - noise)
-            or (
-                (turned or level)
-                and not _may_gain_lower_down(objective, outcome, min(best, risk))
+        least = min(best, risk)
+        if position >= _LOW_POSITION:
+            ends = position >= _LAST_POSITION or not risk < best - noise
+        else:
+            ends = (turned or level) and not _may_gain_lower_down(
+                objective, position, outcome, least
             )
+        if ends and (
+            outcome is None or not _is_above_the_noise(objective, position, least)
         ):
             break
         # Small alphas cost the most, so the walk avoids going far past the minimum.
@@ -175,7 +206,7 @@ def _descend(objective: Objective) -> Walk:
             yield [Step(x) for x in beside[index:]]
 
 
-def _climb() -> Walk:
+def _climb(objective: Objective) -> Walk:
     """Walk alpha upwards until the risk has turned up, then close in on the best.
 
     Under refits a small alpha costs no more than a large one. Its run shows how long any
@@ -184,14 +215,19 @@ def _climb() -> Walk:
     trials: dict[int, _Trial] = {}
 
     def attempt(position: int) -> Walk:
-        best, lowest = min(trials.values(), default=_Trial()), max(trials, default=0)
-        step = _ThriftyStep(position, best.risk, best.time_to_near, position > lowest)
-        trials[position] = _Trial.of((yield [step]))
+        # Beside a dominant coefficient, the lowest alphas start far behind and win late.
+        rival = min(trials.values()) if position < _LOW_POSITION else _Trial()
+        lowest = max(trials, default=0)
+        length = math.inf if position > lowest else trials[lowest].time_to_end
+        trials[position] = _Trial.of((yield [_ThriftyStep(position, rival, length)]))
 
     def is_worse(position: int, margin: float) -> bool:
         best = min(trials.values())
         return trials[position].risk > best.risk + margin * best.noise
 
+    yield from attempt(lowest := _LOW_POSITION)
+    while _is_above_the_noise(objective, lowest, min(trials.values()).risk):
+        yield from attempt(lowest := lowest + _LONG_STEP)
     for position in _CLIMB:
         yield from attempt(position)
         if is_worse(position, _TURN):
@@ -202,7 +238,7 @@ def _climb() -> Walk:
         neighbours = [x for x in order[max(index - 1, 0) : index + 2] if x != centre]
         if centre == order[-1]:
             further = centre < _LAST_POSITION and is_worse(neighbours[0], 2 * _TURN)
-            untried = [centre + 4] * further
+            untried = [centre + _LONG_STEP] * further
         else:
             peaked = all(is_worse(x, _FLAT) for x in neighbours)
             untried = [
