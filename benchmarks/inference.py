@@ -55,7 +55,7 @@ def inference_losses(quick: bool) -> Table:
             runs = repeat(partial(_other_loss, loss, p), 2 if quick else count)
             last = "refuses" if loss == "logistic" else "new rows in 90% interval"
             row = {"loss": loss, "p": p, "coverage": coverage(runs)}
-            rows.append(row | shares(runs, "flagged", "null rejected", last))
+            rows.append(row | shares(runs, "flagged", "null rejected", "Holm", last))
     return rows
 
 

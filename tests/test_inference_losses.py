@@ -87,6 +87,20 @@ def test_logistic_tests_hold_their_level_but_log_odds_get_no_intervals(known):
     assert "lower" not in result.to_frame()
 
 
+def test_large_effects_of_rare_columns_on_counts_are_reached():
+    errors = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X, coef = 1.0 * (rng.random((300, 60)) < 0.06), np.r_[2.5, 2, -2, np.zeros(57)]
+        y = rng.poisson(np.exp(X @ coef + 1))
+        result = (
+            ProximalRegressor(L1(0.3), loss="poisson", max_iter=10).fit(X, y).inference()
+        )
+        errors.append((result.coef - coef)[:3])
+    # One linear step from zero could not go below -1, and would overshoot the others.
+    assert_allclose(np.mean(errors, axis=0), 0, atol=0.5)
+
+
 def test_separated_classes_get_tests_alone():
     X = problem("logistic", 300, 4)[0]
     result = model_for("logistic").fit(X, X[:, 0] > 0).inference()

@@ -134,7 +134,11 @@ def test_hard_designs_cover_with_few_flags(design, runs, solver):
     found = []
     for seed in range(runs):
         X, coef, noise, options = design(np.random.default_rng(seed))
-        result = solver(standardize=True).fit(X, X @ coef + noise, **options).inference()
+        result = (
+            solver(standardize=True, max_iter=40)
+            .fit(X, X @ coef + noise, **options)
+            .inference()
+        )
         found.append([covers(result, coef), coef != 0, result.flags != ""])
     hits, signal, flagged = np.hstack(found)
     assert hits[signal].mean() > 0.86

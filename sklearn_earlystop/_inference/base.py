@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._data import CentredFeatures
 from .._utils.typing import Array
+from .curved import CurvedLoss
 
 # Arrays with an entry for each of X's are kept between batches up to this size.
 KEPT_ENTRIES = 2**24
@@ -26,6 +27,8 @@ class Iterate:
     residual: Array  # corrected: as if each row had been left out
     # With few columns the iterate is replaced by the unpenalised fit.
     has_few_columns: bool = False
+    # The loss that this problem stands in for, if long corrections should follow it.
+    curved: CurvedLoss | None = None
 
     @cached_property
     def gradient(self) -> Array:

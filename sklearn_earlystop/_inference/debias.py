@@ -148,17 +148,26 @@ class _Estimates:
     def fill(self, batch: slice) -> Correction:
         """Debias a batch of the wanted columns."""
         found = self._method.correction(self._iterate, batch, scored=self._scored)
-        model: Any = self._risk
-        sandwich = self._sandwich[batch]
+        shifts, levels = found.shifts.copy(), np.full((2, len(found.shifts)), self._risk)
+        levels[1] = self._sandwich[batch]
+        gains = np.ones(len(shifts))
         if found.scores is not None:
-            model, sandwich, self._units[batch] = self._noise.levels(found.scores)
-        levels = {"standard": self._risk, "sandwich": sandwich}
-        for row, level in zip(self._variances, (model, sandwich), strict=True):
-            row[batch] = found.variance_factors * levels.get(self._rule, level) / self._n
-            row[batch] += found.extra_variances
+            levels[0], levels[1], self._units[batch] = self._noise.levels(found.scores)
+            if curved := self._iterate.curved:
+                long, shifts_along, ratios, residuals = curved.refine(
+                    found.scores, shifts, found.variance_factors
+                )
+                shifts[long], gains[long] = shifts_along, 1 / ratios
+                levels[1, long] = (
+                    self._noise.sandwich(found.scores[long], residuals) / ratios
+                )
+        if self._rule != "larger":
+            levels[:] = levels[1] if self._rule == "sandwich" else self._risk
+        self._variances[:, batch] = levels * (found.variance_factors * gains / self._n)
+        self._variances[:, batch] += found.extra_variances
         larger = self._variances[:, batch].max(axis=0)
         self.stderr[batch] = np.sqrt(np.where(found.identified, larger, np.inf))
-        self._coef[batch] += found.shifts * found.identified
+        self._coef[batch] += shifts * found.identified
         self._confounded[batch] = found.confounded
         return found
 

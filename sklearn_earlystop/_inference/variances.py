@@ -42,6 +42,11 @@ class Noise:
         """Return each unit's contribution to each estimate."""
         return self._unit_sums(scores * self._values)
 
+    def sandwich(self, scores: Array, values: Array) -> Array:
+        """Return the sandwich's level, given each estimate's own values of the noise."""
+        squares = self._unit_sums(scores * values) ** 2
+        return squares.sum(axis=1) / np.maximum((scores**2).sum(axis=1), _TINY)
+
     def levels(self, scores: Array) -> NoiseLevels:
         """Return the noise as seen by estimates that weigh the rows by `scores`."""
         parts = scores**2
@@ -51,7 +56,7 @@ class Noise:
         if self._adder is None:
             sandwich = parts @ self._values**2
         else:
-            sandwich = (self.terms(scores) ** 2).sum(axis=1) / lengths
+            sandwich = self.sandwich(scores, self._values)
             parts = self._own * self._unit_sums(parts)
             parts += self._shared * self._unit_sums(scores) ** 2 / lengths[:, None]
             model = parts.sum(axis=1)

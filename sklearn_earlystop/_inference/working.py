@@ -13,6 +13,7 @@ from .._losses import Loss
 from .._utils.typing import Array
 from .base import Iterate
 from .collinearity import generalised_inverse
+from .curved import CurvedLoss
 
 # Least squares is exact. Under other losses the unpenalised fit is only close to normal,
 # and its log odds are too large by about p / n.
@@ -64,7 +65,18 @@ def _linearised(
     residual = loss.derivatives(y, eta)[0] / information
     target = eta + residual
     weighed = _centred(features, target), features.rows.weigh(residual)
-    return Iterate(features, coef, *weighed), target
+    curved = None
+    if reweigh and loss.debiases_fully and np.isfinite(loss.max_shift):
+        curved = CurvedLoss(loss, y, eta, information, features.rows)
+    return Iterate(features, coef, *weighed, curved=curved), target
+
+
+def _is_separated(loss: Loss, sample: Sample, eta: Array, n_columns: int) -> bool:
+    if np.isinf(loss.max_curvature):
+        return False
+    loss = loss.rescaled(sample.y, eta[None], sample.weights)
+    curved_rows = sample.weights @ loss.derivatives(sample.y, eta)[1] / loss.max_curvature
+    return bool(curved_rows < _CURVED_ROWS_PER_COLUMN * n_columns)
 
 
 def _unpenalised_fit(
@@ -80,12 +92,9 @@ def _unpenalised_fit(
         step = generalised_inverse(local.gram)[0] @ iterate.gradient
         moves = local.forward(step[None])[0]
         if moves @ moves <= _CONVERGED * np.mean(iterate.residual**2):
-            curvature = loss.rescaled(sample.y, eta[None], sample.weights).derivatives(
-                sample.y, eta
-            )[1]
-            needed = _CURVED_ROWS_PER_COLUMN * features.varies.sum() * loss.max_curvature
-            separated = np.isfinite(needed) and sample.weights @ curvature < needed
-            return None if separated else replace(iterate, has_few_columns=True)
+            if _is_separated(loss, sample, eta, features.varies.sum()):
+                return None
+            return replace(iterate, has_few_columns=True)
         moves = local.rows.unweigh(moves)
         share = min(1.0, _MAX_SHIFTS * loss.max_shift / np.abs(moves).max())
         eta = target - local.rows.unweigh(iterate.residual) + share * moves
