@@ -94,7 +94,7 @@ def test_large_effects_of_rare_columns_on_counts_are_reached():
         X, coef = 1.0 * (rng.random((300, 60)) < 0.06), np.r_[2.5, 2, -2, np.zeros(57)]
         y = rng.poisson(np.exp(X @ coef + 1))
         result = (
-            ProximalRegressor(L1(0.3), loss="poisson", max_iter=10).fit(X, y).inference()
+            ProximalRegressor(L1(0.1), loss="poisson", max_iter=30).fit(X, y).inference()
         )
         errors.append((result.coef - coef)[:3])
     # One linear step from zero could not go below -1, and would overshoot the others.

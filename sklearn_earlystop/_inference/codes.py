@@ -17,8 +17,8 @@ from .correlation import Correlation
 _MIN_COVER = 0.4
 _MAX_CANDIDATES, _RELAXATION_STEPS, _OVERLAP_PENALTIES = 1024, 20, (1.0, 1.2, 2.0)
 # In sparse data most pairs of columns share no row, and every search is long and in
-# vain. Give up after so many pairs have been looked at.
-_VAIN_PAIRS, _PAIRS_PER_SEARCH = 2**22, 2**13
+# vain. Give up after so many pairs have been looked at since the last find.
+_VAIN_PAIRS, _PAIRS_PER_SEARCH = 2**21, 2**12
 # With fewer levels the search does not get lost.
 _MANY_LEVELS = 16
 _ROUNDING = 1e-6
@@ -153,5 +153,5 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
                     break
                 continue
         codes.append(code)
-        open_seeds[code] = False
+        open_seeds[code], vain = False, 0
     return codes

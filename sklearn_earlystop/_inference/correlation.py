@@ -10,6 +10,8 @@ from .collinearity import identified_columns
 
 _MAX_WINDOW = 256
 _WHOLE_SHARE = 0.9
+# A round trip through a sparse entry costs about as much as this many of the Gram matrix.
+_SPARSE_COST = 20
 _TIE = 1e-5
 
 
@@ -31,7 +33,10 @@ class Correlation:
 
     def times(self, vectors: Array) -> Array:
         """Multiply each vector by the matrix."""
-        return self.features.normal(vectors * self.inverse_scale) * self.inverse_scale
+        features, vectors = self.features, vectors * self.inverse_scale
+        if _SPARSE_COST * features.n_stored < self.p**2 and not features.is_dense:
+            return features.round_trip(vectors)[1] * self.inverse_scale
+        return features.normal(vectors) * self.inverse_scale
 
     def rows(self, columns: Array) -> Array:
         """Return some rows of the matrix."""
