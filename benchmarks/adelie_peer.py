@@ -35,8 +35,13 @@ def _worker() -> Any:
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=ROOT)
 
 
-def fit_adelie(X: Any, y: np.ndarray, family: str = "gaussian") -> AdelieFit:
-    """Fit with as many threads as NumPy has here."""
+def fit_adelie(
+    X: Any, y: np.ndarray, family: str = "gaussian", *, fresh: bool = False
+) -> AdelieFit:
+    """Fit with as many threads as NumPy has here; if `fresh`, in a new process."""
+    if fresh:
+        _worker().communicate()
+        _worker.cache_clear()
     threads = min(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
     y = np.eye(int(y.max()) + 1)[y.astype(int)] if family == "multinomial" else 1.0 * y
     with tempfile.TemporaryDirectory() as folder:

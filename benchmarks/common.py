@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.preprocessing import StandardScaler
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -88,7 +89,12 @@ def real_sets(
         path = REAL_DATA / f"{name}.npz"
         if path.exists():
             with np.load(path) as data:
-                yield name, data["X"].astype(np.float64), data["y"].astype(np.float64)
+                if "X" in data:
+                    X = data["X"]
+                else:
+                    parts = data["data"], data["indices"], data["indptr"]
+                    X = sparse.csr_array(parts, shape=tuple(data["shape"]))
+                yield name, X.astype(np.float64), data["y"].astype(np.float64)
         else:
             print(f"Skipping {name}: set EARLYSTOP_DATA to a folder with {path.name}.")
 

@@ -1,20 +1,21 @@
-"""The tuned regressors that the search is compared with, and how each is measured."""
+"""The tuned regressors that are compared, and how each is measured."""
 
-import subprocess
-import sys
-import tempfile
-import venv
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LassoCV, RidgeCV
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, LQARegressor
+from sklearn_earlystop import (
+    EarlyStoppingCV,
+    EarlyStoppingRegressor,
+    FISTARegressor,
+    LQARegressor,
+)
 
-from .common import CACHE, ROOT, isolated, peak_memory, timed
+from .adelie_peer import fit_adelie
+from .common import isolated, peak_memory, timed
 from .single_fit import RIDGE_ALPHAS
 
 ADELIE, SKGLM = "adelie, 20 alphas", "skglm MCP, 20 alphas"
@@ -30,6 +31,7 @@ def _mcp_search(X: np.ndarray, y: np.ndarray) -> GridSearchCV:
 
 # LassoCV has both cores through BLAS; n_jobs=2 on top of that makes it slower.
 MODELS: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
+    "EarlyStoppingRegressor": lambda X, y: EarlyStoppingRegressor(),
     "FISTA search": lambda X, y: EarlyStoppingCV(FISTARegressor(precision=None)),
     "FISTA search, debiased": lambda X, y: EarlyStoppingCV(FISTARegressor()),
     "LQA search": lambda X, y: EarlyStoppingCV(LQARegressor(precision=None)),
@@ -40,32 +42,11 @@ MODELS: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
 }
 
 
-def _adelie_python() -> Path:
-    folder = CACHE / "adelie"
-    python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    if not (folder / "ready").exists():
-        venv.create(folder, with_pip=True, clear=True)
-        packages = ["adelie", "numpy<2", "psutil", "scikit-learn"]
-        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
-        (folder / "ready").touch()
-    return python
-
-
-def _run_adelie(X: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-    with tempfile.TemporaryDirectory() as folder:
-        data, result = Path(folder, "data.npz"), Path(folder, "result.npz")
-        np.savez(data, X=X, y=y)
-        command = [_adelie_python(), "-m", "benchmarks.adelie_worker", data, result]
-        subprocess.run(command, check=True, cwd=ROOT)
-        with np.load(result) as arrays:
-            return dict(arrays)
-
-
 def fit(name: str, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
     """Return a method's coefficients and seconds."""
     if name == ADELIE:
-        result = _run_adelie(X, y)
-        return result["coef"], float(result["seconds"])
+        result = fit_adelie(X, y)
+        return result.coef, result.seconds
     model, seconds = timed(MODELS[name](X, y).fit, X, y)
     return getattr(model, "best_estimator_", model).coef_, seconds
 
@@ -81,5 +62,5 @@ def _added_bytes(name: str, X: np.ndarray, y: np.ndarray) -> int:
 def added_bytes(name: str, X: np.ndarray, y: np.ndarray) -> int:
     """Return by how much a fit raises the peak memory of a new process."""
     if name == ADELIE:
-        return int(_run_adelie(X, y)["bytes"])
+        return int(fit_adelie(X, y, fresh=True).bytes)
     return isolated(_added_bytes, name, X, y)

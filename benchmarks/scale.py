@@ -1,6 +1,7 @@
 """Large dense, sparse and tall problems. The largest takes 9 GB of memory."""
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -11,7 +12,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from sklearn_earlystop import FISTARegressor, GDRegressor, ISTARegressor
+from sklearn_earlystop import (
+    EarlyStoppingRegressor,
+    FISTARegressor,
+    GDRegressor,
+    ISTARegressor,
+)
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from .common import Table, isolated, main, mean_squared_error, peak_memory, timed
@@ -128,15 +134,40 @@ def scale_sparse(quick: bool) -> Table:
     return [
         isolated(_sparse_fit, make, solver, 10**4 if quick else 10**5)
         for make in (uniform_sparse_problem, sparse_problem)
-        for solver in (GDRegressor, FISTARegressor)
+        for solver in (EarlyStoppingRegressor, GDRegressor, FISTARegressor)
     ]
 
 
+def _self_tuned(n: int, p: int) -> Table:
+    X, y, coef = dense_problem(n, p, np.float32)
+    (model, seconds), peak = peak_memory(timed, EarlyStoppingRegressor().fit, X, y)
+    error = model.coef_ - coef
+    truth = (
+        error @ linalg.matmul_toeplitz(0.5 ** np.arange(p), error) + model.intercept_**2 + 1
+    )
+    return [
+        {
+            "shape": f"{n:,} x {p:,}",
+            "seconds": seconds,
+            "updates": sum(len(path) - 1 for path in model.risk_paths_.values()),
+            "peak / X": peak / X.nbytes,
+            "estimate / truth": model.best_risk_ / truth,
+            "compact / coef_": len(pickle.dumps(model.compact())) / model.coef_.nbytes,
+        }
+    ]
+
+
+def scale_self_tuned(quick: bool) -> Table:
+    return isolated(_self_tuned, *((5000, 8000) if quick else (25_000, 40_000)))
+
+
 def _cost(
-    make: Callable[..., Any], shape: tuple[int, ...], n_iter: int
+    make: Callable[..., Any], shape: tuple[int, ...], n_iter: int | None
 ) -> tuple[float, int]:
     X, y = make(*shape)[:2]
-    model = FISTARegressor(**{**THIRTY, "max_iter": n_iter}, precision=None)
+    model = EarlyStoppingRegressor()
+    if n_iter is not None:
+        model = FISTARegressor(**{**THIRTY, "max_iter": n_iter}, precision=None)
     tracemalloc.start()
     model.fit(X, y)
     peak = tracemalloc.get_traced_memory()[1] + (X.data if sparse.issparse(X) else X).nbytes
@@ -159,6 +190,7 @@ def scale_growth(quick: bool) -> Table:
             30,
         ),
     ]
+    cases += [(*case[:4], None, None) for case in cases if case[4] == case[5]]
     rows = []
     for label, make, small, large, short, long in cases[: 1 if quick else None]:
         first, second = (
@@ -167,9 +199,10 @@ def scale_growth(quick: bool) -> Table:
         )
         rows.append(
             {
+                "model": f"FISTA, {short} to {long} updates" if short else "self-tuned",
                 "data": label,
-                "from": f"{small[0]:,} x {small[1]:,}, {short} its",
-                "to": f"{large[0]:,} x {large[1]:,}, {long} its",
+                "from": f"{small[0]:,} x {small[1]:,}",
+                "to": f"{large[0]:,} x {large[1]:,}",
                 "seconds": second[0],
                 "time ratio": second[0] / first[0],
                 "memory ratio": second[1] / first[1],
@@ -214,4 +247,4 @@ def scale_dask(quick: bool) -> Table:
 
 
 if __name__ == "__main__":
-    main(scale_headline, scale_sparse, scale_growth, scale_dask)
+    main(scale_headline, scale_self_tuned, scale_sparse, scale_growth, scale_dask)

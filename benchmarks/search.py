@@ -1,21 +1,27 @@
-"""EarlyStoppingCV beside LassoCV, RidgeCV, adelie and skglm."""
+"""Tuning in simulation, beside LassoCV, RidgeCV, adelie and skglm."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LassoCV
 
-from sklearn_earlystop import EarlyStoppingCV, FISTARegressor
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from . import peers
-from .common import Table, geometric_mean, main, mean_squared_error, real_sets, split, timed
+from .common import Table, main
+
+SLOW_PEERS = peers.SKGLM, "LassoCV, default"
 
 
 def compare(
-    quick: bool, n_seeds: int, *, memory: bool = False, without: str = "", **design: Any
+    quick: bool,
+    n_seeds: int,
+    *,
+    memory: bool = False,
+    without: Sequence[str] = (),
+    **design: Any,
 ) -> Table:
-    names = [name for name in (*peers.MODELS, peers.ADELIE) if name != without]
+    names = [name for name in (*peers.MODELS, peers.ADELIE) if name not in without]
     if quick:
         n_seeds, design = 1, {**design, "n_samples": 600, "n_features": 200}
     warm_up = make_correlated_regression(600, n_features=100, random_state=0)[:2]
@@ -47,55 +53,23 @@ def search_scattered(quick: bool) -> Table:
 
 
 def search_correlated(quick: bool) -> Table:
-    return compare(quick, 3, rho=0.9)
+    return compare(quick, 8, without=SLOW_PEERS, rho=0.9, snr=100)
+
+
+def search_wide(quick: bool) -> Table:
+    return compare(
+        quick, 16, without=SLOW_PEERS, n_samples=400, n_features=4000, n_informative=40
+    )
 
 
 def search_dense(quick: bool) -> Table:
-    return compare(quick, 3, n_informative=100 if quick else 750, support="random")
+    return compare(
+        quick, 3, without=SLOW_PEERS, n_informative=100 if quick else 750, support="random"
+    )
 
 
 def search_large(quick: bool) -> Table:
-    return compare(quick, 1, without=peers.SKGLM, n_samples=4000, n_features=5000)
-
-
-def search_real_data(quick: bool) -> Table:
-    rows = []
-    for name, *data in real_sets():
-        errors, honesty, seconds = [], [], []
-        for seed in range(1 if quick else 10):
-            X, y, *test = split(name, *data, seed)
-            # Default LassoCV is slow on we8there. It is timed on one split, and the
-            # others keep its grid but leave out the smallest alphas, which never win.
-            shortened = name == "we8there" and (quick or seed > 0)
-            lasso = LassoCV(alphas=34, eps=0.1) if shortened else LassoCV()
-            ours = EarlyStoppingCV(FISTARegressor(precision=None))
-            spent = [
-                timed(model.fit, X, y)[1] for model in (lasso, ours, EarlyStoppingCV())
-            ]
-            if shortened and lasso.alpha_ == lasso.alphas_[-1]:
-                lasso = LassoCV().fit(X, y)
-            if quick or not shortened:
-                seconds.append(spent)
-            error = mean_squared_error(ours, *test)
-            errors.append(error / mean_squared_error(lasso, *test))
-            honesty.append(ours.best_risk_ / error)
-        theirs, plain, debiased = np.median(seconds, axis=0)
-        rows.append(
-            {
-                "data": name,
-                "test MSE / LassoCV's": geometric_mean(errors),
-                "speed-up": theirs / plain,
-                "speed-up, debiased": theirs / debiased,
-                "seconds": plain,
-                "estimate / test": np.median(honesty),
-            }
-        )
-    if rows:
-        means = {
-            key: geometric_mean([row[key] for row in rows]) for key in list(rows[0])[1:4]
-        }
-        rows.append({"data": "geometric mean", **means})
-    return rows
+    return compare(quick, 1, without=SLOW_PEERS, n_samples=4000, n_features=5000)
 
 
 if __name__ == "__main__":
@@ -103,7 +77,7 @@ if __name__ == "__main__":
         search_paper,
         search_scattered,
         search_correlated,
+        search_wide,
         search_dense,
         search_large,
-        search_real_data,
     )

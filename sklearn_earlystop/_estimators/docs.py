@@ -89,10 +89,10 @@ coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
     The iterate at ``best_iter_``. With two classes, it has one row.
 intercept_ : ndarray of shape (1,) or (n_classes,)
     Its intercepts.
-coef_path_ : ndarray of shape (n_iter + 1, len(coef_), n_features)
-    The iterates. A mostly zero path of over 512 MiB is a sparse CSR array, with
-    each iterate flattened into a row.
-intercept_path_ : ndarray of shape (n_iter + 1, len(intercept_))
+coef_path_ : ndarray of shape (n_iter + 1, n_rows, n_features)
+    The iterates, each like ``coef_``. A mostly zero path of over 512 MiB is a sparse
+    CSR array, with each iterate flattened into a row.
+intercept_path_ : ndarray of shape (n_iter + 1, n_rows)
     Their intercepts.
 corrected_predictions_ : ndarray of shape (n_samples, n_classes)
     The best iterate's probabilities for each training row, as if it had been left
@@ -155,7 +155,8 @@ max_iter : int, default=2000
     The most updates in each run. Warns if that ends one.
 risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
     The paper's one-fit estimate, with exact or randomised traces; or leave-one-out or
-    k-fold refits.
+    k-fold refits. ``"auto"`` takes the first for squared loss on very tall data, where
+    it is the faster, and k-fold refits elsewhere.
 random_state : int, Generator, RandomState or None, default=0
     Draws the folds or the probes.
 verbose : int, default=0

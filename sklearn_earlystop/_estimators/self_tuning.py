@@ -33,8 +33,18 @@ from .training_data import TrainingData
 
 # With the full fit, eight rows: one SIMD register. Eleven cost 1.8 times as much.
 _N_FOLDS = 7
+# On data this tall, the paper's estimate runs on the Gram matrix, in half the time of the
+# refits and with as good a model. Elsewhere it takes two to four times as long as they do.
+_TALL_ROWS, _TALL_RATIO = 20_000, 100
 # So few units are each left out in turn, so that no luck of the draw decides.
 _FEW_UNITS = 15
+
+
+def _is_tall(objective: Objective) -> bool:
+    rows = objective.n / np.mean(objective.sample.weights**2)
+    return objective.loss.is_quadratic and rows >= max(
+        _TALL_ROWS, _TALL_RATIO * objective.p
+    )
 
 
 class SelfTuningMixin:
@@ -104,7 +114,9 @@ class SelfTuningMixin:
     ) -> RiskPlan:
         objective, sample = entries.objective, entries.objective.sample
         recursion = self.make_recursion(entries.problem)
-        method = "kfold" if self.risk_method == "auto" else self.risk_method
+        method = self.risk_method
+        if method == "auto" and not (self.cv is None and _is_tall(objective)):
+            method = "kfold"
         plan = plan_risk(
             objective, recursion, method=method, n_probes="auto", memory_size=0, seed=seed
         )
@@ -116,9 +128,8 @@ class SelfTuningMixin:
                     f"cv={n_folds} is more than the {sample.n_units} distinct rows or "
                     "groups of positive weight. Use fewer folds, or cv=None."
                 )
-        plan = replace(
-            plan, n_folds=n_folds, single=entries.problem.single and method in REFIT_METHODS
-        )
+        single = entries.problem.single and plan.method in REFIT_METHODS
+        plan = replace(plan, n_folds=n_folds, single=single)
         require_room(objective, recursion, plan, self.max_iter)
         if splits:
             plan = replace(plan, folds=Folds.from_splits(splits, sample))

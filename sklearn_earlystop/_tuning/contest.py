@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine import Job, Monitor, Outcome, Path, StoppingRule, trace_path
-from .._risk import RiskPlan, standard_errors
+from .._risk import REFIT_METHODS, RiskPlan, standard_errors
 from .entries import EXACT_RIDGE, FEW_UNITS, RUNS, Entries
 from .hidden_signal import HiddenSignal, find_hidden_signal
 from .patience import Patience
@@ -59,8 +59,13 @@ class Contest:
     def run(self, monitor: Monitor | None = None) -> Outcome:
         """Return the winner, with the risks of all."""
         winner = _Round(self, monitor).hold()
-        if winner.plan.single and _is_exact(winner):
-            return replace(self, plan=replace(self.plan, single=False)).run(monitor)
+        # Neither single precision nor a Gram matrix has the digits for an exact fit.
+        by_gram = self.plan.automatic and self.plan.method not in REFIT_METHODS
+        if _is_exact(winner) and (self.plan.single or by_gram):
+            plan = replace(
+                self.plan, method="kfold" if by_gram else self.plan.method, single=False
+            )
+            return replace(self, plan=plan.drawn(self.entries.objective)).run(monitor)
         return winner
 
 

@@ -1,0 +1,180 @@
+"""The self-tuning estimators and the search on real data, beside their peers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, softmax
+from sklearn.linear_model import LassoCV, LogisticRegressionCV, RidgeCV, lasso_path
+from sklearn.metrics import log_loss
+from sklearn.model_selection import train_test_split
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_earlystop import (
+    EarlyStoppingClassifier,
+    EarlyStoppingCV,
+    EarlyStoppingRegressor,
+    FISTARegressor,
+)
+
+from .adelie_peer import fit_adelie
+from .common import Table, geometric_mean, main, mean_squared_error, real_sets, timed
+from .single_fit import RIDGE_ALPHAS
+
+REGRESSION = (
+    *("riboflavin", "gasoline", "tecator", "aquatic", "soil", "hiv"),
+    *("crime", "ames", "melting", "we8there", "mice"),
+)
+CLASSIFICATION = ("musk", "prostate", "khan", "movies", "grants")
+# The scikit-learn peers; LassoCV has adelie's grid, as its default takes minutes on mice.
+PEERS: dict[str, Callable[[], Any]] = {
+    "LassoCV": lambda: LassoCV(alphas=20, eps=1e-2),
+    "RidgeCV": lambda: RidgeCV(alphas=RIDGE_ALPHAS),
+    "LogisticRegressionCV": lambda: LogisticRegressionCV(scoring="neg_log_loss"),
+}
+
+
+def splits(name: str, quick: bool, *, scaled: bool = True) -> Iterator[list[Any]]:
+    """Yield X, X_test, y and y_test, with a quarter of the rows held out."""
+    for _, X, y in real_sets([name]):
+        for seed in range(1 if quick else 5):
+            classes = y if name in CLASSIFICATION else None
+            parts = train_test_split(X, y, random_state=seed, stratify=classes)
+            if scaled:
+                scaler = StandardScaler(with_mean=not sparse.issparse(X)).fit(parts[0])
+                parts[:2] = map(scaler.transform, parts[:2])
+            yield parts
+
+
+def measure(model: Any, name: str, quick: bool, *, scaled: bool) -> np.ndarray:
+    """Return the seconds, test error, estimated risk and size on each split."""
+    found = []
+    for X, X_test, y, y_test in splits(name, quick, scaled=scaled):
+        seconds = timed(model.fit, X, y)[1]
+        if name in CLASSIFICATION:
+            error = log_loss(y_test, model.predict_proba(X_test), labels=model.classes_)
+        else:
+            error = mean_squared_error(model, X_test, y_test)
+        size = np.atleast_2d(model.coef_).any(axis=0).sum()
+        found.append([seconds, error, getattr(model, "best_risk_", np.nan), size])
+    return np.transpose(found)
+
+
+@cache
+def peer(method: str, name: str, quick: bool) -> tuple[float, float]:
+    """Return a peer's median seconds and mean test error, on standardised columns."""
+    if method != "adelie":
+        seconds, errors = measure(PEERS[method](), name, quick, scaled=True)[:2]
+        return float(np.median(seconds)), float(errors.mean())
+    found = []
+    for X, X_test, y, y_test in splits(name, quick):
+        family = "binomial" if y.max() == 1 else "multinomial"
+        fit = fit_adelie(X, y, family if name in CLASSIFICATION else "gaussian")
+        eta = X_test @ fit.coef + fit.intercept
+        if name in CLASSIFICATION:
+            shares = expit(eta) if eta.ndim == 1 else softmax(eta, axis=1)
+            found.append([fit.seconds, log_loss(y_test, shares, labels=np.unique(y))])
+        else:
+            found.append([fit.seconds, np.mean((eta - y_test) ** 2)])
+    return float(np.median(found, axis=0)[0]), float(np.mean(found, axis=0)[1])
+
+
+def _with_mean(rows: Table, skip: Sequence[str] = ()) -> Table:
+    keys = (
+        [k for k in rows[0] if isinstance(rows[0][k], float) and k not in skip]
+        if rows
+        else []
+    )
+    means = {key: geometric_mean([row[key] for row in rows]) for key in keys}
+    return rows and [*rows, {"data": "geometric mean", **means}]
+
+
+def compare(
+    model: Any,
+    names: Sequence[str],
+    quick: bool,
+    *,
+    timed_peers: Sequence[str],
+    error_peers: Sequence[str],
+    scaled: bool = False,
+) -> Table:
+    rows = []
+    for name, X, _ in real_sets(names[:3] if quick else names):
+        theirs = {
+            method: peer(method, name, quick) for method in {*timed_peers, *error_peers}
+        }
+        seconds, errors, estimates, sizes = measure(model, name, quick, scaled=scaled)
+        ours = float(np.median(seconds))
+        rows.append(
+            {
+                "data": name,
+                "shape": "{} x {}".format(*X.shape),
+                "seconds": ours,
+                **{f"{m} / ours": theirs[m][0] / ours for m in timed_peers},
+                "error / best peer's": errors.mean()
+                / min(theirs[m][1] for m in error_peers),
+                "estimate / test": geometric_mean(estimates / errors),
+                "columns kept": f"{np.median(sizes):.0f}",
+            }
+        )
+    return _with_mean(rows, skip=["seconds"])
+
+
+def real_regression(quick: bool) -> Table:
+    peers = {
+        "timed_peers": ("adelie", "LassoCV", "RidgeCV"),
+        "error_peers": ("adelie", "RidgeCV"),
+    }
+    return compare(EarlyStoppingRegressor(), REGRESSION, quick, **peers)
+
+
+def real_classification(quick: bool) -> Table:
+    peers = ("adelie", "LogisticRegressionCV")
+    model = EarlyStoppingClassifier()
+    return compare(model, CLASSIFICATION, quick, timed_peers=peers, error_peers=peers)
+
+
+def real_search(quick: bool) -> Table:
+    model, peers = EarlyStoppingCV(FISTARegressor(precision=None)), ("adelie",)
+    return compare(
+        model, REGRESSION, quick, timed_peers=peers, error_peers=peers, scaled=True
+    )
+
+
+def _against_the_lasso(X: Any, X_test: Any, y: Any, y_test: Any) -> dict[str, float]:
+    search = LassoCV(alphas=30, eps=1e-2).fit(X, y)
+    path = lasso_path(X, y - y.mean(), alphas=search.alphas_)[1]
+    errors = ((X_test @ path + y.mean() - y_test[:, None]) ** 2).mean(axis=0)
+    sizes, risks = (path != 0).sum(axis=0), search.mse_path_.mean(axis=1)
+    margin = search.mse_path_[risks.argmin()].std(ddof=1) / np.sqrt(5)
+    at = np.argmax(risks <= risks.min() + margin)
+    model = EarlyStoppingRegressor(rule="1se").fit(X, y)
+    ratios = {
+        "1se: error": mean_squared_error(model, X_test, y_test) / errors[at],
+        "1se: size": np.count_nonzero(model.coef_) / max(sizes[at], 1),
+    }
+    for size in (3, 10, 30):
+        error = mean_squared_error(
+            model.set_params(rule="min", max_features=size).fit(X, y), X_test, y_test
+        )
+        ratios[f"{size} features: error"] = (
+            error / errors[np.flatnonzero(sizes <= size)[-1]]
+        )
+    return ratios
+
+
+def real_sparse_models(quick: bool) -> Table:
+    rows = []
+    # LassoCV would take minutes on the last two.
+    for name, *_ in real_sets(REGRESSION[: 2 if quick else -2]):
+        found = [_against_the_lasso(*parts) for parts in splits(name, quick)]
+        rows.append(
+            {"data": name} | {k: geometric_mean([f[k] for f in found]) for k in found[0]}
+        )
+    return _with_mean(rows)
+
+
+if __name__ == "__main__":
+    main(real_regression, real_classification, real_search, real_sparse_models)
