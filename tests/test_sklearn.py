@@ -15,7 +15,9 @@ from sklearn.utils.estimator_checks import (
 
 from sklearn_earlystop import (
     AMPRegressor,
+    EarlyStoppingClassifier,
     EarlyStoppingCV,
+    EarlyStoppingRegressor,
     FISTARegressor,
     GDRegressor,
     ProximalClassifier,
@@ -29,6 +31,10 @@ from .helpers import SOLVERS, regression
 ESTIMATORS = [
     *(solver() for solver in SOLVERS),
     AMPRegressor(),
+    *(EarlyStoppingRegressor(loss=loss) for loss in ("squared_error", "huber", "poisson")),
+    *(ProximalRegressor(loss=loss, accelerated=True) for loss in ("huber", "poisson")),
+    EarlyStoppingClassifier(),
+    ProximalClassifier(accelerated=True),
     ProximalRegressor(),
     ProximalRegressor(SLOPE(), accelerated=True),
     EarlyStoppingCV(),

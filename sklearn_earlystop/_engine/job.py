@@ -55,9 +55,9 @@ class Job:
         objective, recursion, plan = self.objective, self.recursion, self.plan
         path = trace_path(objective, recursion, self.tracker(), self.rule, monitor=monitor)
         if path.degrees_of_freedom is not None and path.ending != "interrupted":
-            plan = reconsider(
-                plan, objective, recursion, path.degrees_of_freedom, path.best_iter
-            )
+            best, df_path = path.best_iter, path.degrees_of_freedom
+            predictor = path.snapshots[best].predictor
+            plan = reconsider(plan, objective, recursion, df_path, best, predictor)
         if plan.method == self.plan.method:
             return Outcome(path, plan, recursion)
         if isinstance(recursion, SteeredRecursion):

@@ -114,6 +114,7 @@ def trace_path(
         former_best = progress.best_iter
         progress.add(coefs, seen.risk, seen.training_risk)
         progress.gradient = seen.gradient
+        progress.yardstick = seen.risk if seen.yardstick is None else seen.yardstick
         log.append(seen.corrected)
         iterates.append(coefs[:n_outputs], seen.free, log.bytes_per_iterate)
         if t == progress.best_iter and former_best not in keep:

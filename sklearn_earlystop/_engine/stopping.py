@@ -28,6 +28,7 @@ class Progress:
     training_risks: list[float] = field(default_factory=list)
     best_iter: int = 0
     gradient: Array | None = None  # at `coefs`
+    yardstick: float = 0.0  # for changes in the latest risk; see `Loss.yardstick`
 
     @property
     def t(self) -> int:

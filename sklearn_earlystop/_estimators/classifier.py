@@ -35,6 +35,11 @@ def _class_factors(class_weight: Any, classes: Array, totals: Array) -> Array:
     return check_vector("class_weight", factors, len(labels), "class")
 
 
+def _centred(intercepts: Array) -> Array:
+    """Make several classes' intercepts sum to zero; only their differences matter."""
+    return intercepts - (intercepts.shape[-1] > 1) * intercepts.mean(axis=-1, keepdims=True)
+
+
 class IterativeClassifier(ClassifierMixin, IterativeEstimator):
     """Logistic regression for two classes, and multinomial for more."""
 
@@ -58,12 +63,12 @@ class IterativeClassifier(ClassifierMixin, IterativeEstimator):
         return weights
 
     def _shape_model(self, coef: Array, intercept: Array) -> dict[str, Any]:
-        return {"coef_": coef, "intercept_": intercept.copy()}
+        return {"coef_": coef, "intercept_": _centred(intercept)}
 
     def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
         if not sparse.issparse(coefs):
             coefs = coefs.reshape(*intercepts.shape, -1)
-        return {"coef_path_": coefs, "intercept_path_": intercepts}
+        return {"coef_path_": coefs, "intercept_path_": _centred(intercepts)}
 
     def _predictions(self, predictor: Array) -> Array:
         binary = len(predictor) == 1

@@ -46,6 +46,10 @@ class Loss(ABC):
     def risks(self, y: Array, eta: Array) -> Array:
         """Return each row's risk, for a predictor of shape (n_outputs, n)."""
 
+    def yardstick(self, row_risks: Array) -> float:
+        """Return the size against which a change in the mean of these risks is judged."""
+        return float(row_risks.mean())
+
     def second_derivative(self, y: Array, eta: Array) -> Array:
         """Return the exact ``l''``."""
         return self.derivatives(y, eta)[1]

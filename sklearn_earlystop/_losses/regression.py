@@ -12,6 +12,7 @@ from .base import Loss
 # Huber's threshold, in standard deviations, for 95% efficiency under normal noise; and
 # the standard deviation of normal noise in median absolute deviations.
 _HUBER_THRESHOLD, _SD_PER_MAD = 1.345, 1.4826
+_OUTLYING = 3.0  # standard deviations
 # Keeps the mean finite in single precision, whatever a wild step proposes.
 _MAX_LOG_MEAN = 60.0
 
@@ -78,7 +79,14 @@ class Huber(Loss):
         return (np.abs(y - eta) <= self.threshold).astype(eta.dtype)
 
     def risks(self, y: Array, eta: Array) -> Array:
-        return np.abs(y - eta[0])
+        # A gross outlier would swallow the other rows' digits in single precision.
+        return np.abs(np.subtract(y, eta[0], dtype=np.float64))
+
+    def yardstick(self, row_risks: Array) -> float:
+        # No model can help with the outliers. And an absolute error changes by half the
+        # share by which a squared one does.
+        cap = _OUTLYING * self.spread(row_risks, np.ones(len(row_risks)))
+        return float(np.minimum(row_risks, cap).mean()) / 2
 
 
 class Poisson(Loss):

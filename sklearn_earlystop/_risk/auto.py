@@ -7,7 +7,7 @@ from .._objective import Objective
 from .._recursion import Recursion
 from .._utils.typing import Array
 from .plan import REFIT_METHODS, RiskPlan
-from .premises import signs_of_failure, sits_in_a_ripple
+from .premises import rests_on_few_rows, signs_of_failure, sits_in_a_ripple
 from .squared import has_leverages
 from .trackers import LIVE_ARRAYS
 
@@ -81,12 +81,16 @@ def reconsider(
     recursion: Recursion,
     df_path: Array,
     best_iter: int,
+    predictor: Array,
 ) -> RiskPlan:
-    """Revise the plan in the light of the run that it gave."""
+    """Revise the plan in the light of the run that it gave, and of its best predictor."""
+    if rests_on_few_rows(objective, predictor):
+        doubt = "the fit rests on few rows, as near separation or with a few huge counts"
     # A linear recursion has no active set, so its ripples are real.
-    if recursion.linear or not sits_in_a_ripple(df_path, best_iter, objective.n):
+    elif not recursion.linear and sits_in_a_ripple(df_path, best_iter, objective.n):
+        doubt = "the least risk lies in a passing dip of the degrees of freedom"
+    else:
         return plan
     if plan.automatic:
         return replace(plan, method=_refit_method(objective, recursion), signs=None)
-    doubt = "the least risk lies in a passing dip of the degrees of freedom"
     return replace(plan, doubts=(*plan.doubts, doubt))

@@ -20,6 +20,7 @@ class Observation(NamedTuple):
     corrected: Array  # what that was computed from, in a form of the tracker's choosing
     free: Array  # the amounts of the free basis in that fit, a row for each output
     curvature: float = 1.0  # the loss's mean second derivative
+    yardstick: float | None = None  # see `Loss.yardstick`; None for the risk itself
 
 
 class Tracker(ABC):

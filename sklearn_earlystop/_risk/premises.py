@@ -13,6 +13,9 @@ from .._utils.typing import Array
 # With this many rows for each column, the correction is too small to go far wrong.
 _ROWS_PER_COLUMN = 100
 _MIN_ROWS_LINEAR, _MIN_ROWS_PLAIN, _MIN_ROWS_MOMENTUM = 200, 300, 500
+# Under other losses the estimate was 10 to 17% too low with under 80 rows in a class, and
+# off by 10 to 45% when the curvature rested on under 150 rows.
+_MIN_INFORMATIVE_ROWS, _MIN_CURVED_ROWS = 200, 160
 _COPY_SHARE = 0.01
 _WEIGHT_SPREAD = 0.2
 _NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.4, 0.25
@@ -89,6 +92,10 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
     needed = _MIN_ROWS_LINEAR if recursion.linear else needed
     if sample.n < needed:
         signs.append(f"there are only {sample.n} distinct rows, fewer than {needed}")
+    elif objective.loss.informative_rows(sample.y) < _MIN_INFORMATIVE_ROWS:
+        signs.append("a class is tiny, or few counts are above zero")
+    if objective.features.precentred and not objective.loss.is_quadratic:
+        signs.append("the columns are centred, but no intercept is fitted")
     effective_rows = sample.n / np.mean(sample.weights**2)
     if effective_rows < _ROWS_PER_COLUMN * objective.p:
         if sample.copy_share > _COPY_SHARE:
@@ -98,6 +105,18 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
         signs += uneven_rows(objective.features, selective=not recursion.linear)
         signs = signs or _related_rows(objective)  # the dearest to look for
     return signs
+
+
+def rests_on_few_rows(objective: Objective, predictor: Array) -> bool:
+    """Tell whether a few rows hold most of the curvature at a corrected predictor."""
+    if objective.loss.is_quadratic:
+        return False
+    sample, eta = objective.sample, (predictor - objective.offset) / objective.unit
+    loss = objective.loss.rescaled(sample.y, eta, sample.weights)
+    curvature = loss.derivatives(sample.y, eta)[1][0]
+    return not curvature.sum() ** 2 >= min(_MIN_CURVED_ROWS, sample.n / 3) * (
+        curvature @ curvature
+    )
 
 
 def sits_in_a_ripple(df_path: Array, best_iter: int, n: int) -> bool:

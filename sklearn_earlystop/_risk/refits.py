@@ -18,14 +18,15 @@ class PredictorTracker(Tracker):
         self._predictors = objective.predictors(kept, single)
 
     def _observation(self, corrected: Array) -> Observation:
-        predictors = self._predictors
+        predictors, row_risks = self._predictors, self.row_risks(corrected)
         return Observation(
             gradient=predictors.gradient(),
             training_risk=predictors.training_risk(),
-            risk=float(self.row_risks(corrected).mean()),
+            risk=float(row_risks.mean()),
             corrected=corrected,
             free=predictors.free,
             curvature=predictors.mean_curvature,
+            yardstick=self.objective.loss.yardstick(row_risks),
         )
 
     def try_move(self, coefs: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine import Job, Monitor, Outcome, Path, StoppingRule, trace_path
+from .._losses import Loss
 from .._risk import REFIT_METHODS, RiskPlan, standard_errors
 from .entries import EXACT_RIDGE, FEW_UNITS, RUNS, Entries
 from .hidden_signal import HiddenSignal, find_hidden_signal
@@ -16,9 +17,9 @@ from .ridge import is_affordable
 # With at most so many rows or columns, the exact ridge path is then about as cheap as the
 # dense run, and finds more.
 _LONG_RUN, _STEEP, _CHEAP_SIDE = 50, 1e-4, 250
-# MCP can pay where the lasso-like run beats the dense one by this factor, which marks a
+# MCP can pay where the lasso-like run beats the dense one by this share, which marks a
 # sparse signal, and where it spends this share of its risk on fitting noise.
-_SPARSE, _ROOM = 1.05, 0.05
+_SPARSE, _ROOM = 0.05, 0.05
 # A tie goes to the sparser run. But on few rows a standard error is too much to ask, and
 # a gain of this share will do; not for MCP, whose risk estimate is the noisiest.
 _CLEAR_GAIN = 0.01
@@ -36,9 +37,11 @@ def _is_exact(outcome: Outcome) -> bool:
     return _risk(outcome) < _SINGLE_RESOLUTION * outcome.path.risks[0]
 
 
-def _beats(name: str, new: Outcome, old: Outcome) -> bool:
+def _beats(name: str, new: Outcome, old: Outcome, loss: Loss) -> bool:
     gains = old.path.best_row_risks - new.path.best_row_risks
-    if "mcp" not in name and gains.mean() > _CLEAR_GAIN * _risk(old):
+    if "mcp" not in name and gains.mean() > _CLEAR_GAIN * loss.yardstick(
+        old.path.best_row_risks
+    ):
         return True
     return bool(gains.mean() > standard_errors(new.path.scored, gains[None])[0] > 0)
 
@@ -92,7 +95,7 @@ class _Round:
     def _leader(self) -> str:
         leader, *others = (name for name in RUNS if name in self._runs)
         for name in others:
-            if _beats(name, self._runs[name], self._runs[leader]):
+            if _beats(name, self._runs[name], self._runs[leader], self._objective.loss):
                 leader = name
         return leader
 
@@ -141,8 +144,9 @@ class _Round:
             denser = self._exact_ridge()
         else:
             denser = self._enter("dense")
-        fits_noise = path.training_risks[path.best_iter] < (1 - _ROOM) * _risk(sparse)
-        if denser > _SPARSE * _risk(sparse) and fits_noise:
+        yardstick = objective.loss.yardstick(path.best_row_risks)
+        fits_noise = path.training_risks[path.best_iter] < _risk(sparse) - _ROOM * yardstick
+        if denser > _risk(sparse) + _SPARSE * yardstick and fits_noise:
             self._enter("mcp")
         elif (
             self._leader == "dense"
@@ -153,18 +157,32 @@ class _Round:
 
     def _hidden_signal(self) -> HiddenSignal | None:
         leader = self._runs[self._leader]
-        # The exact ridge path has put least squares itself to the test.
-        if self._is_constrained or EXACT_RIDGE in self._runs or _is_exact(leader):
+        if self._is_constrained or _is_exact(leader):
             return None
-        best = leader.path.snapshots[leader.path.best_iter]
-        return find_hidden_signal(self._objective, best, self._contest.plan.single)
+        return find_hidden_signal(
+            self._objective,
+            leader.path.snapshots[leader.path.best_iter],
+            single=self._contest.plan.single,
+            # The exact ridge path has put least squares to the test, and a user's weights
+            # may keep columns out on purpose.
+            by_least_squares=EXACT_RIDGE not in self._runs
+            and self._contest.entries.constraints.weights is None,
+        )
+
+    def _rescue(self, hidden: HiddenSignal) -> None:
+        features = self._objective.features
+        target = _MARGIN * hidden.share * _risk(self._runs[self._leader])
+        # With more columns than rows, ridge fits the noise before it reaches a pair.
+        if self._allows_exact and features.varies.sum() < features.dimension:
+            self._enter(EXACT_RIDGE, target)
+        elif hidden.pair is None:
+            self._enter(self._leader, target)
 
     def hold(self) -> Outcome:
         """Run the regular entries, then rescue a fit that has missed signal."""
         self._enter_regulars()
         if hidden := self._hidden_signal():
-            target = _MARGIN * hidden.share * _risk(self._runs[self._leader])
-            self._enter(EXACT_RIDGE if self._allows_exact else self._leader, target)
+            self._rescue(hidden)
             hidden = self._hidden_signal()
 
         leader = self._leader

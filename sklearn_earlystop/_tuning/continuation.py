@@ -97,6 +97,9 @@ class Continuation(SteeredRecursion):
         self._identity = np.eye(len(values), dtype=dtype)
         weights = constraints.weights
         self._weights: Any = 1.0 if weights is None else weights.astype(dtype)
+        self._typical_weight = 1.0
+        if weights is not None and weights.any():
+            self._typical_weight = float(np.median(weights[weights > 0]))
         self._scales: Any = 1.0
         if schedule.concavity:  # so that each column's own problem stays convex
             self._scales = problem.feature_variances.astype(dtype)
@@ -108,7 +111,7 @@ class Continuation(SteeredRecursion):
     @property
     def is_solved(self) -> bool:
         """Whether a smaller alpha would change nothing."""
-        alpha = self.controls[-1][0] * np.max(self._weights, initial=0)
+        alpha = self.controls[-1][0] * self._typical_weight
         return self._is_capped or max(alpha, self._pace) <= _SOLVED * self._largest_pull
 
     def alphas(self, length: int, unit: float) -> Array:
@@ -169,7 +172,7 @@ class Continuation(SteeredRecursion):
         speed = coef - previous
         squares, count = float(np.vdot(speed, speed)), int(np.count_nonzero(coef)) or 1
         self._pace = lipschitz * math.sqrt(squares / count)
-        lag = self._pace / max(alpha, 1e-30) / self.schedule.lag
+        lag = self._pace / max(alpha * self._typical_weight, 1e-30) / self.schedule.lag
         alpha *= self.schedule.decay ** (1 / (1 + lag * lag))
 
         floor = _FLOOR * curvature * self._largest
@@ -228,26 +231,19 @@ class Continuation(SteeredRecursion):
         lacking = excess * (move @ vectors.T) - guess
         return np.linalg.solve(system, lacking[..., None])[..., 0]
 
-    def step(
-        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
-    ) -> tuple[Array, tuple[Array, ...]]:
-        # The prox in this metric is soft(ahead + (pull - c V) / L), with c = D V move.
-        # Guess c from the last subgradient, threshold, then solve for c on that support.
-        state, vectors, positive = (
-            (coef, gradient, memory),
-            self._vectors,
-            self.constraints.positive,
-        )
-        alpha, lipschitz, _ = self.controls[t]
-        ahead, pull = self._ahead(t, state, 0), self._ahead(t, state, 1)
+    def _propose(
+        self, t: int, ahead: Array, pull: Array, state: State
+    ) -> tuple[Array, Array, Array]:
+        """Threshold at a guess of c. Return that, the guess, and the pull along V."""
+        (coef, _, carry), vectors = state, self._vectors
+        (alpha, lipschitz, _), positive = self.controls[t], self.constraints.positive
         leading_pull = pull @ vectors.T
         if not t:
             subgradient = self.schedule.start * leading_pull
         else:  # It falls with alpha, unless the sign constraint holds it.
             fall = 1.0 if positive or not alpha else alpha / self.controls[t - 1][0]
-            subgradient = fall * memory[2]
-        stiff = self._excess(t) > 0
-        guess = (leading_pull - subgradient) * stiff
+            subgradient = fall * carry[2]
+        guess = (leading_pull - subgradient) * (self._excess(t) > 0)
 
         moved = pull - guess @ vectors
         moved *= 1 / lipschitz
@@ -257,20 +253,30 @@ class Continuation(SteeredRecursion):
             new = np.maximum(moved - thresholds, 0, out=moved)
         else:
             new = soft_threshold(moved, thresholds)
-        new = self._capped(new)
-        if stiff.any():
+        return self._capped(new), guess, leading_pull
+
+    def step(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        # The prox in this metric is soft(ahead + (pull - c V) / L), with c = D V move.
+        # Guess c from the last subgradient, threshold, then solve for c on that support.
+        state = coef, gradient, memory
+        ahead, pull = self._ahead(t, state, 0), self._ahead(t, state, 1)
+        new, guess, leading_pull = self._propose(t, ahead, pull, state)
+        if self._excess(t).any():
             support = (new != 0).astype(new.dtype)
             change = self._correction(t, support, new - ahead, guess)
-            support *= (change / lipschitz) @ vectors
+            support *= (change / self.controls[t][1]) @ self._vectors
             new -= support
-            new = np.maximum(new, 0, out=new) if positive else new
+            new = np.maximum(new, 0, out=new) if self.constraints.positive else new
             guess += change
         return new, (coef, gradient, leading_pull - guess, new - ahead, pull)
 
     def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
         # The guess only picks the support, so it has no derivative.
         _, lipschitz, curvature = self.controls[t]
-        new, dtype = self.step(t, *point)[0], tangent[0].dtype
+        new = self._propose(t, self._ahead(t, point, 0), self._ahead(t, point, 1), point)[0]
+        dtype = tangent[0].dtype
         support, ahead = (new != 0).astype(dtype), self._ahead(t, tangent, 0)
         change = ahead + self._ahead(t, tangent, 1) / lipschitz
         if self.schedule.concavity:
@@ -281,6 +287,8 @@ class Continuation(SteeredRecursion):
         if self._excess(t).any():
             correction = self._correction(t, support, change - ahead, 0.0)
             change -= support * ((correction / lipschitz) @ self._vectors)
+        if self.constraints.positive:
+            change *= self.step(t, *point)[0] > 0
         return change, (tangent[0], tangent[1])
 
 

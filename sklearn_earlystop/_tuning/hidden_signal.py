@@ -103,7 +103,7 @@ def _by_pairs(objective: Objective, scores: Array, single: bool) -> HiddenSignal
 
 
 def find_hidden_signal(
-    objective: Objective, best: Snapshot, single: bool
+    objective: Objective, best: Snapshot, *, single: bool, by_least_squares: bool
 ) -> HiddenSignal | None:
     """Look for signal in the corrected residuals of an iterate."""
     sample, features = objective.sample, objective.features
@@ -116,6 +116,9 @@ def find_hidden_signal(
     scores, size = sample.rows.weigh(scores), int(features.varies.sum())
     if not (size and scores.any()):
         return None
-    if features.p <= _MAX_GRAM and size < features.dimension:
-        return _by_least_squares(objective, scores)
+    if by_least_squares and features.p <= _MAX_GRAM and size < features.dimension:
+        found = _by_least_squares(objective, scores)
+        # With more columns than this, least squares' own error can hide a pair.
+        if found or 2 * size < features.dimension:
+            return found
     return _by_pairs(objective, scores, single)

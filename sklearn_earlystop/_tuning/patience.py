@@ -13,8 +13,8 @@ _GAIN = 0.01
 # By this many updates, the exact ridge path would have cost less.
 _BUDGET = 300
 # That path has few steps, and any one may bring in signal. So it goes on until its risk
-# is this many times its best.
-_CLEARLY_PAST = 1.25
+# has risen by this share.
+_CLEARLY_PAST = 0.2
 
 
 @dataclass(kw_only=True)
@@ -34,14 +34,21 @@ class Patience:
         return self._is_done
 
     def _is_done(self, run: Progress) -> bool:
-        risk, on_target = run.risks[-1], run.best_risk <= self.target
-        overfits = is_overfitted(risk, run.training_risks[-1], self.crowding)
+        risk, yardstick, on_target = (
+            run.risks[-1],
+            run.yardstick,
+            run.best_risk <= self.target,
+        )
+        gap = risk - run.training_risks[-1]
+        overfits = is_overfitted(yardstick, yardstick - gap, self.crowding)
         if isinstance(self.recursion, RidgePath):
-            past = overfits and on_target and risk > _CLEARLY_PAST * run.best_risk
+            past = (
+                overfits and on_target and risk > run.best_risk + _CLEARLY_PAST * yardstick
+            )
             return run.t > 0 and (past or self.recursion.is_solved)
         if run.t == _BUDGET and self.consult is not None:
             self.rival = min(self.rival, self.consult())
-        if run.prospect < (1 - _GAIN) * min(self.rival, run.best_risk):
+        if run.prospect < min(self.rival, run.best_risk) - _GAIN * yardstick:
             return False
         return (
             on_target and (overfits or self.rival < math.inf)

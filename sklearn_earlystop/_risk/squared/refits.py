@@ -25,6 +25,10 @@ class ResidualRefits(ResidualTracker):
         self._tested = lockstep.folds.tested.astype(np.intp)
         if objective.features.precentred:
             self.level = np.take(self.level, lockstep.tested_rows)
+        # The scored rows' weights have a mean of one again, if some rows are never tested.
+        self._reweighting = (
+            float(objective.sample.weights[lockstep.tested_rows].mean()) ** -0.5
+        )
         # Each refit regresses its residuals on the free block, over the rows it keeps.
         basis = objective.features.spent_basis
         inverses = np.zeros((self.n_fits, len(basis), len(basis)))
@@ -39,15 +43,13 @@ class ResidualRefits(ResidualTracker):
         residuals = np.subtract(self._y, self._multiplier.forward(coefs), order="C")
         pulls = (residuals * self._kept) @ self._basis.T
         residuals -= np.dot((self._inverses @ pulls[..., None])[..., 0], self._basis)
-        corrected = residuals.take(self._tested) + self.level
+        corrected = (residuals.take(self._tested) + self.level) * self._reweighting
         residuals *= self._kept
         gradient = self._multiplier.backward(residuals)
         return self._observation(gradient, residuals[0], corrected)
 
     def predictor(self, corrected: Array) -> Array:
-        # A row's scored weight is its own, up to a factor that is the same for all.
-        sample, rows = self.objective.sample, self._lockstep.tested_rows
-        residuals = self._by_row(corrected)[0] / sample.rows.root_weights[rows]
+        residuals = self.scored.rows.unweigh(self._by_row(corrected)[0])
         return self._lockstep.by_row((self.scored.y - residuals)[None])
 
     def centre(self, coefs: Array) -> Array:
