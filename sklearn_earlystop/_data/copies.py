@@ -32,6 +32,13 @@ def _n_pairs(labels: Array) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
+def _hash_rows(store: Store, rows: Array) -> Array:
+    wanted = np.zeros(store.shape[0], dtype=bool)
+    wanted[rows] = True
+    keys = fixed_words(store.shape[1]) | 1
+    return store.sweep(kernels.row_hashes, [wanted], [keys], "elementwise")[0][rows]
+
+
 def _can_collide(store: Store, distinct_rows: Array) -> bool:
     """Tell whether some two of so many rows could be equal, were the columns unrelated."""
     count = len(distinct_rows)
@@ -58,16 +65,16 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     if not len(tied):
         return first
 
-    wanted = np.zeros(store.shape[0], dtype=bool)
-    wanted[rows[tied]] = True
-    keys = fixed_words(store.shape[1])
-    hashes = store.sweep(kernels.row_hashes, [wanted], [keys | 1], "elementwise")[0]
-    x_labels, y_labels = label_combinations(hashes[rows[tied]]), y_labels[tied]
+    hashes = _hash_rows(store, rows[tied])
+    x_labels, y_labels = label_combinations(hashes), y_labels[tied]
     labels = label_combinations(x_labels, y_labels)
     full_matches = _n_pairs(labels)
     if not full_matches:
         return first
-    same_x, same_y = _n_pairs(x_labels), _n_pairs(y_labels)
+    untied = np.setdiff1d(first, tied, assume_unique=True)
+    if len(untied):
+        hashes = np.concatenate([hashes, _hash_rows(store, rows[untied])])
+    same_x, same_y = _n_pairs(label_combinations(hashes)), _n_pairs(y_labels)
     originals = tied[np.unique(labels, return_index=True)[1]]
     y_is_fine = (
         same_y - full_matches < _CHANCE_RATIO * full_matches
@@ -76,7 +83,7 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     # Rows that share x by chance differ in y about as often as any two rows do.
     other_y = 1 - same_y / (len(rows) * (len(rows) - 1) / 2)
     x_keeps_its_y = same_x - full_matches <= _CHANCE_RATIO * other_y * same_x
-    distinct = np.union1d(originals, np.setdiff1d(first, tied, assume_unique=True))
+    distinct = np.union1d(originals, untied)
     if y_is_fine or (x_keeps_its_y and not _can_collide(store, rows[distinct])):
         first[tied] = originals[labels]
     return first

@@ -27,14 +27,27 @@ _EXACT = 1e-16
 
 # Small alphas differ little, since stopping does the shrinking, so the steps are longer.
 _CLIMB, _LONG_STEP = (14, 10, 8, 6, 4, 2), 4
-# A run has crossed any plateau once its risk is within this factor of its least.
-_NEAR = 1.1
+# A run has come near its least risk within this share of that risk, and of its gain.
+_NEAR = 0.1
+# With many columns, a dense run overfits on a plateau before a sparse one can leave it.
+# Sparse runs are then given this many times its updates.
+_SPARSE_DELAY, _MANY_COLUMNS_PER_ROW = 4, 1 / 3
 # On smaller data a search takes a moment, and its candidates are exactly the lone fits.
 _THRIFTY_ENTRIES = 10_000
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
-# They also train on 4% fewer rows, which few units cannot spare. Nor can data with about
-# as many columns as rows, where the error falls steeply with each row that is added.
-_THRIFTY_FOLDS, _FEW_UNITS, _STEEP_COLUMNS_PER_ROW = 7, 100, (1 / 3, 2)
+# They also train on 4% fewer rows, which few units cannot spare.
+_THRIFTY_FOLDS, _FEW_UNITS = 7, 100
+# Nor can data with about as many columns as rows, where the error falls steeply with each
+# row, unless a few factors leave less than this share of the columns' variance.
+_STEEP_COLUMNS_PER_ROW, _STEEP_BULK = (_MANY_COLUMNS_PER_ROW, 2), 0.05
+
+
+def _can_spare_rows(objective: Objective) -> bool:
+    features, (low, high) = objective.features, _STEEP_COLUMNS_PER_ROW
+    return objective.sample.n_units >= _FEW_UNITS and not (
+        low < objective.p / objective.n < high
+        and features.hat_shape.bulk_variance > _STEEP_BULK * features.variances.mean()
+    )
 
 
 class _Trial(NamedTuple):
@@ -50,9 +63,10 @@ class _Trial(NamedTuple):
         if outcome is None:
             return cls()
         risks = outcome.path.risks
-        near = int(np.argmax(risks <= _NEAR * risks.min()))
+        least = float(risks.min())
+        near = int(np.argmax(risks <= least + _NEAR * min(least, risks[0] - least)))
         end = near if outcome.path.ending == "max_iter" else len(risks) - 1
-        return cls(float(risks.min()), outcome.path.best_error, near, end)
+        return cls(least, outcome.path.best_error, near, end)
 
 
 @dataclass(frozen=True)
@@ -83,11 +97,7 @@ class _ThriftyStep(Step):
             and 1e-12 < objective.target_variance < 1e12
         )
         plan = replace(job.plan, method="kfold", single=single)
-        low, high = _STEEP_COLUMNS_PER_ROW
-        if (
-            objective.sample.n_units >= _FEW_UNITS
-            and not low < objective.p / objective.n < high
-        ):
+        if _can_spare_rows(objective):
             plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
         risk, noise, time_to_near, _ = self.rival
         race = Race(job.rule, risk, time_to_near, _TURN * noise, self.plateau_length)
@@ -213,12 +223,13 @@ def _climb(objective: Objective) -> Walk:
     plateau lasts, and sets a risk against which hopeless alphas can be abandoned.
     """
     trials: dict[int, _Trial] = {}
+    delay = _SPARSE_DELAY if objective.p > _MANY_COLUMNS_PER_ROW * objective.n else 1
 
     def attempt(position: int) -> Walk:
         # Beside a dominant coefficient, the lowest alphas start far behind and win late.
         rival = min(trials.values()) if position < _LOW_POSITION else _Trial()
         lowest = max(trials, default=0)
-        length = math.inf if position > lowest else trials[lowest].time_to_end
+        length = math.inf if position > lowest else delay * trials[lowest].time_to_end
         trials[position] = _Trial.of((yield [_ThriftyStep(position, rival, length)]))
 
     def is_worse(position: int, margin: float) -> bool:
