@@ -17,7 +17,7 @@ _HUB_PRICE = 4.0
 # The fit's errors are largest on its largest terms. These many cost a few % of length.
 _LARGEST, _ROWS_PER_LARGEST = 20, 10
 _THOROUGH_LARGEST, _ROWS_PER_THOROUGH = 100, 8
-# So many columns can be adjusted thoroughly, which makes their intervals a fifth longer.
+# So many columns can be adjusted thoroughly, which makes their intervals a sixth longer.
 FEW_COLUMNS = 10
 # A treatment with 10 to 40 confounders mostly has a z-score over this, and other columns
 # about once in 500 times.
