@@ -8,13 +8,14 @@ from sklearn_earlystop.datasets import make_correlated_regression
 
 from .common import Table, main, mean_squared_error
 
-N_TEST = 4000
+N_TEST = 3000
 # label, rows, and what is done to the paper's simulation
 CASES = [
-    *(("Gaussian", n, {}) for n in (80, 200, 300, 400, 600)),
+    *(("Gaussian", n, {}) for n in (80, 200, 300, 600, 1000)),
     ("Gaussian, SNR 1000", 600, {"snr": 1000}),
     ("row scales 10%", 600, {"row_scale": 0.1}),
     ("row scales 30%", 600, {"row_scale": 0.3}),
+    ("60% in a subspace", 600, {"flat_share": 0.6}),
     ("weights 0.7 to 1.3", 600, {"weight_range": 0.3}),
     ("weights 0.1 to 1.9", 600, {"weight_range": 0.9}),
 ]
@@ -27,12 +28,15 @@ def compare(
     snr: float = 5,
     row_scale: float = 0,
     weight_range: float = 0,
+    flat_share: float = 0,
 ) -> list[float]:
     X, y, coef, _ = make_correlated_regression(
         n + N_TEST, n_features=n * 5 // 4, snr=snr, random_state=seed
     )
     rng, noise = np.random.default_rng(seed), y - X @ coef
     X *= np.exp(row_scale * rng.standard_normal((len(X), 1)))
+    flat, rank = rng.random(len(X)) < flat_share, n // 10
+    X[flat] = X[flat, :rank] @ rng.standard_normal((rank, len(coef))) / np.sqrt(rank)
     y = X @ coef + noise
     training = X[:n], y[:n], 1 + weight_range * rng.uniform(-1, 1, n)
     paper, refits, auto = (
@@ -49,8 +53,8 @@ def auto_rule(quick: bool) -> Table:
     rows = []
     for label, n, options in CASES:
         for solver in (AGDRegressor, ISTARegressor, FISTARegressor):
-            seeds = range(4 if quick else 30)
-            runs = Parallel(n_jobs=-1)(
+            seeds = range(1 if quick else 10)
+            runs = Parallel(n_jobs=None if quick else -1)(
                 delayed(compare)(solver, n, s, **options) for s in seeds
             )
             paper, refits, cost, chosen = np.transpose(runs)

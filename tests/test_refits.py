@@ -150,18 +150,28 @@ def test_groups_give_the_risk_on_new_groups():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@forced_on_small_data
 @pytest.mark.parametrize("solver", [AGDRegressor, FISTARegressor])
 @pytest.mark.parametrize(
     ("name", "n"), [("riboflavin", 50), ("gasoline", 40), ("ames", 600)]
 )
 def test_the_estimate_is_honest_on_real_data(real_data, solver, name, n):
     X, y = real_data(name)
-    X, ratios = scale(X), []
-    for seed in range(7):
-        train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [n])
-        model = solver(precision=None).fit(X[train], y[train])
-        ratios.append(model.best_risk_ / np.mean((model.predict(X[test]) - y[test]) ** 2))
-    assert 0.6 < np.median(ratios) < 1.5
+    X = scale(X)
+
+    def honesty(method):
+        # Pooled, since one split of 20 test rows can be off by half.
+        totals = np.zeros(2)
+        for seed in range(20 if n < 100 else 8):
+            train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [n])
+            model = solver(risk_method=method, max_iter=100, precision=None)
+            model.fit(X[train], y[train])
+            totals += model.best_risk_, np.mean((model.predict(X[test]) - y[test]) ** 2)
+        return totals[0] / totals[1]
+
+    assert 0.8 < honesty("auto") < 1.25
+    if name == "ames":  # The band is narrow enough to reject the estimate that auto avoids.
+        assert honesty("hutchinson") < 0.7
 
 
 def test_a_ripple_in_the_derivatives_brings_refits():

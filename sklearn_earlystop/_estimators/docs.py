@@ -40,7 +40,8 @@ max_iter : int, default=2000
     The most updates. Warns if the risk had not yet passed its minimum.
 n_iter_no_change : int, "auto" or None, default="auto"
     Stop this many updates after the best one. ``"auto"`` stops once
-    ``t >= 2 * best_iter + 20``; None never stops for this reason.
+    ``t >= 2 * best_iter + 20``, unless the risk is still falling or may be on a
+    plateau; None never stops for this reason.
 tol : float, default=1e-6
     Also stop when t more updates like the last would change the coefficients by
     less than this share of their norm. Zero turns this off.

@@ -59,9 +59,10 @@ class EarlyStoppingCV(
         A regressor or classifier of this package, or a pipeline that ends in one. None
         means ``FISTARegressor()``. A search over a classifier is a classifier.
     param_grid : "auto", dict or list of dicts, default="auto"
-        ``"auto"`` walks alpha down from the value that keeps every coefficient at zero,
-        dividing it by 2.5 until the risk turns up, and then tries either side of the
-        best. Otherwise, a grid as for :class:`~sklearn.model_selection.GridSearchCV`,
+        ``"auto"`` walks alpha until the risk turns up, and then tries either side of the
+        best. Where ``risk_method="auto"`` brings refits, that walk saves time by fewer
+        folds, single precision and abandoning hopeless alphas; see :ref:`alpha-grid`.
+        Otherwise, a grid as for :class:`~sklearn.model_selection.GridSearchCV`,
         with two additions: ``"auto"`` in place of the list of alphas walks alpha for
         each setting, and the key ``"estimator"`` lists models to compare, unless a
         step has that name. All candidates must have the same loss and class weights.
