@@ -146,3 +146,13 @@ def test_the_standard_error_matches_the_spread_of_the_estimate(n, p, method):
         truth = 1 + miss @ covariance @ miss + model.intercept_path_[-1] ** 2
         scores.append((model.risk_path_[-1] - truth) / model.risk_se_path_[-1])
     assert 0.75 < np.std(scores) < 1.25
+
+
+def test_very_sparse_rows_keep_the_papers_estimate_in_silence():
+    X = sparse.random_array(
+        (1500, 20_000), density=0.003, format="csr", random_state=np.random.default_rng(0)
+    )
+    X.data = np.random.default_rng(0).standard_normal(X.nnz)
+    model = GDRegressor(**FAST)
+    assert not warnings_of(model, X, regression(1500)[1])
+    assert model.risk_method_ == "hutchinson"

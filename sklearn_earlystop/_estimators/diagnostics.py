@@ -20,6 +20,8 @@ from ..penalties import L1
 _HOPELESS_RATIO, _HARMFUL_RATIO, _UNEXPLAINED = 50, 3, 0.1
 # With this many columns for each row, the large ones overfit while the small catch up.
 _MANY_COLUMNS, _WIDE_RATIO = 0.1, 20
+# The entries of a column that rests on fewer rows can be small by chance.
+_FEW_ROWS = 5
 # Below this ratio of standard deviations, standardising would not speed up a run.
 _EVEN_RATIO = 2
 # A concave penalty that cuts the step to less than this share of 1 / L stalls the run.
@@ -56,7 +58,8 @@ def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array
     spreads = np.sqrt(features.variances)
     # The size of a column's entries where it has any, so that rare does not mean small.
     sizes = spreads * np.sqrt(np.maximum(features.n / features.effective_rows, 1))
-    ratios = spreads.max() / np.where(features.varies, sizes, np.inf)
+    judged = features.varies & (features.effective_rows >= min(_FEW_ROWS, features.n / 20))
+    ratios = spreads.max() / np.where(judged, sizes, np.inf)
     small = np.flatnonzero(ratios > _HARMFUL_RATIO)
     penalty = getattr(recursion, "penalty", None)
     wide = features.p > _MANY_COLUMNS * features.n

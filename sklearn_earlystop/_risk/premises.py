@@ -31,6 +31,8 @@ _LEVERAGE_SPREAD, _KURTOSIS = 0.025, 1.0
 # Sparse or heavy-tailed columns raise the kurtosis harmlessly, by up to this multiple of
 # what a few rows show of their tails.
 _TAIL_FACTOR = 2.5
+# If most columns rest on a smaller share of the rows, a few rows show nothing of them.
+_SEEN_SHARE = 0.01
 # Twins matter if this share of the rows have any, and they make up this share of the
 # rows' weight in their own predictions. A pair makes the estimate too low by about p / n.
 _TWIN_SHARE, _TWIN_LEVERAGE = 0.15, 0.03
@@ -58,9 +60,15 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
 
 def _related_rows(objective: Objective) -> list[str]:
     """Look for mixtures, clusters and families, which even row norms do not rule out."""
-    spread, kurtosis, of_columns, *_ = objective.features.hat_shape
+    features = objective.features
     if leaking_twins(objective):
         return ["many rows are near copies of others"]
+    if (
+        np.count_nonzero(features.effective_rows < _SEEN_SHARE * features.n)
+        > features.varies.sum() / 2
+    ):
+        return []
+    spread, kurtosis, of_columns, *_ = features.hat_shape
     if kurtosis > _KURTOSIS + _TAIL_FACTOR * max(of_columns, 0.0):
         return ["some rows are far more alike than Gaussian ones, as in a mixture"]
     return ["the rows have uneven leverage"] if spread > _LEVERAGE_SPREAD else []
