@@ -15,7 +15,7 @@ from sklearn.linear_model import LassoCV, LinearRegression, Ridge, RidgeCV, lass
 from sklearn.model_selection import GroupKFold, KFold, RepeatedKFold, TimeSeriesSplit
 from sklearn.preprocessing import scale
 
-from sklearn_earlystop import EarlyStoppingRegressor, check_derivatives
+from sklearn_earlystop import AGDRegressor, EarlyStoppingRegressor, check_derivatives
 from sklearn_earlystop._tuning import contest
 from sklearn_earlystop.datasets import make_correlated_regression
 
@@ -189,6 +189,14 @@ def test_a_pair_that_no_run_can_fit_is_named_with_its_remedy():
     assert held_out(EarlyStoppingRegressor(unpenalized=[0, 1199]), X, y, 300) < 1.4
 
 
+@pytest.mark.parametrize("loss", ["squared_error", "huber"])
+def test_small_columns_are_named_if_they_are_not_standardised(loss):
+    X, y = regression(200, 300)
+    X[:, :2] /= 20
+    with pytest.warns(UserWarning, match="standardize=True"):
+        EarlyStoppingRegressor(loss=loss, standardize=False).fit(X, 1e3 * y + 1e6)
+
+
 def test_running_out_of_updates_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter=3"):
         EarlyStoppingRegressor(max_iter=3).fit(*regression(100, 200))
@@ -320,3 +328,18 @@ def test_tiny_and_constant_data(shape, loss):
 def test_bad_parameters(params, message):
     with pytest.raises(ValueError, match=message):
         EarlyStoppingRegressor(**params).fit(*regression())
+
+
+@pytest.mark.parametrize(
+    "hold", [sparse.csr_array, np.array, lambda X: da.from_array(X + 1)]
+)
+def test_rare_columns_cannot_throw_predictions(hold):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2300, 1000)) * (rng.random((2300, 1000)) < 0.003)
+    X[:, :100] = rng.standard_normal((2300, 100))
+    y = X[:, :100].sum(axis=1) / 5 + rng.standard_normal(2300)
+    model = EarlyStoppingRegressor()
+    assert held_out(model, hold(X), y, 300) < 1.2 * model.best_risk_
+    assert not model.coef_path_[:, (X[:300] != 0).sum(axis=0) <= 2].any()
+    with pytest.warns(UserWarning, match="rest on a row or two"):
+        AGDRegressor(standardize=True, precision=None).fit(hold(X[:300]), y[:300])

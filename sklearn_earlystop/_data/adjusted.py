@@ -18,7 +18,9 @@ class AdjustedFeatures(Features):
     into those of the plain columns.
     """
 
-    def __init__(self, plain: CentredFeatures, standardize: bool, free: Array) -> None:
+    def __init__(
+        self, plain: CentredFeatures, standardize: bool, free: Array, damp_rare: bool
+    ) -> None:
         self._plain, self._free = plain, free
         self.rows, self.n, self.p, self.dtype = plain.rows, plain.n, plain.p, plain.dtype
         self.n_stored, self.is_dense, self.means = (
@@ -40,9 +42,11 @@ class AdjustedFeatures(Features):
         usable[free] = False
 
         self.scales = usable * (inverse_spread if standardize else 1.0)
+        if damp_rare:
+            self.scales *= np.sqrt(plain.trust_in_scale)
         self.loadings = loadings * self.scales
         self.variances = usable * left * self.scales**2
-        self.effective_rows = np.where(usable, plain.effective_rows, np.inf)
+        self.effective_rows = np.where(self.scales > 0, plain.effective_rows, np.inf)
         self._slopes = self._whitening.T @ self.loadings
 
     def _orthogonalise(self, inverse_spread: Array) -> tuple[Array, Array]:

@@ -14,6 +14,8 @@ from .rows import Rows
 from .store import Store
 
 _BAND, _WIDE = 4096, 1000
+# From this many rows on, a scale is taken at face value: it is within about a tenth.
+_FEW_ROWS = 20
 
 
 class CentredFeatures(Features):
@@ -128,6 +130,23 @@ class CentredFeatures(Features):
             - mean @ pull
             - 2 * self.rows.unweigh(self.forward(pull[None])[0])
         )
+
+    @cached_property
+    def trust_in_scale(self) -> Array:
+        """How far each column's inverse variance can be believed, from zero to one.
+
+        A column that has its usual value on all but k rows gets its scale from those
+        alone. For normal entries, the inverse variance is then k / (k - 2) times too large
+        on average, and a new row can be thrown arbitrarily far. Refits cannot show that,
+        since they share the scale.
+        """
+        rows, few = self.rows, min(_FEW_ROWS, self.n / 4)
+        if few <= 2 or not (self.effective_rows < 2 * few * rows.weights.max()).any():
+            return np.ones(self.p)
+        usual = np.sort(self.store.take_rows(rows.kept[:: self.n // 8]), axis=0)[4]
+        wanted = [self._store_weights > 0]
+        counts = self.store.sweep(kernels.count_unusual, wanted, [usual], "elementwise")[1]
+        return np.clip((1 - 2 / np.maximum(counts, 1)) / (1 - 2 / few), 0, 1)
 
     def minima(self) -> Array:
         """Return the least value in each centred column, before rows are weighted."""

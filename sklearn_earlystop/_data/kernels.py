@@ -91,6 +91,17 @@ def count_entries(block: Any, wanted: Array) -> tuple[None, Array]:
     return None, np.ravel((block[np.flatnonzero(wanted)] != 0).sum(axis=0))
 
 
+def count_unusual(block: Any, wanted: Array, usual: Array) -> tuple[None, Array]:
+    """Count the wanted rows on which each column differs from its usual value."""
+    block = block if wanted.all() else block[np.flatnonzero(wanted)]
+    if not sparse.issparse(block):
+        return None, (block != usual).sum(axis=0)
+    entries = block.tocoo()
+    stored = np.bincount(entries.col, minlength=len(usual))
+    differing = np.bincount(entries.col, entries.data != usual[entries.col], len(usual))
+    return None, differing + (usual != 0) * (block.shape[0] - stored)
+
+
 def gram(block: Any, root_weights: Array) -> tuple[None, Array]:
     """Form the weighted cross-product of the columns, in double precision."""
     if sparse.issparse(block):

@@ -28,6 +28,15 @@ class Multiplier(Protocol):
     def backward(self, residuals: Array) -> Array: ...
 
 
+def _few_active(coefs: Array, n_stored: int) -> Array | None:
+    """Return the columns that some vector uses, if gathering them saves time."""
+    few = _ACTIVE_SHARE * coefs.shape[1]
+    if n_stored < _MIN_GATHERED_ENTRIES or np.count_nonzero(coefs[0]) >= few:
+        return None
+    active = np.flatnonzero((coefs != 0).any(axis=0))
+    return active if len(active) < few else None
+
+
 class _Rounded:
     """Multiplies in X's own precision, where a copy would cost too much memory."""
 
@@ -56,13 +65,10 @@ class _DenseCopy:
             self.columns -= loadings.T @ basis
 
     def forward(self, coefs: Array) -> Array:
-        columns = self.columns
-        few = _ACTIVE_SHARE * len(columns)
-        if columns.size >= _MIN_GATHERED_ENTRIES and np.count_nonzero(coefs[0]) < few:
-            active = np.flatnonzero((coefs != 0).any(axis=0))
-            if len(active) < few:
-                return coefs.take(active, axis=1) @ columns[active]
-        return coefs @ columns
+        active = _few_active(coefs, self.columns.size)
+        if active is None:
+            return coefs @ self.columns
+        return coefs.take(active, axis=1) @ self.columns[active]
 
     def backward(self, residuals: Array) -> Array:
         if self.columns.size > _CACHED_ENTRIES:
@@ -92,7 +98,11 @@ class _SparseCopy:
 
     def forward(self, coefs: Array) -> Array:
         fitted = np.dot(coefs @ self._loadings.T, self._basis)
-        return np.subtract((self._matrix @ coefs.T).T, fitted, out=fitted)
+        matrix = self._matrix
+        active = _few_active(coefs, matrix.nnz) if matrix.format == "csc" else None
+        if active is not None:
+            matrix, coefs = matrix[:, active], coefs.take(active, axis=1)
+        return np.subtract((matrix @ coefs.T).T, fitted, out=fitted)
 
     def backward(self, residuals: Array) -> Array:
         residuals = residuals * (1 / residuals.shape[1])

@@ -54,6 +54,7 @@ class IterativeEstimator(
     }
     # Whether the solver sees y at a scale of about one. A user's alpha forbids that.
     _normalises_target = False
+    _damps_rare_columns = False
 
     def __init__(
         self,

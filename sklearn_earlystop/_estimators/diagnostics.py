@@ -41,7 +41,7 @@ def reject_divergence(problem: Problem, ending: str, step_size: float | str) -> 
 def _is_left_unfitted(objective: Objective, predictor: Array, columns: Array) -> bool:
     """Tell whether the best iterate's errors lean on these columns beyond chance."""
     sample, features = objective.sample, objective.features
-    errors = sample.rows.weigh(objective.loss.derivatives(sample.y, predictor)[0])
+    errors = sample.rows.weigh(objective.derivatives_at(predictor)[0])
     if not errors.any():
         return False
     pulls = features.backward(errors / np.sqrt(np.mean(errors**2)))[:, columns]
@@ -79,6 +79,20 @@ def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array
         warn(
             f"{type(penalty).__name__} is made for columns of variance one, but these have "
             f"at most {spreads.max() ** 2:.3g}, so the coefficients barely move. {_RESCALE}"
+        )
+
+
+def _warn_of_rare_columns(objective: Objective) -> None:
+    plain: Any = objective.features.plain
+    spreads = np.sqrt(
+        plain.variances[(plain.trust_in_scale == 0) & objective.features.varies]
+    )
+    if len(spreads) and spreads.min() * _HOPELESS_RATIO < np.median(spreads):
+        warn(
+            f"{len(spreads)} columns each rest on a row or two, and standardize scales "
+            "some by a tiny value. New rows that use those can get wild predictions, "
+            "which the estimated risk does not show. Drop such columns, or use "
+            "EarlyStoppingRegressor, which damps them."
         )
 
 
@@ -171,6 +185,8 @@ def warn_about_model(
     _warn_of_twins(objective, plan)
     if not estimator.standardize:
         _warn_of_scales(objective, run.recursion, predictor)
+    else:
+        _warn_of_rare_columns(objective)
     if plan.doubts:
         warn(
             f'The estimate of risk_method="{plan.method}" may be far too low here: '

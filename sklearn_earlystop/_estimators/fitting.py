@@ -57,7 +57,12 @@ def prepare_fit(estimator: Any, data: TrainingData, seed: int) -> PreparedFit:
     if estimator.unpenalized is not None:
         free = check_feature_selection(estimator.unpenalized, data.names, "unpenalized")
     free = np.union1d(free, estimator._also_unpenalized(data)).astype(int).tolist()
-    layout = Layout(bool(estimator.fit_intercept), bool(estimator.standardize), tuple(free))
+    layout = Layout(
+        bool(estimator.fit_intercept),
+        bool(estimator.standardize),
+        tuple(free),
+        estimator._damps_rare_columns,
+    )
     weights, splits = estimator._row_weights(data), estimator._splits(data)
     objective = data.objective(
         layout,

@@ -50,7 +50,7 @@ def _is_tall(objective: Objective) -> bool:
 class SelfTuningMixin:
     """Holds a contest of runs in place of a single one."""
 
-    _normalises_target = True
+    _normalises_target = _damps_rare_columns = True
     penalty: str
     rule: str
     max_features: int | None

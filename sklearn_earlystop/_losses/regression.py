@@ -66,7 +66,10 @@ class Huber(Loss):
 
     def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
         loss = copy.copy(self)
-        loss.threshold = _HUBER_THRESHOLD * self.spread(y - eta[0], weights) or 1.0
+        limits, spread = np.finfo(eta.dtype), self.spread(y - eta[0], weights) or 1.0
+        loss.threshold = min(
+            max(_HUBER_THRESHOLD * spread, float(limits.tiny)), float(limits.max)
+        )
         return loss
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:

@@ -91,6 +91,15 @@ class Objective:
         level = free[:, 0].astype(np.float64) if self.features.fit_intercept else 0.0
         return coefs, level + self.offset - coefs @ self.features.means
 
+    def derivatives_at(self, predictor: Array) -> tuple[Array, Array]:
+        """Return psi and the curvature at a predictor in the user's units; 0 where NaN."""
+        tested = ~np.isnan(predictor[0])
+        y, eta = self.sample.y[tested], (predictor[:, tested] - self.offset) / self.unit
+        found = np.zeros((2, *predictor.shape))
+        loss = self.loss.rescaled(y, eta, self.sample.weights[tested])
+        found[:, :, tested] = loss.derivatives(y, eta)
+        return found[0], found[1]
+
     def constants(self) -> dict[str, Any]:
         """Return the fields of a `FitProblem` that do not depend on the solver."""
         return {

@@ -84,6 +84,7 @@ class Predictors:
         if len(self._basis) == 1:
             return pull / (curvature @ self._basis.T**2 + self._jitter)
         hessian = (curvature[..., None, :] * self._basis) @ self._basis.T + self._jitter
+        np.einsum("...ii->...i", hessian)[:] *= 1 + 100 * np.finfo(hessian.dtype).eps
         return np.linalg.solve(hessian, pull[..., None])[..., 0]
 
     def _settle(

@@ -119,9 +119,7 @@ def rests_on_few_rows(objective: Objective, predictor: Array) -> bool:
     """Tell whether a few rows hold most of the curvature at a corrected predictor."""
     if objective.loss.is_quadratic:
         return False
-    sample, eta = objective.sample, (predictor - objective.offset) / objective.unit
-    loss = objective.loss.rescaled(sample.y, eta, sample.weights)
-    curvature = loss.derivatives(sample.y, eta)[1][0]
+    sample, curvature = objective.sample, objective.derivatives_at(predictor)[1][0]
     return not curvature.sum() ** 2 >= min(_MIN_CURVED_ROWS, sample.n / 3) * (
         curvature @ curvature
     )

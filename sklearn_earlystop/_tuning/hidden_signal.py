@@ -106,14 +106,8 @@ def find_hidden_signal(
     objective: Objective, best: Snapshot, *, single: bool, by_least_squares: bool
 ) -> HiddenSignal | None:
     """Look for signal in the corrected residuals of an iterate."""
-    sample, features = objective.sample, objective.features
-    predictor = (best.predictor - objective.offset) / objective.unit
-    tested = ~np.isnan(predictor[0])
-    y, predictor = sample.y[tested], predictor[:, tested]
-    loss = objective.loss.rescaled(y, predictor, sample.weights[tested])
-    scores = np.zeros(best.predictor.shape)
-    scores[:, tested] = loss.derivatives(y, predictor)[0]
-    scores, size = sample.rows.weigh(scores), int(features.varies.sum())
+    features, size = objective.features, int(objective.features.varies.sum())
+    scores = features.rows.weigh(objective.derivatives_at(best.predictor)[0])
     if not (size and scores.any()):
         return None
     if by_least_squares and features.p <= _MAX_GRAM and size < features.dimension:

@@ -60,7 +60,8 @@ def _by_woodbury(diagonal: Array, left_out: Array, size: int) -> _Solver:
 def is_affordable(features: Features) -> bool:
     """Tell whether the whole spectrum can be had."""
     side = min(features.n, features.p)
-    return side <= _MAX_SIDE and side * features.p <= _MAX_ENTRIES
+    fits = side <= _MAX_SIDE and side * features.p <= _MAX_ENTRIES
+    return fits and bool(features.varies.any())
 
 
 class RidgePath(SteeredRecursion):
