@@ -59,7 +59,7 @@ def uneven(n, p):
 
 
 @pytest.mark.parametrize(
-    ("n", "p", "n_folds"), [(120, 400, 7), (900, 40, 7), (150, 120, 10)]
+    ("n", "p", "n_folds"), [(210, 500, 7), (900, 40, 7), (210, 120, 10)]
 )
 def test_a_thrifty_search_is_accurate_and_can_be_replayed(n, p, n_folds):
     X, y = uneven(n + 2000, p)

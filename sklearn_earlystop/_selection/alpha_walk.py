@@ -36,7 +36,7 @@ _SPARSE_DELAY, _MANY_COLUMNS_PER_ROW = 4, 1 / 3
 _THRIFTY_ENTRIES = 10_000
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
 # They also train on 4% fewer rows, which few units cannot spare.
-_THRIFTY_FOLDS, _FEW_UNITS = 7, 100
+_THRIFTY_FOLDS, _FEW_UNITS = 7, 200
 # Nor can data with about as many columns as rows, where the error falls steeply with each
 # row, unless a few factors leave less than this share of the columns' variance.
 _STEEP_COLUMNS_PER_ROW, _STEEP_BULK = (_MANY_COLUMNS_PER_ROW, 2), 0.05
@@ -251,7 +251,10 @@ def _climb(objective: Objective) -> Walk:
             further = centre < _LAST_POSITION and is_worse(neighbours[0], 2 * _TURN)
             untried = [centre + _LONG_STEP] * further
         else:
-            peaked = all(is_worse(x, _FLAT) for x in neighbours)
+            # A neighbour may tie because the minimum lies between the two.
+            peaked = is_worse(order[-1], 2 * _TURN) or all(
+                is_worse(x, _FLAT) for x in neighbours
+            )
             untried = [
                 (x + centre) // 2 for x in neighbours if abs(x - centre) > 1
             ] * peaked
