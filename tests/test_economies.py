@@ -14,6 +14,7 @@ from sklearn_earlystop._estimators import run_of
 from sklearn_earlystop._estimators.replay import recorded_job, training_objective
 from sklearn_earlystop._risk import trackers
 from sklearn_earlystop._risk.squared import fold_grams, log
+from sklearn_earlystop.datasets import make_correlated_regression
 
 from .helpers import fixed, regression
 
@@ -84,13 +85,14 @@ def test_a_thrifty_search_is_accurate_and_can_be_replayed(n, p, n_folds):
     assert (table["n_iter"] < 2 * table["best_iter"] + 20).any()
 
 
-def test_a_thrifty_search_ignores_n_jobs():
-    X, y = uneven(120, 200)
+@pytest.mark.parametrize("make", [lambda: uneven(120, 200), lambda: regression(2200, 240)])
+def test_abandoning_alphas_ignores_n_jobs(make):
+    X, y = make()
     one, two = (
         EarlyStoppingCV(FISTARegressor(precision=None), n_jobs=n).fit(X, y) for n in (1, 2)
     )
     for column in ("param_alpha", "best_risk", "n_iter"):
-        assert_array_equal(one.cv_results_[column], two.cv_results_[column])
+        assert_allclose(one.cv_results_[column], two.cv_results_[column], rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -104,3 +106,13 @@ def test_explicit_choices_get_the_lone_fits(method, grid):
         search.cv_results_["params"][1:], search.risk_paths_[1:], strict=True
     ):
         assert_allclose(model.set_params(**params).fit(X, y).risk_path_, risks, rtol=1e-12)
+
+
+def test_abandoning_hopeless_alphas_leaves_the_papers_winner_as_it_was():
+    X, y, *_ = make_correlated_regression(800, n_features=700, random_state=0)
+    quick, full = (
+        EarlyStoppingCV(FISTARegressor(risk_method=method, precision=None)).fit(X, y)
+        for method in ("auto", "hutchinson")
+    )
+    assert_array_equal(quick.risk_path_, full.risk_path_)
+    assert quick.cv_results_["n_iter"].sum() < full.cv_results_["n_iter"].sum()

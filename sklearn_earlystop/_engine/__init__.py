@@ -13,10 +13,11 @@ from .plateau import (
     variance_reached,
 )
 from .record import FitRecord, RunRecord
-from .stopping import Progress, Race, StoppingRule
+from .stopping import Challenge, Progress, Race, StoppingRule
 
 __all__ = [
     "BLOW_UP",
+    "Challenge",
     "FitRecord",
     "Job",
     "Monitor",

@@ -16,6 +16,8 @@ _GRACE = 20
 _MIN_WINDOW, _HORIZON = 10, 4
 # A gain below this share of the risk is far less than its standard error.
 _NEGLIGIBLE = 0.01
+# Looking for a plateau costs half an update on small data, so a race does it less often.
+_GUARD_PERIOD = 4
 
 
 @dataclass
@@ -164,9 +166,37 @@ class Race:
             if run.t < self.head_start:
                 return False
             behind = min(run.prospect, run.best_risk) - self.rival
-            return bool(behind > self.margin) or (
-                (behind > 0 or rule.has_levelled_off(run, last_gain))
-                and (run.t >= self.plateau_length or not rule.may_be_on_a_plateau(run))
+            if behind > self.margin:
+                return True
+            if not (behind > 0 or rule.has_levelled_off(run, last_gain)):
+                return False
+            return run.t >= self.plateau_length or (
+                run.t % _GUARD_PERIOD == 0 and not rule.may_be_on_a_plateau(run)
             )
 
         return is_done
+
+
+@dataclass(frozen=True)
+class Challenge:
+    """A rule that also ends a run which cannot beat a rival, and changes no other."""
+
+    rule: StoppingRule
+    rival: float
+    head_start: int
+
+    @property
+    def max_iter(self) -> int:
+        """That of the rule."""
+        return self.rule.max_iter
+
+    def watch(self) -> Callable[[Progress], bool]:
+        is_done = self.rule.watch()
+        return lambda run: (
+            is_done(run)
+            or (
+                run.t >= self.head_start
+                and min(run.prospect, run.best_risk) > self.rival
+                and not self.rule.may_be_on_a_plateau(run)
+            )
+        )

@@ -7,7 +7,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._engine import Job, Outcome, Race, StoppingRule, may_hide_signal, variance_reached
+from .._engine import (
+    Challenge,
+    Job,
+    Outcome,
+    Race,
+    StoppingRule,
+    may_hide_signal,
+    variance_reached,
+)
 from .._estimators import PreparedFit
 from .._objective import Objective
 from .._risk import REFIT_METHODS
@@ -34,6 +42,8 @@ _NEAR = 0.1
 _SPARSE_DELAY, _MANY_COLUMNS_PER_ROW = 4, 1 / 3
 # On smaller data a search takes a moment, and its candidates are exactly the lone fits.
 _THRIFTY_ENTRIES = 10_000
+# From this size, the memory matrices of hopeless runs are worth saving too.
+_CHALLENGED_ENTRIES = 2**19
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
 # They also train on 4% fewer rows, which few units cannot spare.
 _THRIFTY_FOLDS, _FEW_UNITS = 7, 200
@@ -81,6 +91,19 @@ class Step:
 
 
 @dataclass(frozen=True)
+class _ChallengeStep(Step):
+    """A candidate that runs as a lone fit would, until it cannot beat a rival."""
+
+    rival: _Trial
+
+    def adapt(self, prepared: PreparedFit) -> PreparedFit:
+        job = prepared.runner
+        assert isinstance(job, Job) and isinstance(job.rule, StoppingRule)
+        rule = Challenge(job.rule, self.rival.risk, 2 * self.rival.time_to_near)
+        return replace(prepared, runner=replace(job, rule=rule))
+
+
+@dataclass(frozen=True)
 class _ThriftyStep(Step):
     """A candidate with cheaper refits, which ends once it cannot beat a rival."""
 
@@ -117,16 +140,18 @@ def alpha_at(largest: float, position: int) -> float:
 def walk(prepared: PreparedFit) -> Walk:
     """Start the walk that suits an estimator's work on some data."""
     job, objective = prepared.runner, prepared.objective
-    thrifty = (
+    if not (
         isinstance(job, Job)
         and job.plan.automatic
-        and job.plan.method in REFIT_METHODS
         and isinstance(job.rule, StoppingRule)
         and job.rule.n_iter_no_change == "auto"
         and objective.loss.is_quadratic
-        and objective.n * objective.p >= _THRIFTY_ENTRIES
-    )
-    return _climb(objective) if thrifty else _descend(objective)
+    ):
+        return _descend(objective, abandon=False)
+    size = objective.n * objective.p
+    if job.plan.method in REFIT_METHODS and size >= _THRIFTY_ENTRIES:
+        return _climb(objective)
+    return _descend(objective, abandon=size >= _CHALLENGED_ENTRIES)
 
 
 def _about_to_turn(risks: dict[int, float], position: int, noise: float) -> bool:
@@ -179,18 +204,25 @@ def _may_gain_lower_down(
     )
 
 
-def _descend(objective: Objective) -> Walk:
+def _descend(objective: Objective, *, abandon: bool) -> Walk:
     """Walk alpha downwards until the risk has turned up, then try beside the best."""
     risks: dict[int, float] = {}
     position = last_gain = 0
-    flat = 0.0
+    flat, rival = 0.0, None
+
+    def step(position: int) -> Step:
+        return Step(position) if rival is None else _ChallengeStep(position, rival)
+
     while True:
-        outcome = yield [Step(x) for x in range(position, _LAST_POSITION + 1, 2)]
-        risk, noise, *_ = _Trial.of(outcome)
+        outcome = yield [step(x) for x in range(position, _LAST_POSITION + 1, 2)]
+        risk, noise, *_ = trial = _Trial.of(outcome)
         best = min(risks.values(), default=math.inf)
         risks[position] = risk
         if risk < best:
             flat = _FLAT * noise
+            # While alpha is above the noise, lower ones can start behind and win late.
+            settled = abandon and not _is_above_the_noise(objective, position, risk)
+            rival = trial if settled and outcome and outcome.path.best_iter else None
         if risk < risks[last_gain] - flat:
             last_gain = position
         turned = position >= _FIRST_TURN and risk > best + _TURN * noise
@@ -213,7 +245,7 @@ def _descend(objective: Objective) -> Walk:
     beside = [x for x in (centre - 1, centre + 1) if 0 < x < position and x not in risks]
     if all(risks.get(x, math.inf) > risks[centre] + flat for x in (centre - 2, centre + 2)):
         for index in range(len(beside)):
-            yield [Step(x) for x in beside[index:]]
+            yield [step(x) for x in beside[index:]]
 
 
 def _climb(objective: Objective) -> Walk:
