@@ -256,3 +256,9 @@ def test_ctrl_c_ends_an_endless_fit(search):
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
     assert not [name for name in vars(model) if name.endswith("_")]
+
+
+def test_coefficients_that_overflow_single_precision():
+    X, y = regression()
+    with pytest.raises(ValueError, match="too large for float32"):
+        GDRegressor().fit(X.astype(np.float32), 1e45 * y)

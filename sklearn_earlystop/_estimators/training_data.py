@@ -30,9 +30,6 @@ from .validation import (
     default_names,
 )
 
-# A coefficient can be this much larger than y, where columns are small or nearly equal.
-_HEADROOM = 1e6
-
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingData:
@@ -113,11 +110,6 @@ def check_training_data(
     # Measuring the columns finds NaN and infinity, in a pass that is made anyway.
     X = check_features(stand_in, X, reset=True, finite=False)
     check_consistent_length(X, y)
-    if np.abs(y).max() > float(np.finfo(X.dtype).max) / _HEADROOM:
-        raise ValueError(
-            f"y is too large for coefficients in {X.dtype}, the precision of X; rescale y, "
-            "or convert X to float64."
-        )
     names = ("n_features_in_", "feature_names_in_")
     return TrainingData(
         X=X,
