@@ -362,3 +362,11 @@ def test_bad_targets(model, y, message):
 def test_averages_of_iterates_need_squared_loss():
     with pytest.raises(ValueError, match="need squared loss"):
         self_tuned("huber").fit(*regression()).cross_risks()
+
+
+def test_separable_classes_do_not_get_more_confidence_than_the_rows_bear_out():
+    X = simulate("logistic", 100, 5)[0]
+    y = 1 * (X[:, 0] > 0)
+    X[:, 0] += 4 * y
+    with warnings.catch_warnings(action="error"):
+        assert 0.1 / 100 < EarlyStoppingClassifier().fit(X, y).best_risk_ < 0.5 / 100

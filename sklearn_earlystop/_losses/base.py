@@ -84,6 +84,10 @@ class Loss(ABC):
         """
         return 0.0
 
+    def least_credible_risk(self, n: int) -> float:
+        """Return a risk so low that n rows could not bear out a lower one."""
+        return 0.0
+
     def informative_rows(self, y: Array) -> float:
         """Count the rows that the risk really rests on."""
         return len(y)

@@ -27,6 +27,10 @@ class _LogLoss(Loss):
         taken = ~absent * (given.sum(axis=1) / (~absent).sum(axis=1))[:, None]
         return (given - taken)[:, -self.n_outputs :]
 
+    def least_credible_risk(self, n: int) -> float:
+        # That no row was mistaken does not make mistakes much rarer than one in n.
+        return 0.5 / n
+
     def informative_rows(self, y: Array) -> float:
         return 2 * float(self._indicators(y).sum(axis=1).min())
 

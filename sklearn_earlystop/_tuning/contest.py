@@ -10,7 +10,7 @@ from .._losses import Loss
 from .._risk import REFIT_METHODS, RiskPlan, standard_errors
 from .entries import EXACT_RIDGE, FEW_UNITS, RUNS, Entries
 from .hidden_signal import HiddenSignal, find_hidden_signal
-from .patience import Patience
+from .patience import EXACT, Patience
 from .ridge import is_affordable
 
 # A long first run marks a hard spectrum, and so do leading eigenvalues that fall steeply.
@@ -23,8 +23,6 @@ _SPARSE, _ROOM = 0.05, 0.05
 # A tie goes to the sparser run. But on few rows a standard error is too much to ask, and
 # a gain of this share will do; not for MCP, whose risk estimate is the noisiest.
 _CLEAR_GAIN = 0.01
-# Single precision cannot tell risks below this share of the first apart.
-_SINGLE_RESOLUTION = 1e-9
 # A run is taken to have found hidden signal when it comes this close to the promised risk.
 _MARGIN = 1.1
 
@@ -34,7 +32,7 @@ def _risk(outcome: Outcome) -> float:
 
 
 def _is_exact(outcome: Outcome) -> bool:
-    return _risk(outcome) < _SINGLE_RESOLUTION * outcome.path.risks[0]
+    return _risk(outcome) < EXACT * outcome.path.risks[0]
 
 
 def _beats(name: str, new: Outcome, old: Outcome, loss: Loss) -> bool:
@@ -89,6 +87,7 @@ class _Round:
             and constraints.weights is None
         )
         self._allows_exact = self._allows_ridge and is_affordable(self._objective.features)
+        self._floor = self._objective.loss.least_credible_risk(self._objective.n)
         self._runs: dict[str, Outcome] = {}
 
     @property
@@ -98,6 +97,9 @@ class _Round:
             if _beats(name, self._runs[name], self._runs[leader], self._objective.loss):
                 leader = name
         return leader
+
+    def _is_unbeatable(self, run: Outcome) -> bool:
+        return _is_exact(run) or _risk(run) < self._floor
 
     def _enter(self, name: str, target: float = math.inf) -> float:
         """Make one run, unless the user has stopped the fit; return its least risk."""
@@ -112,6 +114,7 @@ class _Round:
             crowding=features.varies.sum() / features.dimension,
             rival=min(map(_risk, self._runs.values()), default=math.inf),
             target=target,
+            floor=self._floor,
             consult=self._exact_ridge if self._allows_exact else None,
         )
         self._runs[name] = Job(self._objective, recursion, plan, rule).run(self._monitor)
@@ -128,7 +131,7 @@ class _Round:
             self._enter(first)
         if contest.one_se or self._is_capped:
             self._enter(f"slow {first}")
-        elif contest.penalty == "auto":
+        elif contest.penalty == "auto" and not self._is_unbeatable(self._runs[first]):
             self._enter_rivals(self._runs[first])
 
     def _enter_rivals(self, sparse: Outcome) -> None:
@@ -157,7 +160,7 @@ class _Round:
 
     def _hidden_signal(self) -> HiddenSignal | None:
         leader = self._runs[self._leader]
-        if self._is_constrained or _is_exact(leader):
+        if self._is_constrained or self._is_unbeatable(leader):
             return None
         return find_hidden_signal(
             self._objective,

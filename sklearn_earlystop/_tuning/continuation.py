@@ -20,6 +20,9 @@ from .problem import TuningProblem
 # L falls by at most the first factor in an update, and keeps this margin over the
 # curvature that it has seen. Below the floor, as a share of the top, that is rounding.
 _SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-9
+# After so many updates L falls ever more slowly. Each fall probes for instability, and
+# over a long run that would blow rounding errors up.
+_BRISK = 60
 # Where the gradient is not affine, a move that bends this much more than the metric
 # allows is taken again. Milder overshoots cost less than the second product would.
 _MAX_OVERSHOOT = 3.0
@@ -60,6 +63,14 @@ class Constraints:
 def ridge_alphas(controls: list[Any], length: int) -> Array:
     """Return the alpha that made each iterate. Ridge's does not depend on the unit of y."""
     return np.array([np.inf, *(row[0] for row in controls[: length - 1])])
+
+
+def _on_grid(value: float) -> float:
+    """Round to five bits, so that rounding errors in a run cannot feed back and grow."""
+    fraction, exponent = math.frexp(value)
+    return (
+        math.ldexp(round(32 * fraction) / 32, exponent) if math.isfinite(value) else value
+    )
 
 
 def _row_dots(first: Array, second: Array) -> Array:
@@ -173,10 +184,12 @@ class Continuation(SteeredRecursion):
         squares, count = float(np.vdot(speed, speed)), int(np.count_nonzero(coef)) or 1
         self._pace = lipschitz * math.sqrt(squares / count)
         lag = self._pace / max(alpha * self._typical_weight, 1e-30) / self.schedule.lag
-        alpha *= self.schedule.decay ** (1 / (1 + lag * lag))
+        alpha *= self.schedule.decay ** _on_grid(1 / (1 + min(lag, 1e6) ** 2))
 
         floor = _FLOOR * curvature * self._largest
-        lipschitz = max(_SHRINK * lipschitz, _MARGIN * self._seen_curvature, floor)
+        shrink = _SHRINK ** (min(_BRISK / t, 1) ** 2)
+        lipschitz = max(shrink * lipschitz, _MARGIN * self._seen_curvature, floor)
+        lipschitz = self._top * _on_grid(lipschitz / self._top)
         self.controls.append(Controls(alpha, lipschitz, curvature))
 
     def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:

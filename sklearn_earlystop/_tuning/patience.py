@@ -12,7 +12,9 @@ from .ridge import RidgePath
 _GAIN = 0.01
 # By this many updates, the exact ridge path would have cost less.
 _BUDGET = 300
-# That path has few steps, and any one may bring in signal. So it goes on until its risk
+# A risk below this share of the first is an exact fit, for all single precision can tell.
+EXACT = 1e-9
+# The ridge path has few steps, and any one may bring in signal. So it goes on until its risk
 # has risen by this share.
 _CLEARLY_PAST = 0.2
 
@@ -27,6 +29,7 @@ class Patience:
     # The least risk of the other runs. If there is one, it has been past any plateau.
     rival: float = math.inf
     target: float = math.inf  # a risk that is known to be within reach
+    floor: float = 0.0  # a risk that is not worth beating
     # Makes the exact ridge path for a run that is over budget, and returns its risk.
     consult: Callable[[], float] | None = None
 
@@ -41,6 +44,9 @@ class Patience:
         )
         gap = risk - run.training_risks[-1]
         overfits = is_overfitted(yardstick, yardstick - gap, self.crowding)
+        # Without noise the risk falls for ever, but a slow fall gains only digits.
+        if risk < self.floor or (run.t >= _BUDGET and risk < EXACT * run.risks[0]):
+            return True
         if isinstance(self.recursion, RidgePath):
             past = (
                 overfits and on_target and risk > run.best_risk + _CLEARLY_PAST * yardstick
