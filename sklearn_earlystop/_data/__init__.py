@@ -2,7 +2,7 @@
 
 from .centred import CentredFeatures
 from .copies import label_combinations
-from .factorisations import Lanczos, orthonormal_coordinates, square_root
+from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, square_root
 from .features import MAX_GRAM_FEATURES, Features
 from .fingerprint import compare_fingerprints, fingerprint
 from .folds import Folds, draw_folds
@@ -37,6 +37,7 @@ __all__ = [
     "mark_rows",
     "open_store",
     "orthonormal_coordinates",
+    "plain_cholesky",
     "predict_rows",
     "sendable",
     "single_precision",

@@ -14,6 +14,8 @@ _ACCURACY = 0.03
 _MARGIN = 1.01
 # A vector with less than this share of its square outside a span lies in it.
 _DEPENDENT = 1e-12
+# With more than this share outside, rounding cannot have hidden a dependence.
+_INDEPENDENT = 3e-6
 
 
 def safe_norm(values: Array) -> float:
@@ -75,6 +77,19 @@ def bound_largest_eigenvalue(
     return float(_MARGIN * largest + error), ritz
 
 
+def plain_cholesky(gram: Array) -> Array | None:
+    """Return the lower factor, if the vectors are clearly independent.
+
+    It is far quicker than pivoting, not least because it shares NumPy's threads; SciPy
+    has its own.
+    """
+    try:
+        factor = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return None
+    return factor if (np.diag(factor) ** 2 > _INDEPENDENT * np.diag(gram)).all() else None
+
+
 def _pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """Factorise a matrix scaled to a unit diagonal; return the factor, order and scales."""
     scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
@@ -97,6 +112,10 @@ def orthonormal_coordinates(gram: Array, products: Array) -> Array:
     Each row of `products` holds one vector's inner products with those others. Each row
     of the result holds its coordinates on an orthonormal basis of their span.
     """
+    used = np.flatnonzero(np.diag(gram) > 0)
+    factor = plain_cholesky(gram[np.ix_(used, used)])
+    if factor is not None:
+        return np.linalg.solve(factor, products[:, used].T).T
     factor, order, scale = _pivoted_cholesky(gram, _DEPENDENT)
     used = order[: len(factor)]
     if not len(used):

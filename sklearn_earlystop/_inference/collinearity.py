@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from .._data import plain_cholesky
 from .._utils.typing import Array
 
 # A column is collinear if others leave less than this share of its variance.
@@ -30,28 +31,16 @@ def _factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
     return varying[kept], root * scale[kept], identified
 
 
-def _clearly_independent(covariance: Array) -> bool:
-    """Try the plain factorisation, which usually settles the question.
-
-    It is far quicker, not least because it shares NumPy's threads; SciPy has its own.
-    """
-    try:
-        left = np.diag(np.linalg.cholesky(covariance)) ** 2 / np.diag(covariance)
-    except np.linalg.LinAlgError:
-        return False
-    return bool(left.min() > np.sqrt(TOLERANCE))
-
-
 def identified_columns(covariance: Array) -> Array:
     """Tell which columns take part in no linear dependence."""
-    if _clearly_independent(covariance):
+    if plain_cholesky(covariance) is not None:
         return np.ones(len(covariance), dtype=bool)
     return _factor_independent(covariance)[2]
 
 
 def generalised_inverse(covariance: Array) -> tuple[Array, int, Array]:
     """Return an inverse that is right on identified columns, the rank, and their mask."""
-    if _clearly_independent(covariance):
+    if plain_cholesky(covariance) is not None:
         return np.linalg.inv(covariance), len(covariance), np.ones(len(covariance), bool)
     basis, root, identified = _factor_independent(covariance)
     inverse = np.zeros_like(covariance)

@@ -87,12 +87,12 @@ class Objective:
             )
         coefs = self.features.plain_coefs(coefs, free)
         dtype = np.dtype(np.float64) if exact else self.features.dtype
-        if np.abs(coefs).max() > np.finfo(dtype).max:
+        if dtype == np.float32 and np.abs(coefs).max() > np.finfo(dtype).max:
             raise ValueError(
                 f"The coefficients are too large for {dtype}, the precision of X; rescale "
                 "y, or convert X to float64."
             )
-        coefs = coefs.astype(dtype)
+        coefs = coefs.astype(dtype, copy=False)
         # From the rounded coefficients: under large offsets the two must cancel exactly.
         level = free[:, 0].astype(np.float64) if self.features.fit_intercept else 0.0
         return coefs, level + self.offset - coefs @ self.features.means
