@@ -341,5 +341,8 @@ def test_rare_columns_cannot_throw_predictions(hold):
     model = EarlyStoppingRegressor()
     assert held_out(model, hold(X), y, 300) < 1.2 * model.best_risk_
     assert not model.coef_path_[:, (X[:300] != 0).sum(axis=0) <= 2].any()
+    dummies = 1.0 * (X != 0)
+    model.fit(hold(dummies[:300]), 5 * dummies[:300, 100:].sum(axis=1))
+    assert model.coef_path_[:, dummies[:300].sum(axis=0) == 2].any()
     with pytest.warns(UserWarning, match="rest on a row or two"):
         AGDRegressor(standardize=True, precision=None).fit(hold(X[:300]), y[:300])

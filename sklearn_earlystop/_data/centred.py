@@ -138,15 +138,19 @@ class CentredFeatures(Features):
         A column that has its usual value on all but k rows gets its scale from those
         alone. For normal entries, the inverse variance is then k / (k - 2) times too large
         on average, and a new row can be thrown arbitrarily far. Refits cannot show that,
-        since they share the scale.
+        since they share the scale. A dummy, whose entries agree, has an exact scale.
         """
         rows, few = self.rows, min(_FEW_ROWS, self.n / 4)
         if few <= 2 or not (self.effective_rows < 2 * few * rows.weights.max()).any():
             return np.ones(self.p)
         usual = np.sort(self.store.take_rows(rows.kept[:: self.n // 8]), axis=0)[4]
         wanted = [self._store_weights > 0]
-        counts = self.store.sweep(kernels.count_unusual, wanted, [usual], "elementwise")[1]
-        return np.clip((1 - 2 / np.maximum(counts, 1)) / (1 - 2 / few), 0, 1)
+        counts, sizes, squares = self.store.sweep(
+            kernels.departures, wanted, [usual], "elementwise"
+        )[1]
+        trust = np.clip((1 - 2 / np.maximum(counts, 1)) / (1 - 2 / few), 0, 1)
+        is_dummy = (counts > 1) & (sizes**2 >= (1 - 1e-9) * counts * squares)
+        return np.where(is_dummy, 1.0, trust)
 
     def minima(self) -> Array:
         """Return the least value in each centred column, before rows are weighted."""

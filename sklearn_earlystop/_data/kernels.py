@@ -91,15 +91,17 @@ def count_entries(block: Any, wanted: Array) -> tuple[None, Array]:
     return None, np.ravel((block[np.flatnonzero(wanted)] != 0).sum(axis=0))
 
 
-def count_unusual(block: Any, wanted: Array, usual: Array) -> tuple[None, Array]:
-    """Count the wanted rows on which each column differs from its usual value."""
+def departures(block: Any, wanted: Array, usual: Array) -> tuple[None, Array]:
+    """Sum powers 0, 1 and 2 of each column's nonzero distances from its usual value."""
     block = block if wanted.all() else block[np.flatnonzero(wanted)]
     if not sparse.issparse(block):
-        return None, (block != usual).sum(axis=0)
-    entries = block.tocoo()
-    stored = np.bincount(entries.col, minlength=len(usual))
-    differing = np.bincount(entries.col, entries.data != usual[entries.col], len(usual))
-    return None, differing + (usual != 0) * (block.shape[0] - stored)
+        sizes = np.abs(np.subtract(block, usual, dtype=np.float64))
+        return None, np.array([(sizes > 0).sum(0), sizes.sum(0), (sizes * sizes).sum(0)])
+    entries, p = block.tocoo(), len(usual)
+    sizes, from_zero = np.abs(entries.data - usual[entries.col]), np.abs(usual)
+    n_zeros = block.shape[0] - np.bincount(entries.col, minlength=p)
+    stored = [np.bincount(entries.col, a, p) for a in (sizes > 0, sizes, sizes**2)]
+    return None, stored + n_zeros * np.array([from_zero > 0, from_zero, from_zero**2])
 
 
 def gram(block: Any, root_weights: Array) -> tuple[None, Array]:

@@ -137,8 +137,8 @@ max_features : int, default=None
     The most columns with nonzero coefficients, besides the unpenalised ones.
 standardize : bool, default=True
     Whether the penalty sees every column at a variance of one. Sparse X stays sparse,
-    and all coefficients are reported in the units of X. Either way, a column that has
-    its usual value on all but 20 rows or fewer is scaled down, to nothing at two rows.
+    and all coefficients are reported in the units of X. Either way, a column that rests
+    on under 20 rows is scaled down unless it is a dummy, and one on a single row is unused.
 $unpenalized
 penalty_weights : array-like of shape (n_features,), default=None
     Non-negative factors on each column's alpha, as glmnet's ``penalty.factor``.

@@ -12,10 +12,10 @@ from .ridge import RidgePath
 _GAIN = 0.01
 # By this many updates, the exact ridge path would have cost less.
 _BUDGET = 300
-# A risk below this share of the first is an exact fit, for all single precision can tell.
+# To single precision, a risk below this share of the first is an exact fit.
 EXACT = 1e-9
-# The ridge path has few steps, and any one may bring in signal. So it goes on until its risk
-# has risen by this share.
+# The ridge path has few steps, and any one may bring in signal. So it goes on until its
+# risk has risen by this share.
 _CLEARLY_PAST = 0.2
 
 
