@@ -1,4 +1,4 @@
-"""High-dimensional linear regression that knows when to stop.
+"""High-dimensional linear models that know when to stop.
 
 One run of an iterative algorithm estimates the out-of-sample error of each of its
 iterates, by the method of Bellec & Tan (2024), arXiv:2404.17856.
@@ -25,7 +25,7 @@ from ._recursion import Problem, Recursion
 from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
 from ._utils import pickling as _pickling
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AGDRegressor",
