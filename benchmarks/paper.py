@@ -100,7 +100,7 @@ def main() -> None:
     arguments = parser.parse_args()
     quick = arguments.quick
     folder = CACHE if quick else ROOT / "doc" / "images"
-    for p, count in [(1500, 100), (1200, 20), (500, 20)]:
+    for p, count in [(1500, 40), (1200, 10), (500, 10)]:
         n, p, count = (300, p // 4, 6) if quick else (1200, p, count)
         runs = simulate(n, p, count, quick, arguments.jobs)
         draw(runs, f"n = {n}, p = {p}, {count} repetitions", folder / f"paper_{p}.png")

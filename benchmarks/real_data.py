@@ -11,6 +11,7 @@ from sklearn.linear_model import LassoCV, LogisticRegressionCV, RidgeCV, lasso_p
 from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 from sklearn_earlystop import (
     EarlyStoppingClassifier,
@@ -28,12 +29,14 @@ REGRESSION = (
     *("crime", "ames", "melting", "we8there", "mice"),
 )
 CLASSIFICATION = ("musk", "prostate", "khan", "movies", "grants")
-# The scikit-learn peers; LassoCV has adelie's grid, as its default takes minutes on mice.
+# The scikit-learn peers; LassoCV has adelie's grid, as its default is far slower.
 PEERS: dict[str, Callable[[], Any]] = {
     "LassoCV": lambda: LassoCV(alphas=20, eps=1e-2),
     "RidgeCV": lambda: RidgeCV(alphas=RIDGE_ALPHAS),
     "LogisticRegressionCV": lambda: LogisticRegressionCV(scoring="neg_log_loss"),
 }
+# One such fit takes minutes.
+TOO_SLOW = {("LassoCV", "mice")}
 
 
 def splits(name: str, quick: bool, *, scaled: bool = True) -> Iterator[list[Any]]:
@@ -66,7 +69,8 @@ def measure(model: Any, name: str, quick: bool, *, scaled: bool) -> np.ndarray:
 def peer(method: str, name: str, quick: bool) -> tuple[float, float]:
     """Return a peer's median seconds and mean test error, on standardised columns."""
     if method != "adelie":
-        seconds, errors = measure(PEERS[method](), name, quick, scaled=True)[:2]
+        one_split = quick or method == "LassoCV"  # only its time is wanted
+        seconds, errors = measure(PEERS[method](), name, one_split, scaled=True)[:2]
         return float(np.median(seconds)), float(errors.mean())
     found = []
     for X, X_test, y, y_test in splits(name, quick):
@@ -87,7 +91,7 @@ def _with_mean(rows: Table, skip: Sequence[str] = ()) -> Table:
         if rows
         else []
     )
-    means = {key: geometric_mean([row[key] for row in rows]) for key in keys}
+    means = {key: geometric_mean([r[key] for r in rows if key in r]) for key in keys}
     return rows and [*rows, {"data": "geometric mean", **means}]
 
 
@@ -102,9 +106,8 @@ def compare(
 ) -> Table:
     rows = []
     for name, X, _ in real_sets(names[:3] if quick else names):
-        theirs = {
-            method: peer(method, name, quick) for method in {*timed_peers, *error_peers}
-        }
+        methods = [m for m in timed_peers if (m, name) not in TOO_SLOW]
+        theirs = {m: peer(m, name, quick) for m in {*methods, *error_peers}}
         seconds, errors, estimates, sizes = measure(model, name, quick, scaled=scaled)
         ours = float(np.median(seconds))
         rows.append(
@@ -112,7 +115,7 @@ def compare(
                 "data": name,
                 "shape": "{} x {}".format(*X.shape),
                 "seconds": ours,
-                **{f"{m} / ours": theirs[m][0] / ours for m in timed_peers},
+                **{f"{m} / ours": theirs[m][0] / ours for m in methods},
                 "error / best peer's": errors.mean()
                 / min(theirs[m][1] for m in error_peers),
                 "estimate / test": geometric_mean(estimates / errors),
@@ -177,4 +180,6 @@ def real_sparse_models(quick: bool) -> Table:
 
 
 if __name__ == "__main__":
-    main(real_regression, real_classification, real_search, real_sparse_models)
+    # On data this small, more threads slow most of the peers down.
+    with threadpool_limits(1):
+        main(real_regression, real_classification, real_search, real_sparse_models)

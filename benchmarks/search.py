@@ -25,7 +25,7 @@ def compare(
     if quick:
         n_seeds, design = 1, {**design, "n_samples": 600, "n_features": 200}
     warm_up = make_correlated_regression(600, n_features=100, random_state=0)[:2]
-    for name in peers.MODELS:
+    for name in names:
         peers.fit(name, *warm_up)  # skglm compiles on first use
 
     results = []
@@ -45,7 +45,7 @@ def compare(
 
 
 def search_paper(quick: bool) -> Table:
-    return compare(quick, 10, memory=True)
+    return compare(quick, 10, memory=True, without=[peers.SKGLM])
 
 
 def search_scattered(quick: bool) -> Table:
@@ -58,7 +58,7 @@ def search_correlated(quick: bool) -> Table:
 
 def search_wide(quick: bool) -> Table:
     return compare(
-        quick, 16, without=SLOW_PEERS, n_samples=400, n_features=4000, n_informative=40
+        quick, 12, without=SLOW_PEERS, n_samples=400, n_features=4000, n_informative=40
     )
 
 
