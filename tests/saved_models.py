@@ -14,6 +14,7 @@ import numpy as np
 import sklearn_earlystop as package
 
 N, P, SHOWN = 600, 750, [0, 5, 300, 749]
+SEVERAL_TARGETS = 5  # the max_iter that marks such a model
 
 
 def data():
@@ -27,20 +28,24 @@ def data():
     return table[:, 1:], table[:, 1:11].sum(axis=1) / 2 + table[:, 0]
 
 
-def target_for(model, y):
+def data_for(model, X, y):
+    if isinstance(model, package.AGDRegressor) and model.max_iter == SEVERAL_TARGETS:
+        return X[:, :20], np.column_stack([y, y[::-1]])  # Their path is as large as X'X.
     if hasattr(model, "predict_proba"):
-        return 1 * (y > 0)
-    return np.floor(np.abs(y)) if getattr(model, "loss", "") == "poisson" else y
+        return X, 1 * (y > 0)
+    return X, np.floor(np.abs(y)) if getattr(model, "loss", "") == "poisson" else y
 
 
 def answers(model, X, y):
-    y = target_for(model, y)
+    X, y = data_for(model, X, y)
     found = [
         getattr(model, "predict_proba", model.predict)(X[:5]),
         list(model.staged_predict(X[:5]))[2],
         model.risk_path_,
         model.risk_se_path_,
     ]
+    if y.ndim == 2:
+        return [*found, model.inference(X, y, target=1).stderr]
     if hasattr(model, "predict_proba") or getattr(model, "loss", "") in (
         "huber",
         "poisson",
@@ -75,12 +80,14 @@ def models():
         )
         yield package.EarlyStoppingRegressor(loss="huber", **short)
         yield package.EarlyStoppingClassifier(**short)
+        yield package.EarlyStoppingCV(package.ProximalClassifier(**short))
+        yield package.AGDRegressor(max_iter=SEVERAL_TARGETS, precision=None)
 
 
 def fitted():
     X, y = data()
     with warnings.catch_warnings(action="ignore"):
-        found = [model.fit(X, target_for(model, y)) for model in models()]
+        found = [model.fit(*data_for(model, X, y)) for model in models()]
         return [(model, answers(model, X, y)) for model in found]
 
 

@@ -106,7 +106,7 @@ def open_saved(version):
         return pickle.load(file)
 
 
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION))
+@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
 def test_every_format_opens(version):
     saved = open_saved(version)
     check_saved(saved)
