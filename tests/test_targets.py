@@ -134,7 +134,8 @@ def test_compressed_memory_serves_a_target_with_little_noise(p):
     Y[:, 0] = X.sum(axis=1) + 1e-3 * Y[:, 0]
     model = AGDRegressor(risk_method="exact", **fixed(200))
     full = clone(model).set_params(memory_size=None).fit(X, Y[:, 0])
-    assert_allclose(model.fit(X, Y).risk_path_[:, 0], full.risk_path_, 1e-5)
+    rounding = 1e-13 * full.risk_path_[0]
+    assert_allclose(model.fit(X, Y).risk_path_[:, 0], full.risk_path_, 1e-5, rounding)
 
 
 def test_auto_swaps_a_dear_leave_one_out_for_folds(monkeypatch):
