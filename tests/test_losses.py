@@ -13,6 +13,8 @@ from sklearn.base import clone
 from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.metrics import log_loss, mean_absolute_error, mean_poisson_deviance
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_earlystop import (
     EarlyStoppingClassifier,
@@ -266,6 +268,18 @@ def test_probabilities_are_calibrated():
     shares = EarlyStoppingClassifier().fit(X[:2000], y[:2000]).predict_proba(X[2000:])[:, 1]
     for rows in np.array_split(np.argsort(shares), 5):
         assert abs(shares[rows].mean() - y[2000:][rows].mean()) < 0.05
+
+
+def test_few_rows_of_many_classes_are_fitted_as_well_as_by_ridge():
+    X, y = load_digits(return_X_y=True)
+    peer = make_pipeline(StandardScaler(), LogisticRegression(C=10))
+    ours, theirs = (
+        np.mean(
+            [log_loss(y, model.fit(X[i::17], y[i::17]).predict_proba(X)) for i in range(5)]
+        )
+        for model in (EarlyStoppingClassifier(), peer)
+    )
+    assert ours < theirs
 
 
 def test_digits():

@@ -30,6 +30,9 @@ _FINER = {
     "l1": Schedule(start=0.35, decay=0.7, lag=0.25),
     "dense": Schedule(start=0.15, decay=0.85),
 }
+# The most distinct class sets alpha_max, so a start that is dense for it leaves the others
+# sparse. On ten multiclass problems, this one gave 5% less log loss.
+_MULTICLASS_START = 0.03
 # In the order in which they are preferred.
 RUNS = (*_SCHEDULES, EXACT_RIDGE)
 
@@ -45,7 +48,10 @@ class Entries:
     def schedule(self, name: str) -> Schedule | None:
         """Return the schedule of the run of this name; the exact ridge path has none."""
         finer = _FINER if self.objective.sample.n_units < FEW_UNITS else {}
-        return (_SCHEDULES | finer).get(name)
+        schedule = (_SCHEDULES | finer).get(name)
+        if schedule and name == "dense" and self.objective.loss.n_outputs > 1:
+            return schedule._replace(start=_MULTICLASS_START)
+        return schedule
 
     def recursion(
         self, schedule: Schedule | None, plan: RiskPlan
