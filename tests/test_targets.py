@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
+from sklearn.linear_model import LinearRegression
 
 from sklearn_earlystop import (
     AGDRegressor,
@@ -316,3 +317,10 @@ def test_warnings_and_errors():
     for other in Nonlinear(), FISTARegressor(), EarlyStoppingRegressor(), EarlyStoppingCV():
         with pytest.raises(ValueError, match="MultiOutputRegressor"):
             other.fit(X, Y)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_every_column_may_be_unpenalised(dtype):
+    X, Y = targets(50, 2)
+    model = AGDRegressor(unpenalized=[0, 1]).fit(X.astype(dtype), Y)
+    assert_allclose(model.coef_, LinearRegression().fit(X, Y).coef_, 1e-4)

@@ -87,7 +87,7 @@ class Objective:
             )
         coefs = self.features.plain_coefs(coefs, free)
         dtype = np.dtype(np.float64) if exact else self.features.dtype
-        if dtype == np.float32 and np.abs(coefs).max() > np.finfo(dtype).max:
+        if dtype == np.float32 and np.abs(coefs).max(initial=0) > np.finfo(dtype).max:
             raise ValueError(
                 f"The coefficients are too large for {dtype}, the precision of X; rescale "
                 "y, or convert X to float64."
