@@ -51,7 +51,7 @@ def _other_loss(loss: str, p: int, rng: Generator) -> dict[str, float]:
 def inference_losses(quick: bool) -> Table:
     rows = []
     for loss in ("huber", "poisson", "logistic"):
-        for p, count in {25: 80, 150: 40, 600: 30}.items():
+        for p, count in {25: 400, 150: 300, 600: 200}.items():
             runs = repeat(partial(_other_loss, loss, p), 2 if quick else count)
             last = "refuses" if loss == "logistic" else "new rows in 90% interval"
             row = {"loss": loss, "p": p, "coverage": coverage(runs)}

@@ -114,7 +114,7 @@ def intervals_coverage(quick: bool) -> Table:
 
 
 def intervals_hard(quick: bool) -> Table:
-    cases = {name: (draw, 1 if quick else 16) for name, draw in HARD.items()}
+    cases = {name: (draw, 1 if quick else 100) for name, draw in HARD.items()}
     return _by_solver(cases, "warns")[:-1]
 
 
@@ -122,7 +122,7 @@ def intervals_real_data(quick: bool) -> Table:
     names = sorted(path.stem for path in REAL_DATA.glob("*.npz"))
     size = (200, 300) if quick else (600, 1000)
     cases = {
-        name: (partial(real_design, name, *size), 1 if quick else 12) for name in names
+        name: (partial(real_design, name, *size), 1 if quick else 60) for name in names
     }
     return _by_solver(cases, "not identified", "warns") if cases else []
 

@@ -84,7 +84,7 @@ def losses_outliers(quick: bool) -> Table:
     rows = []
     for n, p in [(300, 50), (300, 600), (1200, 1500)][: 2 if quick else 3]:
         excess = []
-        for seed in range(2 if quick else 30):
+        for seed in range(2 if quick else 60_000 // n):
             X, y, coef, covariance = make_correlated_regression(
                 n, n_features=p, random_state=seed
             )

@@ -35,14 +35,15 @@ PEERS: dict[str, Callable[[], Any]] = {
     "RidgeCV": lambda: RidgeCV(alphas=RIDGE_ALPHAS),
     "LogisticRegressionCV": lambda: LogisticRegressionCV(scoring="neg_log_loss"),
 }
+N_SPLITS, MANY_SPLITS = 5, 40
 # One such fit takes minutes.
 TOO_SLOW = {("LassoCV", "mice")}
 
 
-def splits(name: str, quick: bool, *, scaled: bool = True) -> Iterator[list[Any]]:
+def splits(name: str, count: int, *, scaled: bool = True) -> Iterator[list[Any]]:
     """Yield X, X_test, y and y_test, with a quarter of the rows held out."""
     for _, X, y in real_sets([name]):
-        for seed in range(1 if quick else 5):
+        for seed in range(count):
             classes = y if name in CLASSIFICATION else None
             parts = train_test_split(X, y, random_state=seed, stratify=classes)
             if scaled:
@@ -51,10 +52,10 @@ def splits(name: str, quick: bool, *, scaled: bool = True) -> Iterator[list[Any]
             yield parts
 
 
-def measure(model: Any, name: str, quick: bool, *, scaled: bool) -> np.ndarray:
+def measure(model: Any, name: str, count: int, *, scaled: bool) -> np.ndarray:
     """Return the seconds, test error, estimated risk and size on each split."""
     found = []
-    for X, X_test, y, y_test in splits(name, quick, scaled=scaled):
+    for X, X_test, y, y_test in splits(name, count, scaled=scaled):
         seconds = timed(model.fit, X, y)[1]
         if name in CLASSIFICATION:
             error = log_loss(y_test, model.predict_proba(X_test), labels=model.classes_)
@@ -66,14 +67,14 @@ def measure(model: Any, name: str, quick: bool, *, scaled: bool) -> np.ndarray:
 
 
 @cache
-def peer(method: str, name: str, quick: bool) -> tuple[float, float]:
+def peer(method: str, name: str, count: int) -> tuple[float, float]:
     """Return a peer's median seconds and mean test error, on standardised columns."""
     if method != "adelie":
-        one_split = quick or method == "LassoCV"  # only its time is wanted
-        seconds, errors = measure(PEERS[method](), name, one_split, scaled=True)[:2]
+        count = 1 if method == "LassoCV" else count  # only its time is wanted
+        seconds, errors = measure(PEERS[method](), name, count, scaled=True)[:2]
         return float(np.median(seconds)), float(errors.mean())
     found = []
-    for X, X_test, y, y_test in splits(name, quick):
+    for X, X_test, y, y_test in splits(name, count):
         family = "binomial" if y.max() == 1 else "multinomial"
         fit = fit_adelie(X, y, family if name in CLASSIFICATION else "gaussian")
         eta = X_test @ fit.coef + fit.intercept
@@ -104,11 +105,11 @@ def compare(
     error_peers: Sequence[str],
     scaled: bool = False,
 ) -> Table:
-    rows = []
+    rows, count = [], 1 if quick else N_SPLITS
     for name, X, _ in real_sets(names[:3] if quick else names):
         methods = [m for m in timed_peers if (m, name) not in TOO_SLOW]
-        theirs = {m: peer(m, name, quick) for m in {*methods, *error_peers}}
-        seconds, errors, estimates, sizes = measure(model, name, quick, scaled=scaled)
+        theirs = {m: peer(m, name, count) for m in {*methods, *error_peers}}
+        seconds, errors, estimates, sizes = measure(model, name, count, scaled=scaled)
         ours = float(np.median(seconds))
         rows.append(
             {
@@ -137,6 +138,21 @@ def real_classification(quick: bool) -> Table:
     peers = ("adelie", "LogisticRegressionCV")
     model = EarlyStoppingClassifier()
     return compare(model, CLASSIFICATION, quick, timed_peers=peers, error_peers=peers)
+
+
+def real_many_splits(quick: bool) -> Table:
+    """On the smallest sets, a few splits say little about a ratio of errors."""
+    rows, count = [], 2 if quick else MANY_SPLITS
+    for name, X, _ in real_sets(REGRESSION + CLASSIFICATION):
+        if X.shape[0] > 1000:
+            continue
+        model, peers = EarlyStoppingRegressor(), ("adelie", "RidgeCV")
+        if name in CLASSIFICATION:
+            model, peers = EarlyStoppingClassifier(), ("adelie", "LogisticRegressionCV")
+        error = measure(model, name, count, scaled=False)[1].mean()
+        best = min(peer(method, name, count)[1] for method in peers)
+        rows.append({"data": name, "error / best peer's": error / best})
+    return _with_mean(rows)
 
 
 def real_search(quick: bool) -> Table:
@@ -172,7 +188,8 @@ def real_sparse_models(quick: bool) -> Table:
     rows = []
     # LassoCV would take minutes on the last two.
     for name, *_ in real_sets(REGRESSION[: 2 if quick else -2]):
-        found = [_against_the_lasso(*parts) for parts in splits(name, quick)]
+        count = 1 if quick else N_SPLITS
+        found = [_against_the_lasso(*parts) for parts in splits(name, count)]
         rows.append(
             {"data": name} | {k: geometric_mean([f[k] for f in found]) for k in found[0]}
         )
@@ -182,4 +199,10 @@ def real_sparse_models(quick: bool) -> Table:
 if __name__ == "__main__":
     # On data this small, more threads slow most of the peers down.
     with threadpool_limits(1):
-        main(real_regression, real_classification, real_search, real_sparse_models)
+        main(
+            real_regression,
+            real_classification,
+            real_many_splits,
+            real_search,
+            real_sparse_models,
+        )

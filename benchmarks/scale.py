@@ -152,7 +152,8 @@ def _self_tuned(n: int, p: int) -> Table:
             "updates": sum(len(path) - 1 for path in model.risk_paths_.values()),
             "peak / X": peak / X.nbytes,
             "estimate / truth": model.best_risk_ / truth,
-            "compact / coefficients": len(pickle.dumps(model.compact())) / model.coef_.nbytes,
+            "compact / coefficients": len(pickle.dumps(model.compact()))
+            / model.coef_.nbytes,
         }
     ]
 
