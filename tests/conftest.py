@@ -2,8 +2,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_for_each_worker(request):
+    """Parallel workers would else fight over the cores."""
+    with threadpool_limits(1 if hasattr(request.config, "workerinput") else None):
+        yield
 
 
 @pytest.fixture
