@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from sklearn.metrics import log_loss, mean_absolute_error, mean_poisson_deviance
 
 from sklearn_earlystop import EarlyStoppingRegressor, ProximalClassifier, ProximalRegressor
@@ -15,7 +15,7 @@ from .common import Table, main, timed
 
 N_TEST = 10_000
 RISKS = {
-    "logistic": lambda y, eta: log_loss(y, expit(eta)),
+    "logistic": lambda y, eta: log_loss(y, special.expit(eta)),
     "huber": mean_absolute_error,
     "poisson": lambda y, eta: mean_poisson_deviance(y, np.exp(eta)),
 }
@@ -31,7 +31,7 @@ def simulate(
     rng = np.random.default_rng(seed + 1000)
     eta = X @ coef * (spread or (0.7 if loss == "poisson" else 2.0))
     if loss == "logistic":
-        y = 1 * (rng.random(len(eta)) < expit(eta))
+        y = 1 * (rng.random(len(eta)) < special.expit(eta))
     else:
         y = (
             eta + rng.standard_t(3, len(eta))
