@@ -16,8 +16,6 @@ from .local_stores import SparseStore
 _COPIED_ENTRIES = {4: 2**22, 8: 2**26}
 # Below this share of the columns, gathering the active ones beats multiplying by all.
 _ACTIVE_SHARE, _MIN_GATHERED_ENTRIES = 0.25, 2**17
-# Beyond the cache, BLAS is quicker with the large matrix as the right factor.
-_CACHED_ENTRIES = 2**22
 
 
 class Multiplier(Protocol):
@@ -71,8 +69,7 @@ class _DenseCopy:
         return coefs.take(active, axis=1) @ self.columns[active]
 
     def backward(self, residuals: Array) -> Array:
-        if self.columns.size > _CACHED_ENTRIES:
-            return (residuals * (1 / self.columns.shape[1])) @ self.columns.T
+        # BLAS's AVX-512 kernels take twice as long with the factors the other way round.
         scaled = np.multiply(residuals.T, 1 / self.columns.shape[1], order="C")
         return np.ascontiguousarray((self.columns @ scaled).T)
 
