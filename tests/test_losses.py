@@ -263,6 +263,19 @@ def test_poisson_with_wild_counts_does_not_diverge(make, factor):
     assert mean_poisson_deviance(y[400:], model.predict(X[400:]) / factor) < 0.15 * null
 
 
+@pytest.mark.parametrize("loss", [*LOSSES, "multinomial", "squared_error"])
+@pytest.mark.parametrize("p", [5, 30])
+def test_rounding_decides_no_tie_in_a_run(loss, p):
+    for seed in range(12):
+        X, y = simulate(loss.replace("squared_error", "huber"), 40, p, seed)
+        X += X[:, -1:]
+        first, second = (
+            predictions(self_tuned(loss).fit(rows, y), rows)
+            for rows in (X, X * np.geomspace(1e-6, 1e6, p))
+        )
+        assert_allclose(first, second, 1e-7, 1e-7)
+
+
 def test_probabilities_are_calibrated():
     X, y = simulate("logistic", 22_000, 100)
     shares = EarlyStoppingClassifier().fit(X[:2000], y[:2000]).predict_proba(X[2000:])[:, 1]

@@ -28,6 +28,8 @@ _BRISK = 60
 _MAX_OVERSHOOT = 3.0
 # A run has converged when alpha and its moves are this share of the first gradient.
 _SOLVED = 1e-5
+# Exact ties arise, as 0.7 * 25 does on the grid. This decides them, not rounding error.
+_TIE = 1e-3
 
 
 class Schedule(NamedTuple):
@@ -68,9 +70,9 @@ def ridge_alphas(controls: list[Any], length: int) -> Array:
 def _on_grid(value: float) -> float:
     """Round to five bits, so that rounding errors in a run cannot feed back and grow."""
     fraction, exponent = math.frexp(value)
-    return (
-        math.ldexp(round(32 * fraction) / 32, exponent) if math.isfinite(value) else value
-    )
+    if not math.isfinite(value):
+        return value
+    return math.ldexp(round(32 * fraction + _TIE) / 32, exponent)
 
 
 def _row_dots(first: Array, second: Array) -> Array:
@@ -256,7 +258,7 @@ class Continuation(SteeredRecursion):
         else:  # It falls with alpha, unless the sign constraint holds it.
             fall = 1.0 if positive or not alpha else alpha / self.controls[t - 1][0]
             subgradient = fall * carry[2]
-        guess = (leading_pull - subgradient) * (self._excess(t) > 0)
+        guess = (leading_pull - subgradient) * (self._excess(t) > _TIE * lipschitz)
 
         moved = pull - guess @ vectors
         moved *= 1 / lipschitz
