@@ -21,8 +21,8 @@ from ._estimators import (
 )
 from ._inference import EarlyRejectionResult, InferenceResult
 from ._plot import CoefPathDisplay, InferenceDisplay, RiskPathDisplay, RiskSurfaceDisplay
-from ._recursion import Problem, Recursion
 from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
+from ._solvers import Problem, Recursion
 from ._utils import pickling as _pickling
 
 __version__ = "0.2.0"

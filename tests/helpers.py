@@ -10,7 +10,7 @@ from sklearn_earlystop import (
     ISTARegressor,
     LQARegressor,
 )
-from sklearn_earlystop._data import Layout, Rows, make_features, open_store
+from sklearn_earlystop._design import Layout, Rows, make_design, open_store
 
 SOLVERS = [GDRegressor, AGDRegressor, ISTARegressor, FISTARegressor, LQARegressor]
 METHODS = ["exact", "hutchinson", "loo", "kfold"]
@@ -27,9 +27,9 @@ def regression(n=40, p=25, seed=0):
     return X, X @ coef + 0.5 * rng.standard_normal(n) + 1.0
 
 
-def features_of(X, weights=None, **layout):
+def design_of(X, weights=None, **layout):
     rows = Rows(X.shape[0], weights=weights)
-    return make_features(open_store(X), X.dtype, rows, Layout(**layout))
+    return make_design(open_store(X), rows, Layout(**layout))
 
 
 def fixed(n_iter, **params):

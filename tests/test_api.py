@@ -15,12 +15,11 @@ from sklearn_earlystop import datasets, penalties
 PACKAGE = Path(sklearn_earlystop.__file__).parent
 PINNED = Path(__file__).with_name("public_api.txt")
 NUMERICAL = [
-    "_data",
-    "_losses",
-    "_objective",
-    "_recursion",
+    "_design",
+    "_glm",
+    "_solvers",
     "_risk",
-    "_engine",
+    "_run",
     "_targets",
     "_tuning",
     "_inference",
@@ -61,19 +60,50 @@ def test_public_names_and_signatures_are_pinned():
     assert list(public_api()) == PINNED.read_text().splitlines()
 
 
+def forbidden_imports(source, parts):
+    """List a module's imports from a later layer, or of what it may not use of sklearn."""
+    found = []
+    for node in ast.walk(ast.parse(source)):
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        level, module = getattr(node, "level", 0), getattr(node, "module", None)
+        base = ["sklearn_earlystop", *parts][:-level] if level else []
+        for alias in node.names:
+            root, *path = [
+                *base,
+                *(module.split(".") if module else []),
+                *alias.name.split("."),
+            ]
+            if root == "sklearn_earlystop":
+                layer = path[0] if path and path[0] in ORDER else "__init__"
+                found += [layer] * (ORDER.index(layer) > ORDER.index(parts[0]))
+            elif root == "sklearn" and (
+                parts[0] in NUMERICAL or any(map(is_private, path))
+            ):
+                found.append(root)
+    return found
+
+
 @pytest.mark.parametrize("file", sorted(PACKAGE.rglob("*.py")), ids=lambda f: f.stem)
 def test_imports_run_one_way(file):
     parts = file.relative_to(PACKAGE).with_suffix("").parts
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if not (isinstance(node, ast.ImportFrom) and node.module):
-            continue
-        root = node.module.split(".")[0]
-        if node.level == len(parts):
-            assert ORDER.index(root) < ORDER.index(parts[0])
-        if root == "sklearn":
-            assert parts[0] not in NUMERICAL
-            names = [*node.module.split("."), *(alias.name for alias in node.names)]
-            assert not any(name.startswith("_") for name in names)
+    assert not forbidden_imports(file.read_text(encoding="utf-8"), parts)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from .._run import Job",
+        "from .. import _run",
+        "from .. import GDRegressor",
+        "import sklearn_earlystop._run.loop",
+        "def late():\n    from sklearn_earlystop._plot import base",
+        "import sklearn",
+    ],
+)
+def test_the_guard_on_layers_can_fail(source):
+    assert forbidden_imports(source, ("_glm", "loss"))
+    assert forbidden_imports("import sklearn.utils._param_validation", ("_plot", "base"))
 
 
 def is_private(name):
@@ -106,7 +136,7 @@ def test_no_subpackage_uses_the_private_members_of_another(name):
     assert not foreign_private_members([f.read_text(encoding="utf-8") for f in files])
 
 
-def test_that_check_can_fail():
+def test_the_guard_on_private_names_can_fail():
     source = "from ..a import _b\nmodel._job(getattr(model, '_c'))\nmodel._record = 1"
     assert foreign_private_members([source]) == ["_b", "_c", "_job", "_record"]
 

@@ -17,13 +17,13 @@ from sklearn_earlystop import (
     ISTARegressor,
     LQARegressor,
 )
-from sklearn_earlystop._data import Features
-from sklearn_earlystop._data.local_stores import DenseStore
-from sklearn_earlystop._engine import coef_path
+from sklearn_earlystop._design import Design
+from sklearn_earlystop._design.dense import DenseStore
 from sklearn_earlystop._risk.squared.active_rows import ActiveBlock, ActiveRows
+from sklearn_earlystop._run import coef_path
 
 from . import paper
-from .helpers import METHODS, features_of, fixed, forced_on_small_data, regression
+from .helpers import METHODS, design_of, fixed, forced_on_small_data, regression
 
 pytestmark = forced_on_small_data
 
@@ -143,7 +143,7 @@ def test_long_runs_on_tall_data_keep_no_residual_history(method):
 def test_the_design_is_the_centred_and_weighted_matrix():
     X = regression(30, 8)[0]
     weights = np.linspace(0.2, 1.8, 30)
-    design = features_of(X + 2, weights)
+    design = design_of(X + 2, weights)
     explicit = np.sqrt(weights)[:, None] * (X - np.average(X, axis=0, weights=weights))
     assert_allclose(design.forward(np.eye(8)), explicit.T, atol=1e-12)
     assert_allclose(design.gram, explicit.T @ explicit / 30, atol=1e-12)
@@ -185,7 +185,7 @@ def test_the_shortcuts_for_large_data_change_nothing(solver, p, monkeypatch):
     model = solver(**fixed(40, risk_method="hutchinson", memory_size=20))
     held = [X + 1, sparse.csr_array(X + 1)]
     fast = [clone(model).fit(data, y) for data in held]
-    monkeypatch.setattr(Features, "is_large", False)
+    monkeypatch.setattr(Design, "is_large", False)
     model.fit(X, y)
     for other in fast:
         assert_allclose(other.coef_path_, model.coef_path_, atol=1e-11)
@@ -199,7 +199,7 @@ def test_scaled_counts_are_held_sparse_with_the_same_result(method, monkeypatch)
     rng = np.random.default_rng(0)
     X = scale(rng.poisson(0.01, (300, 1000))) + 5
     y = X[:, :50].sum(axis=1) + rng.standard_normal(300)
-    assert not features_of(X).is_dense
+    assert not design_of(X).is_dense
     model = FISTARegressor(**fixed(10, risk_method=method))
     held_sparse = clone(model).fit(X, y)
     monkeypatch.delattr(DenseStore, "sparsified")

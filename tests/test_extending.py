@@ -1,17 +1,33 @@
-"""The manual's own algorithms and penalty pass the tests of the built-in ones."""
+"""Algorithms, penalties, losses and stores from outside work as the built-in ones do."""
 
+import pickle
 import runpy
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.special import xlogy
+from sklearn.base import clone, is_classifier
 
-from sklearn_earlystop import EarlyStoppingCV, ProximalRegressor, check_derivatives
+from sklearn_earlystop import (
+    AMPRegressor,
+    EarlyStoppingClassifier,
+    EarlyStoppingCV,
+    EarlyStoppingRegressor,
+    FISTARegressor,
+    ProximalClassifier,
+    ProximalRegressor,
+    check_derivatives,
+)
+from sklearn_earlystop._design.store import Store, sweep_blocks
+from sklearn_earlystop._glm import Loss
 from sklearn_earlystop.datasets import make_correlated_regression
 from sklearn_earlystop.penalties import L1
 
-from .helpers import fixed, forced_on_small_data, regression, true_risks
+from .helpers import SOLVERS, fixed, forced_on_small_data, regression, true_risks
 
 FOLDER = Path(__file__).parents[1] / "doc" / "extensions"
 
@@ -83,3 +99,84 @@ def test_the_checker_catches_a_wrong_derivative():
 
     with pytest.raises(AssertionError, match="finite differences at step t=0"):
         check_derivatives(Wrong())
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Loss):
+    """Counts of variance ``mean + mean**2 / size``. The log link is not canonical."""
+
+    size: float
+    name, risk_name, min_target = "negative binomial", "mean deviance", 0.0
+
+    def predict(self, eta):
+        return np.exp(eta[0])
+
+    def link(self, predictions):
+        return np.log(predictions)
+
+    def variance(self, eta):
+        return np.exp(eta) * (1 + np.exp(eta) / self.size)
+
+    def derivatives(self, y, eta):
+        mean = np.exp(eta)
+        share = self.size / (self.size + mean)
+        return (y - mean) * share, mean * share
+
+    def risks(self, y, eta):
+        mean, total = np.exp(eta[0]), y + self.size
+        return 2 * (xlogy(y, y / mean) - total * np.log(total / (mean + self.size)))
+
+
+def test_a_loss_of_ones_own_tunes_itself_and_gets_its_intervals():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 8))
+    y = rng.negative_binomial(2, 2 / (2 + np.exp(1 + 0.5 * X[:, 0])))
+    family = sm.families.NegativeBinomial(alpha=0.5)
+    expected = sm.GLM(y, sm.add_constant(X), family).fit(scale="X2")
+    model = pickle.loads(
+        pickle.dumps(EarlyStoppingRegressor(loss=NegativeBinomial(2.0)).fit(X, y))
+    )
+    assert_allclose(model.coef_, expected.params[1:], atol=0.04)
+    assert_allclose(model.best_risk_, expected.deviance / 2000, rtol=0.02)
+    result = model.inference(X, y, variance="standard")
+    assert_allclose(result.coef, expected.params[1:], atol=1e-3)
+    assert_allclose(result.stderr, expected.bse[1:], rtol=0.01)
+
+
+class PackedBits(Store):
+    """Zeros and ones, eight to a byte."""
+
+    dtype = precision = np.dtype(np.float64)
+
+    def __init__(self, X):
+        self.shape, self.n_stored, self._bytes = X.shape, X.size, np.packbits(X, axis=1)
+
+    def sweep(self, kernel, by_row=(), shared=(), work="product"):
+        def block(rows):
+            return 1.0 * np.unpackbits(self._bytes[rows], axis=1, count=self.shape[1])
+
+        spans = (slice(start, start + 50) for start in range(0, self.shape[0], 50))
+        return sweep_blocks(block, spans, kernel, by_row, shared)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(solver(max_iter=20) for solver in (*SOLVERS, AMPRegressor, ProximalRegressor)),
+        ProximalClassifier(max_iter=20),
+        EarlyStoppingRegressor(),
+        EarlyStoppingClassifier(),
+        EarlyStoppingCV(FISTARegressor(max_iter=20)),
+    ],
+    ids=repr,
+)
+def test_a_store_of_ones_own_serves_every_estimator(model):
+    X, y = regression(120, 30)
+    X, y = X > -1.2, y > 1 if is_classifier(model) else y
+    expected, packed = clone(model).fit(1.0 * X, y), PackedBits(X)
+    assert_allclose(model.fit(packed, y).coef_, expected.coef_, atol=1e-6)
+    assert_allclose(1.0 * model.predict(packed), expected.predict(X), atol=1e-6)
+    assert_allclose(
+        model.inference(packed, y).stderr, expected.inference(X, y).stderr, rtol=1e-5
+    )

@@ -12,8 +12,7 @@ from sklearn.preprocessing import scale
 from sklearn.utils import estimator_html_repr
 
 from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, GDRegressor, InferenceResult
-from sklearn_earlystop._data import Features
-from sklearn_earlystop._data.centred import CentredFeatures
+from sklearn_earlystop._design import Design
 from sklearn_earlystop._estimators import inferring
 from sklearn_earlystop._inference import debias as debias_function
 from sklearn_earlystop.datasets import make_correlated_regression
@@ -174,7 +173,7 @@ def test_chosen_features_without_a_gram_matrix(monkeypatch):
     expected = model.inference(X, y, features=[7, 0, 399])
     for module in (inferring, sys.modules[debias_function.__module__]):
         monkeypatch.setattr(module, "MAX_GRAM_FEATURES", 100)
-    monkeypatch.delattr(Features, "gram")
+    monkeypatch.delattr(Design, "gram")
     with pytest.raises(AttributeError, match=r"inference\(X, y, features=.*precision"):
         model.fit(X, y).debiased_coef_  # noqa: B018
     result = model.inference(X, y, features=["gene7", 0, -1])
@@ -242,6 +241,6 @@ def test_bad_requests():
 @pytest.mark.parametrize("model", [GDRegressor(precision=None), EarlyStoppingCV()])
 def test_displaying_an_estimator_computes_nothing(model, monkeypatch):
     model.fit(*regression())
-    monkeypatch.delattr(CentredFeatures, "__init__")
+    monkeypatch.delattr(Design, "__init__")
     assert type(model).__name__ in estimator_html_repr(model)
     assert "coef_" in [name for name in dir(model) if hasattr(model, name)]

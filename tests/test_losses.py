@@ -23,7 +23,7 @@ from sklearn_earlystop import (
     ProximalRegressor,
 )
 from sklearn_earlystop._estimators import regressor
-from sklearn_earlystop._losses import SquaredError, loss_named
+from sklearn_earlystop._glm import SquaredError, loss_named
 from sklearn_earlystop.penalties import L1, GroupLasso, Ridge
 
 from .helpers import METHODS, fixed, forced_on_small_data, regression
@@ -68,7 +68,7 @@ def risk(loss, y, predicted, **weights):
 
 @pytest.mark.parametrize("name", ["squared_error", "poisson", "logistic", "multinomial"])
 def test_derivatives_by_finite_differences(name):
-    loss, rng = loss_named(name, 3), np.random.default_rng(0)
+    loss, rng = loss_named(name), np.random.default_rng(0)
     y, eta = (
         1.0 * rng.integers(0, 2 if name == "logistic" else 3, 30),
         rng.normal(size=(loss.n_outputs, 30)),

@@ -1,8 +1,8 @@
 """Pickles open whole: in a new process, and from every earlier format."""
 
+import io
 import lzma
 import pickle
-import pickletools
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+import sklearn_earlystop
 from sklearn_earlystop import (
     AMPRegressor,
     EarlyStoppingCV,
@@ -20,7 +21,7 @@ from sklearn_earlystop import (
     GDRegressor,
     ProximalRegressor,
 )
-from sklearn_earlystop._data import factorisations
+from sklearn_earlystop._design import Layout, factorisations
 from sklearn_earlystop._estimators import penalised, persistence, replay
 from sklearn_earlystop.penalties import GroupLasso
 
@@ -96,8 +97,10 @@ def check_saved(saved):
     for model, expected in saved:
         answers = saved_models.answers(model, X, y)
         # Single precision rounds differently from one machine to another.
-        for found, wanted in zip(answers, expected, strict=True):
-            assert_allclose(found, wanted, rtol=1e-4, atol=1e-6)
+        for number, (found, wanted) in enumerate(zip(answers, expected, strict=True)):
+            # A self-tuning fit's other iterates are debiased with today's refits.
+            refitted = hasattr(model, "risk_paths_") and number in (7, 8, 9)
+            assert_allclose(found, wanted, rtol=1e-4, atol=2e-3 if refitted else 1e-6)
         assert clone(model).get_params().keys() == model.get_params().keys()
 
 
@@ -143,13 +146,48 @@ def test_inference_at_the_best_iterate_needs_no_replay(monkeypatch):
     assert_allclose(model.inference(X, y).coef, model.debiased_coef_)
 
 
+def modules_named(value):
+    """List this package's modules that unpickling a value would import."""
+    found = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            found.add(module)
+            return super().find_class(module, name)
+
+    Watcher(io.BytesIO(pickle.dumps(value))).load()
+    return {module for module in found if module.startswith("sklearn_earlystop")}
+
+
+PUBLIC = {"sklearn_earlystop"}
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_pickles_name_no_private_module_and_do_not_hold_the_data():
-    words = [word for _, word, _ in pickletools.genops(pickle.dumps(fitted_models()))]
-    modules = {w for w in words if isinstance(w, str) and w.startswith("sklearn_earlystop")}
-    assert modules == {"sklearn_earlystop", "sklearn_earlystop.penalties"}
+def test_pickles_of_every_estimator_name_no_private_module():
+    saved = saved_models.fitted()
+    kinds = {type(model) for model, _ in saved + fitted_models()[2]}
+    exported = map(vars(sklearn_earlystop).get, sklearn_earlystop.__all__)
+    estimators = {kind for kind in exported if hasattr(kind, "fit")}
+    assert estimators - kinds == {sklearn_earlystop.IterativeRegressor}
+    assert modules_named(saved) | modules_named(fitted_models()) == PUBLIC
+
+
+def test_the_guard_on_pickled_classes_can_fail():
+    model = FISTARegressor().fit(*regression())
+    model.layout_ = Layout()
+    assert modules_named(model) - PUBLIC == {"sklearn_earlystop._design.design"}
+
+
+def test_pickles_do_not_hold_the_data():
     X, y = regression(5000, 40)
     assert len(pickle.dumps(EarlyStoppingCV().fit(X, y))) < X.nbytes / 10
+
+
+@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+def test_a_parameter_added_later_keeps_the_behaviour_in_any_format(version, monkeypatch):
+    added = FISTARegressor._added_parameters | {"later": "as before"}
+    monkeypatch.setattr(FISTARegressor, "_added_parameters", added)
+    assert open_saved(version)[0][0].later == "as before"
 
 
 def test_formats_migrate_forwards_only(monkeypatch):

@@ -18,7 +18,7 @@ from sklearn_earlystop._inference.neighbours import find_neighbours
 from sklearn_earlystop._inference.partial import PartialCorrelation
 from sklearn_earlystop.datasets import make_correlated_regression
 
-from .helpers import covers, dummy_codes, features_of, regression
+from .helpers import covers, design_of, dummy_codes, regression
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:These intervals"),
@@ -27,7 +27,7 @@ pytestmark = [
 
 
 def correlation_of(X, weights=None, gram=True):
-    features = features_of(X, weights)
+    features = design_of(X, weights)
     if gram:
         features.gram  # noqa: B018
     return Correlation(features)

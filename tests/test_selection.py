@@ -24,8 +24,7 @@ from sklearn_earlystop import (
     NoSplit,
     risk_scorer,
 )
-from sklearn_earlystop._data import kernels
-from sklearn_earlystop._data.centred import CentredFeatures
+from sklearn_earlystop._design import Design, kernels
 from sklearn_earlystop._estimators import inferring
 from sklearn_earlystop.datasets import make_correlated_regression
 
@@ -98,7 +97,7 @@ def test_candidates_share_their_work(monkeypatch):
     for owner, name in [
         (kernels, "gram"),
         (inferring, "debias"),
-        (CentredFeatures, "__init__"),
+        (Design, "__init__"),
         (PCA, "fit_transform"),
     ]:
         count(owner, name)

@@ -3,5 +3,3 @@
 from .alternative import alternative_weights
 from .derivatives import check_derivatives
 from .state_evolution import state_evolution
-
-__all__ = ["alternative_weights", "check_derivatives", "state_evolution"]

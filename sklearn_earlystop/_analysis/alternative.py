@@ -1,12 +1,11 @@
 """The paper's alternative weights, for a known covariance."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import square_root
+from .._design import square_root
 from .._estimators import (
     IterativeRegressor,
     check_iteration,
@@ -14,8 +13,8 @@ from .._estimators import (
     retrace,
     training_objective,
 )
+from .._glm import QuadraticObjective
 from .._inference import check_precision
-from .._objective import QuadraticObjective
 from .._risk import CovarianceTracker
 from .._utils.checks import check_number
 from .._utils.ram import require_ram
@@ -25,7 +24,7 @@ from .._utils.typing import Array, MatrixLike
 def alternative_weights(
     estimator: IterativeRegressor,
     X: MatrixLike,
-    y: Any,
+    y: ArrayLike,
     *,
     covariance: MatrixLike,
     n_iter: int | None = None,
@@ -78,7 +77,7 @@ def alternative_weights(
         )
     job, forcing = (
         recorded_job(estimator, objective, last),
-        objective.features.contract(forcing),
+        objective.design.contract(forcing),
     )
     if n_probes is not None:
         signs = np.random.default_rng(job.plan.seed).choice(

@@ -1,13 +1,14 @@
 """Compare the derivatives of a penalty or an algorithm with finite differences."""
 
-from collections.abc import Callable
-from typing import Any
+from itertools import chain, islice
 
 import numpy as np
 
 from .._estimators import IterativeRegressor, ProximalRegressor, least_squares_recursion
-from .._objective import Objective
-from .._recursion import Recursion, State, SteeredRecursion
+from .._glm import Objective
+from .._risk import GradientsOnly
+from .._run import iterate
+from .._solvers import Recursion, State
 from .._utils.checks import check_number, draw_seed
 from .._utils.typing import Array, RandomStateLike
 from ..penalties import Penalty
@@ -17,27 +18,31 @@ _N_DIRECTIONS = 3
 _STEPS = (1e-5, 1e-7)
 
 
-def _run(
-    recursion: Recursion,
-    objective: Objective,
-    nudges: Array,
-    visit: Callable[[int, State], None] = lambda t, state: None,
-) -> Array:
-    """Return the iterates when ``nudges[t]`` is added to the gradients of step t."""
-    coef, iterates = np.zeros(nudges.shape[1:]), []
-    carry: tuple[Array, ...] = ()
-    for t, nudge in enumerate(nudges):
-        gradient = objective.gradient_at_zero - objective.features.normal(coef) + nudge
-        if isinstance(recursion, SteeredRecursion) and t == len(recursion.controls):
-            recursion.steer(t, (coef, gradient, carry), 1.0)
-        visit(t, (coef, gradient, carry))
-        before = coef.copy(), gradient.copy()
-        following, carry = recursion.step(t, coef, gradient, carry)
-        if not np.array_equal(before, (coef, gradient)):
-            raise AssertionError("step modifies its arguments; return new arrays instead.")
-        coef = following
-        iterates.append(coef)
-    return np.array(iterates)
+def _run(recursion: Recursion, objective: Objective, nudges: Array) -> list[State]:
+    """Return each step's arguments when ``nudges[t]`` is added to its gradients."""
+    states: list[State] = []
+    waiting = chain(nudges, [0.0])
+
+    class Recorder(GradientsOnly):
+        def advance(self, t: int, point: State) -> None:
+            if not np.array_equal(before, point[:2]):
+                raise AssertionError(
+                    "step modifies its arguments; return new arrays instead."
+                )
+            states.append(point)
+
+    def gradient(coef: Array) -> Array:
+        return objective.gradient_at_zero - objective.design.normal(coef) + next(waiting)
+
+    for coef, seen in islice(
+        iterate(recursion, Recorder(gradient, nudges[0].shape)), len(nudges) + 1
+    ):
+        before = coef.copy(), seen.gradient.copy()
+    return [*states, (coef, seen.gradient, ())]
+
+
+def _iterates(states: list[State]) -> Array:
+    return np.array([state[0] for state in states[1:]])
 
 
 def check_derivatives(
@@ -87,7 +92,7 @@ def check_derivatives(
     check_number("n_features", n_features, at_least=1, integer=True)
     check_number("n_iter", n_iter, at_least=1, integer=True)
     check_number("rtol", rtol, above=0)
-    estimator: Any = (
+    estimator = (
         ProximalRegressor(algorithm) if isinstance(algorithm, Penalty) else algorithm
     )
     if not isinstance(estimator, IterativeRegressor):
@@ -102,20 +107,18 @@ def check_derivatives(
 
     predicted = [np.zeros(nudges.shape[1:])]
     carry: tuple[Array, ...] = ()
-
-    def differentiate(t: int, point: State) -> None:
-        nonlocal carry
-        tangent = predicted[-1], nudges[t] - objective.features.normal(predicted[-1]), carry
+    states = _run(recursion, objective, np.zeros((n_iter, 1, n_features)))
+    for t, (point, nudge) in enumerate(zip(states, nudges, strict=False)):
+        tangent = predicted[-1], nudge - objective.design.normal(predicted[-1]), carry
         change, carry = recursion.jvp(t, point, tangent)
         predicted.append(change)
-
-    if not _run(
-        recursion, objective, np.zeros((n_iter, 1, n_features)), differentiate
-    ).any():
+    if not _iterates(states).any():
         raise ValueError("Every iterate is zero, so nothing is checked; lower alpha.")
     errors = []
     for step in _STEPS:
-        up, down = (_run(recursion, objective, sign * step * nudges) for sign in (1, -1))
+        up, down = (
+            _iterates(_run(recursion, objective, sign * step * nudges)) for sign in (1, -1)
+        )
         observed = (up - down) / (2 * step)
         errors.append(
             np.abs(observed - predicted[1:]).max(axis=(1, 2)) / np.abs(observed).max()

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Outcome
-from .._recursion import MessagePassing, Problem, Recursion
-from .._utils.typing import MatrixLike, RandomStateLike
+from .._run import Outcome
+from .._solvers import MessagePassing, Problem, Recursion
+from .._utils.state import store_parameters
+from .._utils.typing import Attributes, MatrixLike, RandomStateLike, Selection
 from .._utils.warnings import warn
 from ..penalties import L1, Penalty
 from .base import DEFAULT_MEMORY_SIZE
@@ -64,30 +65,15 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
+        store_parameters(locals())
 
     def _penalty(self) -> Penalty:
         return L1(self.alpha)
@@ -98,15 +84,13 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
             step_size = 1 / _mean_variance(problem.feature_variances)
         return MessagePassing(step_size, self._ready_penalty(problem).alpha, problem)
 
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: Outcome
-    ) -> dict[str, Any]:
-        features, path = prepared.objective.features, outcome.path
+    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
+        design, path = prepared.objective.design, outcome.path
         recursion: Any = outcome.recursion
         # The Marchenko-Pastur edge.
-        edge = (1 + np.sqrt(features.varies.sum() / features.n)) ** 2
+        edge = (1 + np.sqrt(design.varies.sum() / design.n)) ** 2
         if prepared.problem.lipschitz > _EDGE_FACTOR * edge * _mean_variance(
-            features.variances
+            design.variances
         ):
             warn(
                 "The columns of X are correlated or unequally scaled, so AMP may be "

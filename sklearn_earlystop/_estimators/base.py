@@ -7,22 +7,24 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 
-from .._engine import (
+from .._design import Layout
+from .._glm import Loss, Objective
+from .._risk import METHODS, plan_risk, require_room
+from .._run import (
     FitRecord,
     Job,
     Outcome,
-    PlateauGuard,
+    Plateau,
     Progress,
+    Rule,
     Runner,
     RunRecord,
-    StoppingRule,
     require_path_room,
+    stopping,
 )
-from .._losses import Loss
-from .._objective import Objective
-from .._recursion import FitProblem, Problem, Recursion
-from .._risk import METHODS, plan_risk, require_room
+from .._solvers import FitProblem, Problem, Recursion, control_of
 from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
 from .._utils.checks import (
     check_flag,
@@ -32,29 +34,28 @@ from .._utils.checks import (
     draw_seed,
 )
 from .._utils.progress import progress
-from .._utils.typing import Array, MatrixLike, RandomStateLike
+from .._utils.state import store_parameters
+from .._utils.typing import Array, Attributes, MatrixLike, RandomStateLike, Selection
 from .diagnostics import warn_about_run
 from .fitting import PreparedFit, check_outcome, finish_fit, prepare_fit
 from .inferring import InferenceMixin
 from .paths import PathMixin
-from .persistence import PersistentEstimator, replace_fitted
+from .persistence import replace_fitted
 from .training_data import TrainingData, check_training_data
+from .validation import check_feature_selection
 
 DEFAULT_MEMORY_SIZE = 64
 
 
-class IterativeEstimator(
-    PathMixin, InferenceMixin, CallbackMixin, PersistentEstimator, ABC
-):
+class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
     """Parameters, ``fit``, and the private hooks that `fitting` and `replay` call."""
 
-    _added_parameters: ClassVar[dict[str, Any]] = {
+    _added_parameters: ClassVar[Attributes] = {
         "standardize": False,
         "unpenalized": None,
     }
     # Whether the solver sees y at a scale of about one. A user's alpha forbids that.
     _normalises_target = False
-    _damps_rare_columns = False
 
     def __init__(
         self,
@@ -65,27 +66,15 @@ class IterativeEstimator(
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        self.max_iter = max_iter
-        self.n_iter_no_change = n_iter_no_change
-        self.tol = tol
-        self.step_size = step_size
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.unpenalized = unpenalized
-        self.risk_method = risk_method
-        self.n_probes = n_probes
-        self.memory_size = memory_size
-        self.precision = precision
-        self.random_state = random_state
-        self.verbose = verbose
+        store_parameters(locals())
 
     @abstractmethod
     def make_recursion(self, problem: Problem) -> Recursion:
@@ -138,27 +127,23 @@ class IterativeEstimator(
         metadata = {"sample_weight": sample_weight, "groups": groups, **params}
         objective, tasks = prepared.objective, FitTasks(self, None, X, y, metadata)
 
-        def model_so_far(run: Progress, free: Array) -> dict[str, Any]:
-            coef = run.coefs[: len(free)].copy()
+        def model_so_far(run: Progress) -> Attributes:
+            coef, free = run.coefs[: objective.loss.n_outputs], run.seen.free
             return {
                 **self._shape_model(*objective.to_user(coef, free)),
                 **data.attributes,
                 "best_iter_": run.t,
                 "best_risk_": float(run.risks[-1] * objective.risk_unit),
                 "n_iter_": run.t,
-                "_record": FitRecord(
-                    loss=objective.loss.name, fingerprint=prepared.fingerprint
-                ),
+                "_record": FitRecord(loss=objective.loss, fingerprint=prepared.fingerprint),
             }
 
         with progress(self.verbose, type(self).__name__, "update", self.max_iter) as report:
 
-            def monitor(run: Progress, free: Array) -> bool:
+            def monitor(run: Progress) -> bool:
                 unit = objective.risk_unit
                 report(run.t, run.risks[-1] * unit, run.best_risk * unit)
-                return run.t > 0 and tasks.step(
-                    "iteration", lambda: model_so_far(run, free)
-                )
+                return run.t > 0 and tasks.step("iteration", lambda: model_so_far(run))
 
             outcome = prepared.runner.run(monitor)
         check_outcome(self, prepared, outcome)
@@ -196,11 +181,11 @@ class IterativeEstimator(
     def _loss(self, data: TrainingData) -> Loss: ...
 
     @abstractmethod
-    def _shape_model(self, coef: Array, intercept: Array) -> dict[str, Any]:
+    def _shape_model(self, coef: Array, intercept: Array) -> Attributes:
         """Return ``coef_`` and ``intercept_``, given a row for each output."""
 
     @abstractmethod
-    def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
+    def _shape_paths(self, coefs: Any, intercepts: Array) -> Attributes:
         """Return their paths, given a flat row for each iterate."""
 
     def _row_weights(self, data: TrainingData) -> Array | None:
@@ -210,13 +195,16 @@ class IterativeEstimator(
         """Return the user's own training and test rows, as masks."""
         return ()
 
-    def _also_unpenalized(self, data: TrainingData) -> Array:
-        """Return columns that other parameters than ``unpenalized`` set free."""
-        return np.empty(0)
+    def _layout(self, data: TrainingData) -> Layout:
+        free: Selection = [] if self.unpenalized is None else self.unpenalized
+        columns = np.unique(check_feature_selection(free, data.names, "unpenalized"))
+        return Layout(
+            bool(self.fit_intercept), bool(self.standardize), tuple(columns.tolist())
+        )
 
     def _problem(self, objective: Objective, lipschitz: float | None = None) -> FitProblem:
         if lipschitz is None:
-            lipschitz = objective.features.spectrum.largest * objective.curvature
+            lipschitz = objective.design.spectrum.largest * objective.curvature
         automatic = isinstance(self.step_size, str)
         step_size = 1 / lipschitz if automatic else float(self.step_size)
         return FitProblem(**objective.constants(), step_size=step_size, lipschitz=lipschitz)
@@ -241,13 +229,11 @@ class IterativeEstimator(
         if self.tol == 0 and not isinstance(self.n_iter_no_change, str):
             sure_updates = min(self.max_iter, self.n_iter_no_change or self.max_iter)
             require_path_room(objective, sure_updates, dense=recursion.linear)
-        rule = StoppingRule(
-            max_iter=self.max_iter,
-            n_iter_no_change=self.n_iter_no_change,
-            tol=self.tol,
-            guard=PlateauGuard(objective, recursion),
-        )
-        return Job(objective, recursion, plan.drawn(objective), rule)
+        rule = self._stopping_rule(Plateau(objective, recursion))
+        return Job(objective, recursion, plan.drawn(objective), self.max_iter, rule)
+
+    def _stopping_rule(self, plateau: Plateau) -> Rule:
+        return stopping.from_parameters(self.n_iter_no_change, self.tol, plateau)
 
     def _recorded_recursion(self, objective: Objective, run: RunRecord) -> Recursion:
         def build(lipschitz: float | None) -> tuple[FitProblem, Recursion]:
@@ -259,18 +245,18 @@ class IterativeEstimator(
         if run.lipschitz is None:  # Format 1 has only the step that L led to.
             ratio = recursion.step_size / vars(self)["step_size_"]
             recursion = build(problem.lipschitz * ratio)[1]
+        if run.controls is not None:
+            control_of(recursion).controls = run.controls.tolist()
         return recursion
 
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: Outcome
-    ) -> dict[str, Any]:
+    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
         """Return the fitted attributes that are this algorithm's own."""
         return {}
 
     def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
         warn_about_run(self, prepared.objective, outcome)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags

@@ -7,15 +7,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import ClassifierMixin
 
-from .._losses import Loss, loss_for_classes
+from .._glm import Loss, loss_for_classes
 from .._utils.checks import check_vector, is_option
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, Attributes, MatrixLike
 from .base import IterativeEstimator
 from .fitted import loss_of
 from .training_data import TrainingData
 
 
-def _class_factors(class_weight: Any, classes: Array, totals: Array) -> Array:
+def _class_factors(class_weight: object, classes: Array, totals: Array) -> Array:
     """Return each class's weight, given the total sample weight that it has."""
     if is_option(class_weight, "balanced"):
         return totals.mean() / np.where(totals > 0, totals, np.inf)
@@ -62,10 +62,10 @@ class IterativeClassifier(ClassifierMixin, IterativeEstimator):
             )
         return weights
 
-    def _shape_model(self, coef: Array, intercept: Array) -> dict[str, Any]:
+    def _shape_model(self, coef: Array, intercept: Array) -> Attributes:
         return {"coef_": coef, "intercept_": _centred(intercept)}
 
-    def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
+    def _shape_paths(self, coefs: Any, intercepts: Array) -> Attributes:
         if not sparse.issparse(coefs):
             coefs = coefs.reshape(*intercepts.shape, -1)
         return {"coef_path_": coefs, "intercept_path_": _centred(intercepts)}

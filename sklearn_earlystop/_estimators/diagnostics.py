@@ -1,18 +1,21 @@
 """Errors and warnings about a finished run. Each names a remedy that is still open."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine import Job, Outcome, may_hide_signal, variance_reached
-from .._objective import Objective
-from .._recursion import Problem, Recursion
+from .._glm import Objective
 from .._risk import REFIT_METHODS, RiskPlan, leaking_twins
+from .._run import Job, Outcome, Plateau
+from .._solvers import Problem, Recursion
 from .._utils.typing import Array
 from .._utils.warnings import warn
 from ..penalties import L1
+
+if TYPE_CHECKING:
+    from .base import IterativeEstimator
 
 # A column needs about the square of its ratio to the largest in updates, and a penalty
 # charges it that ratio for the same effect. The first ratio draws a warning by itself;
@@ -40,29 +43,29 @@ def reject_divergence(problem: Problem, ending: str, step_size: float | str) -> 
 
 def _is_left_unfitted(objective: Objective, predictor: Array, columns: Array) -> bool:
     """Tell whether the best iterate's errors lean on these columns beyond chance."""
-    sample, features = objective.sample, objective.features
+    sample, design = objective.sample, objective.design
     errors = sample.rows.weigh(objective.derivatives_at(predictor)[0])
     if not errors.any():
         return False
-    pulls = features.backward(errors / np.sqrt(np.mean(errors**2)))[:, columns]
+    gradients = design.backward(errors / np.sqrt(np.mean(errors**2)))[:, columns]
     # By chance, each of these is chi-squared with one degree of freedom.
-    scores = sample.n * pulls**2 / features.variances[columns]
+    scores = sample.n * gradients**2 / design.variances[columns]
     excess = scores.sum() - scores.size
     return bool(excess > max(_UNEXPLAINED * sample.n, 5 * np.sqrt(2 * scores.size)))
 
 
 def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array) -> None:
-    features, step_size = objective.features, recursion.step_size
-    if not features.varies.any():
+    design, step_size = objective.design, recursion.step_size
+    if not design.varies.any():
         return
-    spreads = np.sqrt(features.variances)
+    spreads = np.sqrt(design.variances)
     # The size of a column's entries where it has any, so that rare does not mean small.
-    sizes = spreads * np.sqrt(np.maximum(features.n / features.effective_rows, 1))
-    judged = features.varies & (features.effective_rows >= min(_FEW_ROWS, features.n / 20))
+    sizes = spreads * np.sqrt(np.maximum(design.n / design.effective_rows, 1))
+    judged = design.varies & (design.effective_rows >= min(_FEW_ROWS, design.n / 20))
     ratios = spreads.max() / np.where(judged, sizes, np.inf)
     small = np.flatnonzero(ratios > _HARMFUL_RATIO)
     penalty = getattr(recursion, "penalty", None)
-    wide = features.p > _MANY_COLUMNS * features.n
+    wide = design.p > _MANY_COLUMNS * design.n
     if ratios.max() > (_WIDE_RATIO if wide else _HOPELESS_RATIO) or (
         len(small) and _is_left_unfitted(objective, predictor, small)
     ):
@@ -74,7 +77,7 @@ def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array
     elif (
         penalty is not None
         and step_size >= penalty.max_step_size() / 2
-        and step_size * features.spectrum.largest < _STALLED_STEP
+        and step_size * design.spectrum.largest < _STALLED_STEP
     ):
         warn(
             f"{type(penalty).__name__} is made for columns of variance one, but these have "
@@ -83,11 +86,16 @@ def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array
 
 
 def _warn_of_rare_columns(objective: Objective) -> None:
-    plain: Any = objective.features.plain
+    design = objective.design
     spreads = np.sqrt(
-        plain.variances[(plain.trust_in_scale == 0) & objective.features.varies]
+        design.columns.variance[(design.columns.n_unusual <= 2) & design.varies]
     )
-    if len(spreads) and spreads.min() * _HOPELESS_RATIO < np.median(spreads):
+    if (
+        len(spreads)
+        and design.n > 8
+        and not design.layout.damp_lone
+        and spreads.min() * _HOPELESS_RATIO < np.median(spreads)
+    ):
         warn(
             f"{len(spreads)} columns each rest on a row or two, and standardize scales "
             "some by a tiny value. New rows that use those can get wild predictions, "
@@ -111,10 +119,10 @@ def _warn_of_null_alpha(objective: Objective, outcome: Outcome) -> None:
 
 
 def ways_to_get_further(
-    estimator: Any, objective: Objective, outcome: Outcome | Job
+    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome | Job
 ) -> str:
     """Advise on a run that was too short, leaving out what has been done already."""
-    variances = objective.features.variances[objective.features.varies]
+    variances = objective.design.variances[objective.design.varies]
     ways = ["Increase max_iter"]
     if not estimator.standardize and np.any(
         variances < variances.max(initial=0) / _EVEN_RATIO**2
@@ -130,7 +138,9 @@ def ways_to_get_further(
     return f"{', '.join(ways)}, or use EarlyStopping{kind}, which adapts its steps."
 
 
-def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+def _warn_of_ending(
+    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+) -> None:
     path = outcome.path
     if path.ending in ("diverged", "unstable"):
         what, advice = (
@@ -148,10 +158,10 @@ def _warn_of_ending(estimator: Any, objective: Objective, outcome: Outcome) -> N
             ConvergenceWarning,
         )
     elif path.ending == "max_iter" and estimator.n_iter_no_change is not None:
-        risks = path.risks[-1], path.training_risks[-1], path.risks[path.best_iter]
+        risks = path.risks[-1], path.training_risks[-1], path.best_risk
         outlook = "so a later iterate may be better"
-        reached = variance_reached(objective, outcome.recursion, estimator.max_iter)
-        if may_hide_signal(objective, *risks, reached):
+        plateau = Plateau(objective, outcome.recursion)
+        if plateau.may_hide_signal(*risks, plateau.variance_reached(estimator.max_iter)):
             outlook = "but the run may be on a plateau, with much better iterates beyond"
         warn(
             f"Reached max_iter={estimator.max_iter} with the least risk at iteration "
@@ -171,14 +181,18 @@ def _warn_of_twins(objective: Objective, plan: RiskPlan) -> None:
         )
 
 
-def warn_about_data(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+def warn_about_data(
+    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+) -> None:
     """Warn of data that make the model poor or its estimated risk doubtful."""
-    best = outcome.path.snapshots[outcome.path.best_iter]
-    warn_about_model(estimator, objective, outcome, best.predictor)
+    warn_about_model(estimator, objective, outcome, outcome.path.best.predictor)
 
 
 def warn_about_model(
-    estimator: Any, objective: Objective, run: Outcome | Job, predictor: Array
+    estimator: "IterativeEstimator",
+    objective: Objective,
+    run: Outcome | Job,
+    predictor: Array,
 ) -> None:
     """Do as `warn_about_data`, given the best iterate's corrected predictor."""
     plan = run.plan
@@ -194,7 +208,9 @@ def warn_about_model(
         )
 
 
-def warn_about_run(estimator: Any, objective: Objective, outcome: Outcome) -> None:
+def warn_about_run(
+    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+) -> None:
     """Warn of that, and of a run with a fixed alpha and step that went badly."""
     warn_about_data(estimator, objective, outcome)
     _warn_of_null_alpha(objective, outcome)

@@ -4,7 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._utils.typing import MatrixLike, RandomStateLike
+from .._utils.state import store_parameters
+from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from .classifier import IterativeClassifier
 from .docs import fill_docstring
 from .regressor import ChoiceOfLoss, IterativeRegressor
@@ -45,32 +46,18 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
         rule: str = "min",
         max_features: int | None = None,
         standardize: bool = True,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         penalty_weights: ArrayLike | None = None,
         positive: bool = False,
         cv: Any = None,
-        precision: MatrixLike = None,
+        precision: MatrixLike | None = None,
         fit_intercept: bool = True,
         max_iter: int = 2000,
         risk_method: str = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        self.loss = loss
-        self.penalty = penalty
-        self.rule = rule
-        self.max_features = max_features
-        self.standardize = standardize
-        self.unpenalized = unpenalized
-        self.penalty_weights = penalty_weights
-        self.positive = positive
-        self.cv = cv
-        self.precision = precision
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.risk_method = risk_method
-        self.random_state = random_state
-        self.verbose = verbose
+        store_parameters(locals())
 
 
 @fill_docstring
@@ -109,29 +96,15 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
         rule: str = "min",
         max_features: int | None = None,
         standardize: bool = True,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         penalty_weights: ArrayLike | None = None,
         positive: bool = False,
         cv: Any = None,
-        precision: MatrixLike = None,
+        precision: MatrixLike | None = None,
         fit_intercept: bool = True,
         max_iter: int = 2000,
         risk_method: str = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        self.class_weight = class_weight
-        self.penalty = penalty
-        self.rule = rule
-        self.max_features = max_features
-        self.standardize = standardize
-        self.unpenalized = unpenalized
-        self.penalty_weights = penalty_weights
-        self.positive = positive
-        self.cv = cv
-        self.precision = precision
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.risk_method = risk_method
-        self.random_state = random_state
-        self.verbose = verbose
+        store_parameters(locals())

@@ -1,15 +1,15 @@
 """What the rest of the package may ask of a fitted estimator."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import FitRecord, RunRecord
-from .._losses import Loss, loss_named
+from .._glm import Loss
+from .._run import FitRecord, RunRecord
 from .._targets import pool_targets
 from .._utils.checks import check_number
 from .._utils.typing import Array
+from .persistence import PersistentEstimator
 from .validation import check_labels, check_target, default_names
 
 
@@ -17,13 +17,13 @@ class CompactError(AttributeError, ValueError):
     """A compact copy was asked for something that it goes without."""
 
 
-def record_of(estimator: Any) -> FitRecord:
+def record_of(estimator: PersistentEstimator) -> FitRecord:
     """Return the record of a fit."""
     check_is_fitted(estimator)
     return estimator._record
 
 
-def run_of(estimator: Any) -> RunRecord:
+def run_of(estimator: PersistentEstimator) -> RunRecord:
     """Return the record of its run."""
     run = record_of(estimator).run
     if run is None:
@@ -34,31 +34,32 @@ def run_of(estimator: Any) -> RunRecord:
     return run
 
 
-def corrected_predictor(estimator: Any) -> Array:
+def corrected_predictor(estimator: PersistentEstimator) -> Array:
     """Return the linear predictor of each training row, as if it were left out."""
     return estimator._corrected_predictor()
 
 
-def loss_of(estimator: Any) -> Loss:
+def loss_of(estimator: PersistentEstimator) -> Loss:
     """Return the loss that it was fitted with."""
-    return loss_named(record_of(estimator).loss, len(getattr(estimator, "classes_", ())))
+    return record_of(estimator).loss
 
 
-def names_of(estimator: Any) -> Array:
+def names_of(estimator: PersistentEstimator) -> Array:
     """Return the names of its features."""
     names = record_of(estimator).feature_names
-    return default_names(vars(estimator)) if names is None else names
+    return default_names(dict(vars(estimator))) if names is None else names
 
 
-def has_several_targets(estimator: Any) -> bool:
+def has_several_targets(estimator: PersistentEstimator) -> bool:
     """Tell whether it was fitted on a matrix of targets."""
     return record_of(estimator).target_names is not None
 
 
-def encode_target(estimator: Any, y: Any) -> Array:
+def encode_target(estimator: PersistentEstimator, y: ArrayLike) -> Array:
     """Return y as ``fit`` saw it. A label that it never saw becomes -1."""
     if has_several_targets(estimator):
-        Y, mix = check_target(y, several=True), run_of(estimator).notes["mix"]
+        Y, mix = check_target(y, several=True), run_of(estimator).target_mix
+        assert mix is not None
         if Y.shape[1:] != mix.shape:
             raise ValueError(
                 f"y has shape {Y.shape}. Pass all {len(mix):,} targets, as in fit."
@@ -73,7 +74,7 @@ def encode_target(estimator: Any, y: Any) -> Array:
     ]
 
 
-def check_iteration(estimator: Any, iteration: Any) -> int:
+def check_iteration(estimator: PersistentEstimator, iteration: int | None) -> int:
     """Return the index of an iterate; by default, the best."""
     if iteration is None:
         return estimator.best_iter_

@@ -5,23 +5,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data import Layout, fingerprint, mark_rows, predict_rows
-from .._engine import FitRecord, Outcome, Runner, RunRecord, iterate_at
+from .._design import Layout, fingerprint, mark_rows, predict_rows
+from .._glm import Objective, SquaredError
 from .._inference import check_precision
-from .._losses import SquaredError
-from .._objective import Objective
-from .._recursion import FitProblem, Recursion, SteeredRecursion
+from .._run import FitRecord, Outcome, Runner, RunRecord, iterate_at
+from .._solvers import FitProblem, Recursion, control_of
 from .._utils.checks import is_option
-from .._utils.typing import Array
+from .._utils.typing import Array, Attributes
 from .diagnostics import reject_divergence
 from .inferring import debias_in_fit, margins_in_fit
 from .replay import shaping_parameters
 from .training_data import TrainingData, check_training_data
-from .validation import check_feature_selection
+
+if TYPE_CHECKING:
+    from .base import IterativeEstimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,32 +38,25 @@ class PreparedFit:
     precision: Any
 
     @cached_property
-    def fingerprint(self) -> dict[str, Any]:
+    def fingerprint(self) -> Attributes:
         """What recognises the data again, as a whole and row by row."""
         X, y = self.data.X, self.data.y
-        return fingerprint(X, y) | mark_rows(X, y, self.objective.features.plain)
+        return fingerprint(X, y) | mark_rows(X, y, self.objective.design.plain)
 
 
-def check_parameters(estimator: Any) -> None:
+def check_parameters(estimator: "IterativeEstimator") -> None:
     """Raise if a parameter is wrong whatever the data."""
     estimator._check_parameters()
 
 
-def prepare_fit(estimator: Any, data: TrainingData, seed: int) -> PreparedFit:
+def prepare_fit(
+    estimator: "IterativeEstimator", data: TrainingData, seed: int
+) -> PreparedFit:
     """Resolve the parameters against the data, leaving the estimator as it is."""
     precision = estimator.precision
     if not is_option(precision, "auto", None):
         precision = check_precision(precision, data.X.shape[1])
-    free: Any = []
-    if estimator.unpenalized is not None:
-        free = check_feature_selection(estimator.unpenalized, data.names, "unpenalized")
-    free = np.union1d(free, estimator._also_unpenalized(data)).astype(int).tolist()
-    layout = Layout(
-        bool(estimator.fit_intercept),
-        bool(estimator.standardize),
-        tuple(free),
-        estimator._damps_rare_columns,
-    )
+    layout = estimator._layout(data)
     weights, splits = estimator._row_weights(data), estimator._splits(data)
     objective = data.objective(
         layout,
@@ -83,7 +77,9 @@ def prepare_fit(estimator: Any, data: TrainingData, seed: int) -> PreparedFit:
     )
 
 
-def check_outcome(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> None:
+def check_outcome(
+    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: Outcome
+) -> None:
     """Raise if the run failed through a choice of the user's."""
     reject_divergence(
         prepared.problem, outcome.path.ending, getattr(estimator, "step_size", "auto")
@@ -92,14 +88,17 @@ def check_outcome(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> No
 
 def _idle_predictor(prepared: PreparedFit, coef: Array, intercept: Array) -> Array | None:
     """Predict the rows of weight zero, which the fit did leave out."""
-    stand_ins = prepared.objective.sample.stand_ins
-    if stand_ins is None or stand_ins.min() >= 0:
+    representatives = prepared.objective.sample.representatives
+    if representatives is None or representatives.min() >= 0:
         return None
-    return predict_rows(prepared.data.X, coef, intercept)[stand_ins < 0].T
+    return predict_rows(prepared.data.X, coef, intercept)[representatives < 0].T
 
 
 def record_run(
-    estimator: Any, prepared: PreparedFit, model: tuple[Array, Array], **findings: Any
+    estimator: "IterativeEstimator",
+    prepared: PreparedFit,
+    model: tuple[Array, Array],
+    **findings: Any,
 ) -> RunRecord:
     """Record a run's data beside its findings, given its coefficients and intercepts."""
     data, objective = prepared.data, prepared.objective
@@ -107,9 +106,9 @@ def record_run(
         fingerprint=prepared.fingerprint,
         sample_weight=prepared.weights,
         groups=data.groups,
-        stand_ins=objective.sample.stand_ins,
+        representatives=objective.sample.representatives,
         layout=prepared.layout,
-        scales=np.sqrt(objective.features.plain.variances),
+        scales=np.sqrt(objective.design.plain.variances),
         lipschitz=prepared.problem.lipschitz,
         parameters=shaping_parameters(estimator),
         idle_predictor=_idle_predictor(prepared, *model),
@@ -117,7 +116,9 @@ def record_run(
     )
 
 
-def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[str, Any]:
+def finish_fit(
+    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: Outcome
+) -> Attributes:
     """Warn about a run, debias its best iterate, and return every fitted attribute."""
     data, objective, path = prepared.data, prepared.objective, outcome.path
     best, unit = path.best_iter, objective.risk_unit
@@ -126,7 +127,7 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
     inference, skipped = debias_in_fit(
         objective,
         best,
-        path.snapshots[best],
+        path.best,
         data.names,
         prepared.precision,
         prepared.layout,
@@ -135,17 +136,15 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
     coefs, intercepts = path.iterates.drain(objective)
     coef = iterate_at(coefs, best).reshape(-1, objective.p)
     factor = path.log.cross_risk_factor(objective)
-    controls = getattr(outcome.recursion, "controls", None)
+    controls = control_of(outcome.recursion).controls
     run = record_run(
         estimator,
         prepared,
         (coef, intercepts[best]),
         plan=outcome.plan,
-        controls=np.array(controls)
-        if isinstance(outcome.recursion, SteeredRecursion)
-        else None,
-        notes=outcome.notes,
-        best=path.snapshots[best],
+        controls=None if controls is None else np.array(controls),
+        run_name=outcome.name,
+        best=path.best,
         memory_matrix=path.memory_matrix,
         degrees_of_freedom=path.degrees_of_freedom,
         cross_risk_factor=None if factor is None else factor * objective.unit,
@@ -160,22 +159,22 @@ def finish_fit(estimator: Any, prepared: PreparedFit, outcome: Outcome) -> dict[
         "risk_path_": path.risks * unit,
         "risk_se_path_": path.standard_errors(objective) * unit,
         "best_iter_": best,
-        "best_risk_": float(path.risks[best] * unit),
+        "best_risk_": path.best_risk * unit,
         "n_iter_": len(path.risks) - 1,
         "risk_method_": outcome.plan.method,
         "step_size_": float(outcome.recursion.step_size),
         "_record": FitRecord(
-            loss=objective.loss.name,
+            loss=objective.loss,
             feature_names=data.output_names,
             leaky_steps=data.leaky_steps,
-            margins=margins_in_fit(estimator, objective, path.snapshots[best]),
+            margins=margins_in_fit(estimator, objective, path.best),
             run=run,
         ),
     }
 
 
 def least_squares_recursion(
-    estimator: Any, X: Array, y: Array
+    estimator: "IterativeEstimator", X: Array, y: Array
 ) -> tuple[Objective, Recursion]:
     """Return plain least squares on some data, and the estimator's recursion for it."""
     data = check_training_data(estimator, X, y, None, None)

@@ -1,6 +1,6 @@
 """Least squares, regularised by stopping early alone."""
 
-from .._recursion import AcceleratedGradient, GradientDescent, Problem, Recursion
+from .._solvers import AcceleratedGradient, GradientDescent, Problem, Recursion
 from .docs import fill_docstring
 from .targets import LinearRecursionRegressor
 

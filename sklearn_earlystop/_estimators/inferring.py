@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import MAX_GRAM_FEATURES, Layout, Rows, make_features, open_store
-from .._engine import Snapshot
+from .._design import MAX_GRAM_FEATURES, Layout, Rows, make_design, open_store
+from .._glm import Objective
 from .._inference import (
     ONE_OUTPUT_ONLY,
     VARIANCES,
@@ -24,11 +25,12 @@ from .._inference import (
     tabulate_margins,
     warn_of_caveats,
 )
-from .._objective import Objective
+from .._run import Snapshot
 from .._utils.checks import check_option, is_option
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, MatrixLike, Selection
 from .._utils.warnings import warn
 from .fitted import check_iteration, loss_of, names_of, record_of, run_of
+from .persistence import PersistentEstimator
 from .replay import snapshots_at, training_objective
 from .validation import check_feature_selection, check_features
 
@@ -59,7 +61,7 @@ def debias_in_fit(
 
 
 def margins_in_fit(
-    estimator: Any, objective: Objective, snapshot: Snapshot
+    estimator: PersistentEstimator, objective: Objective, snapshot: Snapshot
 ) -> MarginTable | None:
     """Return what a fit stores for prediction intervals."""
     if is_classifier(estimator):
@@ -68,12 +70,14 @@ def margins_in_fit(
     return tabulate_margins(plain.sample, plain.loss, snapshot.predictor)
 
 
-def _leak(estimator: Any) -> str | None:
+def _leak(estimator: PersistentEstimator) -> str | None:
     steps = ", ".join(record_of(estimator).leaky_steps)
     return f"the pipeline step {steps} read y" if steps else None
 
 
-def predict_interval(estimator: Any, predictor: Array, level: float) -> Array:
+def predict_interval(
+    estimator: PersistentEstimator, predictor: Array, level: float
+) -> Array:
     """Return prediction intervals around a fitted regressor's linear predictor."""
     margins = record_of(estimator).margins
     if margins is None:
@@ -89,7 +93,9 @@ def predict_interval(estimator: Any, predictor: Array, level: float) -> Array:
     return prediction_intervals(margins, loss_of(estimator), predictor, level)
 
 
-def _with_fit_caveats(estimator: Any, result: InferenceResult) -> InferenceResult:
+def _with_fit_caveats(
+    estimator: PersistentEstimator, result: InferenceResult
+) -> InferenceResult:
     """Add the caveats that come from how the estimator was fitted."""
     caveats, best = list(result.caveats), run_of(estimator).best
     if leak := _leak(estimator):
@@ -106,7 +112,7 @@ def _with_fit_caveats(estimator: Any, result: InferenceResult) -> InferenceResul
     return replace(result, caveats=tuple(caveats))
 
 
-class InferenceMixin:
+class InferenceMixin(PersistentEstimator):
     """Debiased coefficients and tests."""
 
     best_iter_: int
@@ -131,12 +137,12 @@ class InferenceMixin:
 
     def _debias(
         self,
-        X: MatrixLike,
-        y: Any,
+        X: MatrixLike | None,
+        y: ArrayLike | None,
         iterations: list[int],
-        features: Any,
+        features: Selection,
         precision: Any,
-        X_unlabeled: MatrixLike,
+        X_unlabeled: MatrixLike | None,
         variance: str,
     ) -> tuple[list[InferenceResult], Array]:
         check_option("variance", variance, VARIANCES)
@@ -154,11 +160,9 @@ class InferenceMixin:
         objective = training_objective(self, X, y)
         unlabeled = None
         if X_unlabeled is not None:
-            rows = check_features(self, X_unlabeled)
-            layout = Layout(objective.features.fit_intercept)
-            unlabeled = make_features(
-                open_store(rows), rows.dtype, Rows(rows.shape[0]), layout
-            )
+            rows = open_store(check_features(self, X_unlabeled))
+            layout = Layout(objective.design.fit_intercept)
+            unlabeled = make_design(rows, Rows(rows.shape[0]), layout)
         request = Request(
             columns=indices,
             names=names[indices],
@@ -176,13 +180,13 @@ class InferenceMixin:
 
     def inference(
         self,
-        X: MatrixLike = None,
-        y: Any = None,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
         *,
         iteration: int | None = None,
-        features: Any = None,
+        features: Selection = None,
         precision: Any = ...,
-        X_unlabeled: MatrixLike = None,
+        X_unlabeled: MatrixLike | None = None,
         variance: str = "auto",
     ) -> InferenceResult:
         """Return debiased coefficients, with standard errors and p-values.
@@ -242,12 +246,12 @@ class InferenceMixin:
     def early_rejection(
         self,
         X: MatrixLike,
-        y: Any,
+        y: ArrayLike,
         *,
         iterations: Iterable[int],
-        features: Any = None,
+        features: Selection = None,
         precision: Any = ...,
-        X_unlabeled: MatrixLike = None,
+        X_unlabeled: MatrixLike | None = None,
         variance: str = "auto",
     ) -> EarlyRejectionResult:
         """Test each coefficient at several iterations, with Bonferroni's correction.

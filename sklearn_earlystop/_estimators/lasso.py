@@ -1,10 +1,9 @@
 """The paper's proximal solvers: for the elastic net, MCP and SCAD."""
 
-from typing import Any
-
-from .._recursion import Fista, Ista, PaperFista
+from .._solvers import Fista, Ista, PaperFista
 from .._utils.checks import check_option
-from .._utils.typing import MatrixLike, RandomStateLike
+from .._utils.state import store_parameters
+from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from ..penalties import MCP, SCAD, ElasticNet, Penalty
 from .base import DEFAULT_MEMORY_SIZE
 from .docs import fill_docstring
@@ -61,32 +60,15 @@ class ISTARegressor(_ElasticNetMixin, IterativeRegressor):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.positive = positive
+        store_parameters(locals())
 
 
 @fill_docstring
@@ -134,33 +116,15 @@ class FISTARegressor(_ElasticNetMixin, IterativeRegressor):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.positive = positive
-        self.iterate = iterate
+        store_parameters(locals())
 
     def _algorithm(self) -> type[Ista]:
         check_option("iterate", self.iterate, ("sparse", "extrapolated"))
@@ -212,32 +176,15 @@ class LQARegressor(PenaltyMixin, IterativeRegressor):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
-        self.penalty = penalty
-        self.gamma = gamma
+        store_parameters(locals())
 
     def _penalty(self) -> Penalty:
         check_option("penalty", self.penalty, ("mcp", "scad"))

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import predict_rows
-from .._engine import FitRecord, iterate_at
+from .._design import predict_rows
 from .._risk import cross_risks
+from .._run import FitRecord, iterate_at
 from .._utils.checks import check_vector, is_option
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, Matrix, MatrixLike
 from .fitted import check_iteration, loss_of, record_of, run_of
-from .persistence import replace_fitted
+from .persistence import PersistentEstimator, replace_fitted
 from .validation import check_features
 
 _COMPACT = (
@@ -24,12 +24,12 @@ _COMPACT = (
 )
 
 
-class PathMixin:
+class PathMixin(PersistentEstimator):
     """Methods that need no training data."""
 
     coef_: Array
     intercept_: Any
-    coef_path_: Any
+    coef_path_: Matrix
     intercept_path_: Array
     risk_path_: Array
     risk_se_path_: Array
@@ -75,9 +75,9 @@ class PathMixin:
                 "release that did not keep them. Fit it again."
             )
         predictor = run.best.predictor.copy()
-        if run.stand_ins is not None:
-            predictor = predictor[:, run.stand_ins]
-            predictor[:, run.stand_ins < 0] = run.idle_predictor
+        if run.representatives is not None:
+            predictor = predictor[:, run.representatives]
+            predictor[:, run.representatives < 0] = run.idle_predictor
         return predictor
 
     def _predictor_at(self, X: MatrixLike, iteration: int | None) -> Array:
@@ -148,10 +148,10 @@ class PathMixin:
         kept = {name: value for name, value in vars(self).items() if name in _COMPACT}
         replace_fitted(small, copy.deepcopy(kept) | {"_record": replace(record, run=None)})
         if not is_option(vars(self)["precision"], "auto"):
-            vars(small)["precision"] = None
+            small.precision = None
         cv = getattr(self, "cv", None)
         if np.iterable(cv):
-            vars(small)["cv"] = None
+            small.cv = None
         return small
 
     def cross_risks(self, iterations: ArrayLike | None = None) -> Array:

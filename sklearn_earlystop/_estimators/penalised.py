@@ -2,15 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._engine import Outcome
-from .._recursion import FitProblem, Ista, LookaheadProximal, Problem, Recursion
+from .._run import Outcome
+from .._solvers import FitProblem, Ista, LookaheadProximal, Problem, Recursion
 from .._utils.checks import is_option
+from .._utils.typing import Attributes
 from ..penalties import Penalty
 from .fitting import PreparedFit
+
+if TYPE_CHECKING:
+    from .base import IterativeEstimator
 
 _AUTO_ALPHA_SHARE = 0.05
 
@@ -59,19 +63,17 @@ class PenaltyMixin(ABC):
             step_size, penalty, accelerated=algorithm.momentum, backtrack=backtrack
         )
 
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: Outcome
-    ) -> dict[str, Any]:
+    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
         alpha = getattr(getattr(outcome.recursion, "penalty", None), "alpha", None)
         return {} if alpha is None else {"alpha_": alpha}
 
 
-def alpha_name(estimator: Any) -> str | None:
+def alpha_name(estimator: "IterativeEstimator") -> str | None:
     """Return the parameter that an automatic grid varies, if there is one."""
     return estimator._alpha_name() if isinstance(estimator, PenaltyMixin) else None
 
 
-def largest_alpha(estimator: Any, problem: Problem) -> float:
+def largest_alpha(estimator: PenaltyMixin, problem: Problem) -> float:
     """Return where the automatic alphas start. For ridge, that is L."""
     penalty = estimator._penalty().prepare(problem.n_features)
     largest = max(map(penalty.alpha_max, np.atleast_2d(problem.gradient_at_zero)))

@@ -2,9 +2,10 @@
 
 from typing import Any, Self
 
-from .._recursion import Fista, Ista
+from .._solvers import Fista, Ista
 from .._utils.checks import check_flag
-from .._utils.typing import MatrixLike, RandomStateLike
+from .._utils.state import store_parameters
+from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from ..penalties import L1, Penalty
 from .base import DEFAULT_MEMORY_SIZE
 from .classifier import IterativeClassifier
@@ -91,32 +92,15 @@ class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.penalty = penalty
-        self.accelerated = accelerated
-        self.loss = loss
+        store_parameters(locals())
 
 
 @fill_docstring
@@ -158,29 +142,12 @@ class ProximalClassifier(_AnyPenaltyMixin, IterativeClassifier):
         step_size: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool = False,
-        unpenalized: Any = None,
+        unpenalized: Selection = None,
         risk_method: str = "auto",
         n_probes: int | str = "auto",
         memory_size: int | None = DEFAULT_MEMORY_SIZE,
-        precision: MatrixLike = "auto",
+        precision: MatrixLike | None = "auto",
         random_state: RandomStateLike = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_iter=max_iter,
-            n_iter_no_change=n_iter_no_change,
-            tol=tol,
-            step_size=step_size,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            unpenalized=unpenalized,
-            risk_method=risk_method,
-            n_probes=n_probes,
-            memory_size=memory_size,
-            precision=precision,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.penalty = penalty
-        self.accelerated = accelerated
-        self.class_weight = class_weight
+        store_parameters(locals())

@@ -3,10 +3,11 @@
 from typing import Any
 
 from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
 
-from .._losses import REGRESSION_LOSSES, Loss, SquaredError, loss_named
+from .._glm import Loss, SquaredError, loss_named
 from .._utils.checks import check_option, is_option
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, Attributes, MatrixLike
 from .base import IterativeEstimator
 from .docs import fill_docstring
 from .inferring import predict_interval
@@ -36,10 +37,10 @@ class IterativeRegressor(RegressorMixin, IterativeEstimator):
     def _loss(self, data: TrainingData) -> Loss:
         return SquaredError()
 
-    def _shape_model(self, coef: Array, intercept: Array) -> dict[str, Any]:
+    def _shape_model(self, coef: Array, intercept: Array) -> Attributes:
         return {"coef_": coef[0], "intercept_": float(intercept[0])}
 
-    def _shape_paths(self, coefs: Any, intercepts: Array) -> dict[str, Any]:
+    def _shape_paths(self, coefs: Any, intercepts: Array) -> Attributes:
         return {"coef_path_": coefs, "intercept_path_": intercepts[:, 0]}
 
     def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
@@ -70,12 +71,15 @@ class ChoiceOfLoss:
     """For a regressor with a ``loss`` parameter."""
 
     loss: str
+    _losses: tuple[str, ...] = ("squared_error", "huber", "poisson")
 
     def _loss(self, data: TrainingData) -> Loss:
-        check_option("loss", self.loss, REGRESSION_LOSSES)
+        if isinstance(self.loss, Loss):
+            return self.loss
+        check_option("loss", self.loss, self._losses)
         return loss_named(self.loss)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.target_tags.positive_only = is_option(self.loss, "poisson")
         return tags

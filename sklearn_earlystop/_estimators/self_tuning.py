@@ -3,29 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data import Folds
-from .._engine import Outcome, Runner, RunRecord
-from .._objective import Objective
-from .._recursion import FitProblem, Problem, Recursion
+from .._design import Layout
+from .._glm import Folds, Objective
 from .._risk import REFIT_METHODS, RiskPlan, plan_risk, require_room
+from .._run import Outcome, Runner, RunRecord
+from .._solvers import FitProblem, Problem, Recursion
 from .._tuning import (
     PENALTIES,
+    Comparison,
     Constraints,
-    Contest,
-    Entries,
-    Schedule,
+    Runs,
+    TunedOutcome,
     TuningProblem,
-    first_recursion,
     tuning_problem,
 )
 from .._utils.checks import check_flag, check_number, check_option, check_vector
-from .._utils.typing import Array
+from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
+from .base import IterativeEstimator
 from .diagnostics import warn_about_data
 from .fitting import PreparedFit
 from .splits import check_splits
@@ -47,10 +47,10 @@ def _is_tall(objective: Objective) -> bool:
     )
 
 
-class SelfTuningMixin:
-    """Holds a contest of runs in place of a single one."""
+class SelfTuningMixin(IterativeEstimator):
+    """Compares several runs in place of making a single one."""
 
-    _normalises_target = _damps_rare_columns = True
+    _normalises_target = True
     penalty: str
     rule: str
     max_features: int | None
@@ -59,6 +59,7 @@ class SelfTuningMixin:
     cv: Any
     max_iter: int
     risk_method: str
+    _added_parameters: ClassVar[Attributes] = {}
 
     def _check_solver_parameters(self) -> None:
         check_option("penalty", self.penalty, PENALTIES)
@@ -82,21 +83,21 @@ class SelfTuningMixin:
             return None
         return check_vector("penalty_weights", self.penalty_weights, n_features, "feature")
 
-    def _also_unpenalized(self, data: TrainingData) -> Array:
-        weights = self._penalty_weights(data.X.shape[1])
-        # The free block has no sign constraint.
-        return (
-            np.empty(0)
-            if weights is None or self.positive
-            else np.flatnonzero(weights == 0)
+    def _layout(self, data: TrainingData) -> Layout:
+        layout, weights = super()._layout(data), self._penalty_weights(data.X.shape[1])
+        free = set(layout.unpenalized)
+        if weights is not None and not self.positive:  # The free block has no bounds.
+            free |= set(np.flatnonzero(weights == 0).tolist())
+        return replace(
+            layout, unpenalized=tuple(sorted(free)), damp_lone=True, damp_rare=True
         )
 
     def _constraints(self, problem: Problem) -> Constraints:
-        weights = self._penalty_weights(problem.n_features)
-        if weights is not None and len(set(weights[problem.feature_variances > 0])) <= 1:
-            weights = None
+        p = problem.n_features
         return Constraints(
-            weights=weights, positive=self.positive, max_features=self.max_features
+            weights=self._penalty_weights(p),
+            bounds=(np.zeros(p), np.full(p, np.inf)) if self.positive else None,
+            max_features=self.max_features,
         )
 
     def _problem(self, objective: Objective, lipschitz: float | None = None) -> FitProblem:
@@ -105,15 +106,18 @@ class SelfTuningMixin:
     def make_recursion(self, problem: Problem) -> Recursion:
         """Build the update rule of the first run; see :class:`IterativeRegressor`."""
         self._check_solver_parameters()
-        return first_recursion(
-            TuningProblem.of(problem), self.penalty, self._constraints(problem)
-        )
+        exact = replace(TuningProblem.of(problem), tolerance=1e-7)
+        runs = Runs(None, exact, self._constraints(problem))
+        return runs.continuation(self.penalty, np.dtype(np.float64))
 
     def _plan(
-        self, entries: Entries, splits: Sequence[tuple[Array, Array]], seed: int
+        self,
+        objective: Objective,
+        runs: Runs,
+        splits: Sequence[tuple[Array, Array]],
+        seed: int,
     ) -> RiskPlan:
-        objective, sample = entries.objective, entries.objective.sample
-        recursion = self.make_recursion(entries.problem)
+        sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float64))
         method = self.risk_method
         if method == "auto" and not (self.cv is None and _is_tall(objective)):
             method = "kfold"
@@ -128,8 +132,8 @@ class SelfTuningMixin:
                     f"cv={n_folds} is more than the {sample.n_units} distinct rows or "
                     "groups of positive weight. Use fewer folds, or cv=None."
                 )
-        single = entries.problem.single and plan.method in REFIT_METHODS
-        plan = replace(plan, n_folds=n_folds, single=single)
+        float32 = runs.problem.float32 and plan.method in REFIT_METHODS
+        plan = replace(plan, n_folds=n_folds, float32=float32)
         require_room(objective, recursion, plan, self.max_iter)
         if splits:
             plan = replace(plan, folds=Folds.from_splits(splits, sample))
@@ -142,47 +146,52 @@ class SelfTuningMixin:
         splits: Sequence[tuple[Array, Array]],
         seed: int,
     ) -> Runner:
-        entries = Entries(objective, TuningProblem.of(problem), self._constraints(problem))
-        plan = self._plan(entries, splits, seed)
-        return Contest(entries, plan, self.penalty, self.rule == "1se", self.max_iter)
+        runs = Runs(objective, TuningProblem.of(problem), self._constraints(problem))
+        plan = self._plan(objective, runs, splits, seed)
+        return Comparison(
+            objective, runs, plan, self.penalty, self.rule == "1se", self.max_iter
+        )
 
     def _recorded_recursion(self, objective: Objective, run: RunRecord) -> Recursion:
-        problem = tuning_problem(objective, run.notes["leading"])
-        entries = Entries(objective, problem, self._constraints(problem))
-        schedule = run.notes["schedule"]
-        return entries.recursion(schedule and Schedule(**schedule), run.plan)
+        assert run.run_name is not None and run.controls is not None
+        problem = tuning_problem(objective)
+        runs = Runs(objective, problem, self._constraints(problem))
+        return runs.recursion(
+            run.run_name, run.plan, [row[0] for row in run.controls.tolist()]
+        )
 
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: Outcome
-    ) -> dict[str, Any]:
-        objective, path = prepared.objective, outcome.path
-        recursion: Any = outcome.recursion
-        alphas = recursion.alphas(len(path.risks), objective.unit)
+    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
+        assert isinstance(outcome, TunedOutcome)
+        unit = prepared.objective.risk_unit
         return {
-            "alpha_path_": alphas,
-            "alpha_": float(alphas[path.best_iter]),
-            "risk_paths_": {k: v * objective.risk_unit for k, v in outcome.rivals.items()},
+            "alpha_path_": outcome.alphas,
+            "alpha_": float(outcome.alphas[outcome.path.best_iter]),
+            "risk_paths_": {
+                name: risks * unit for name, risks in outcome.risk_paths.items()
+            },
         }
 
     def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
         warn_about_data(self, prepared.objective, outcome)
-        hidden = outcome.notes["hidden"]
-        if hidden and hidden[1]:
-            first, second = prepared.data.names[list(hidden[1])]
+        assert isinstance(outcome, TunedOutcome)
+        hidden = outcome.missed
+        if hidden and hidden.pair:
+            first, second = prepared.data.names[list(hidden.pair)]
             warn(
                 f"Columns {first!r} and {second!r} are nearly equal, and their difference "
-                f"explains {1 - hidden[0]:.0%} of the error that the fit leaves. Name both "
-                "in unpenalized, or add their difference as a column.",
+                f"explains {1 - hidden.share:.0%} of the error that the fit leaves. "
+                "Name both in unpenalized, or add their difference as a column.",
                 ConvergenceWarning,
             )
         elif hidden:
             warn(
-                f"The fit stopped on a plateau: least squares promises {1 - hidden[0]:.0%} "
-                "less error, from a mix of nearly collinear columns. Name those columns in "
-                "unpenalized, or replace them by their principal components.",
+                f"The fit stopped on a plateau: least squares promises "
+                f"{1 - hidden.share:.0%} less error, from a mix of nearly collinear "
+                "columns. Name those columns in unpenalized, or replace them by their "
+                "principal components.",
                 ConvergenceWarning,
             )
-        elif outcome.notes["unfinished"]:
+        elif outcome.unfinished:
             warn(
                 f"A run reached max_iter={self.max_iter} while its risk was still falling "
                 "or on a plateau, so a better model may lie ahead. Increase max_iter.",

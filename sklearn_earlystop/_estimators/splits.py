@@ -10,7 +10,7 @@ from .._utils.typing import Array
 from .training_data import TrainingData
 
 
-def _mask(rows: Any, n: int, label: str) -> Array:
+def _mask(rows: object, n: int, label: str) -> Array:
     rows = np.asarray(rows)
     if rows.dtype == bool and rows.shape == (n,):
         rows = np.flatnonzero(rows)

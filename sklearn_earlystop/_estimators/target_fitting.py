@@ -3,19 +3,21 @@
 import copy
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data import MAX_GRAM_FEATURES, fingerprint
-from .._engine import FitRecord, Job, Snapshot
+from .._design import MAX_GRAM_FEATURES, fingerprint
+from .._glm import Objective, QuadraticObjective
 from .._inference import MarginTable, tabulate_margins
-from .._objective import Objective, QuadraticObjective
+from .._risk import GradientsOnly
+from .._run import FitRecord, Job, Snapshot, iterate
 from .._targets import CoefPaths, TargetsOutcome, fit_targets, pool_targets
 from .._utils.checks import is_option
 from .._utils.progress import Report
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, Attributes, MatrixLike
 from .._utils.warnings import warn
 from .diagnostics import reject_divergence, warn_about_model, ways_to_get_further
 from .fitted import has_several_targets, record_of, run_of
@@ -25,6 +27,9 @@ from .persistence import replace_fitted
 from .replay import recorded_job, training_objective
 from .validation import check_feature_selection, check_features, check_target
 
+if TYPE_CHECKING:
+    from .base import IterativeEstimator
+
 NO_PATHS = (
     "This fit on several targets kept only the best iterate of each, because X is too "
     "large to diagonalise."
@@ -33,7 +38,7 @@ NO_PATHS = (
 
 def _for_column(objective: Objective, y: Array) -> Objective:
     sample = replace(objective.sample, y=y[objective.sample.rows.kept].astype(np.float64))
-    return QuadraticObjective(objective.features, sample, objective.loss)
+    return QuadraticObjective(objective.design, sample, objective.loss)
 
 
 def _snapshot_of(best: Snapshot, j: int) -> Snapshot:
@@ -48,7 +53,7 @@ def _margins(objective: Objective, Y: Array, predictors: Array) -> MarginTable:
         ranked = replace(sample, y=np.arange(sample.n, dtype=np.float64))
         served, ranks = tabulate_margins(ranked, objective.loss, np.zeros((1, sample.n)))
         margins = np.empty((len(predictors), len(ranks)))
-        for some in objective.features.batches(len(predictors)):
+        for some in objective.design.batches(len(predictors)):
             sizes = np.abs(predictors[some] - Y[sample.rows.kept, some].T)
             margins[some] = np.sort(sizes)[:, ranks.astype(np.intp)]
         return np.tile(served, (len(margins), 1)), margins
@@ -92,7 +97,9 @@ def _debias_each(
     return tuple(results), None
 
 
-def _warn_of_endings(estimator: Any, job: Job, endings: Array, names: Array) -> None:
+def _warn_of_endings(
+    estimator: "IterativeEstimator", job: Job, endings: Array, names: Array
+) -> None:
     def which(mask: Array) -> str:
         some = ", ".join(islice(names[mask], 3)) + ", ..." * int(mask.sum() > 3)
         return f"{mask.sum():,} of {len(mask):,} targets ({some})"
@@ -112,13 +119,13 @@ def _warn_of_endings(estimator: Any, job: Job, endings: Array, names: Array) -> 
 
 
 def fit_all_targets(
-    estimator: Any,
+    estimator: "IterativeEstimator",
     prepared: PreparedFit,
     Y: Array,
     mix: Array,
     names: Array,
     report: Report,
-) -> dict[str, Any]:
+) -> Attributes:
     """Return every fitted attribute, given the fit prepared for a mix of Y."""
     objective, job = prepared.objective, prepared.runner
     assert isinstance(job, Job)
@@ -127,7 +134,12 @@ def fit_all_targets(
             "Several targets need a linear recursion. Wrap the estimator in "
             "sklearn.multioutput.MultiOutputRegressor."
         )
-    found = fit_targets(job, Y, lambda done, least: report(done, least[-1], least.mean()))
+    found = fit_targets(
+        job,
+        Y,
+        estimator._stopping_rule,
+        lambda done, least: report(done, least[-1], least.mean()),
+    )
     job = replace(job, plan=found.plan)
     if "diverged" in found.endings:
         reject_divergence(prepared.problem, "diverged", estimator.step_size)
@@ -141,7 +153,8 @@ def fit_all_targets(
         prepared,
         (found.coefs, found.intercepts),
         plan=found.plan,
-        notes={"mix": mix, "paths": found.paths and vars(found.paths)},
+        target_mix=mix,
+        target_paths=None if found.paths is None else vars(found.paths),
         best=found.best,
         memory_matrix=found.memory_matrix,
         degrees_of_freedom=found.degrees_of_freedom,
@@ -161,7 +174,7 @@ def fit_all_targets(
         "risk_method_": found.plan.method,
         "step_size_": float(job.recursion.step_size),
         "_record": FitRecord(
-            loss=objective.loss.name,
+            loss=objective.loss,
             target_names=names,
             margins=_margins(objective, Y, found.best.predictor),
             run=run,
@@ -169,13 +182,13 @@ def fit_all_targets(
     }
 
 
-def coef_paths_of(estimator: Any) -> CoefPaths | None:
+def coef_paths_of(estimator: "IterativeEstimator") -> CoefPaths | None:
     """Return the factors of a fit's paths, if it could keep them."""
-    factors = run_of(estimator).notes.get("paths")
-    return factors and CoefPaths(**factors)
+    factors = run_of(estimator).target_paths
+    return None if factors is None else CoefPaths(**factors)
 
 
-def target_index(estimator: Any, target: Any) -> int:
+def target_index(estimator: "IterativeEstimator", target: int | str | None) -> int:
     """Turn a target's index or name into its column."""
     names = record_of(estimator).target_names
     assert names is not None
@@ -187,22 +200,25 @@ def target_index(estimator: Any, target: Any) -> int:
     return int(check_feature_selection(target, names, "target")[0])
 
 
-def _replay_coefs(single: Any, objective: Objective, n_iter: int) -> Array:
+def _replay_coefs(single: "IterativeEstimator", objective: Objective, n_iter: int) -> Array:
     """Return the iterates of a fit on one target, without their risks."""
     assert isinstance(objective, QuadraticObjective)
-    recursion = recorded_job(single, objective, n_iter).recursion
-    coefs = [np.zeros((1, objective.p))]
-    carry: tuple[Array, ...] = ()
-    for t in range(n_iter):
-        gradient = objective.gradient_at_zero - objective.features.normal(coefs[t])
-        coef, carry = recursion.step(t, coefs[t], gradient, carry)
-        coefs.append(coef)
+    recursion, design = recorded_job(single, objective, n_iter).recursion, objective.design
+    observer = GradientsOnly(
+        lambda b: objective.gradient_at_zero - design.normal(b), (1, design.p)
+    )
+    coefs = [coef for coef, _ in islice(iterate(recursion, observer), n_iter + 1)]
     free = objective.free.repeat(len(coefs), axis=0)
     return objective.to_user(np.concatenate(coefs), free)[0]
 
 
 def select_target(
-    estimator: Any, target: Any, X: MatrixLike = None, y: Any = None, *, path: bool = False
+    estimator: "IterativeEstimator",
+    target: int | str | None,
+    X: MatrixLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    path: bool = False,
 ) -> tuple[Any, Any]:
     """Return one target's ordinary fit, rebuilt from the record, and its column of y.
 
@@ -229,7 +245,8 @@ def select_target(
     assert run.best is not None
     run = replace(
         run,
-        notes={},
+        target_mix=None,
+        target_paths=None,
         best=_snapshot_of(run.best, j),
         idle_predictor=None if run.idle_predictor is None else run.idle_predictor[[j]],
         inference=run.inference and run.inference[j],

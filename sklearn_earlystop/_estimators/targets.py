@@ -1,17 +1,18 @@
 """The base of the regressors that take several targets at once."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 
 from .._inference import EarlyRejectionResult, InferenceResult
 from .._targets import CoefPaths, mixing_factors, pool_targets
 from .._utils.callbacks import FitTasks, with_callbacks
 from .._utils.checks import draw_seed
 from .._utils.progress import progress
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, MatrixLike, Selection
 from .fitted import has_several_targets, run_of
 from .fitting import prepare_fit
 from .inferring import predict_interval
@@ -26,8 +27,11 @@ from .target_fitting import (
 from .training_data import check_training_data
 from .validation import check_target
 
+if TYPE_CHECKING:
+    from .base import IterativeEstimator
 
-def _is_matrix(y: Any) -> bool:
+
+def _is_matrix(y: ArrayLike) -> bool:
     shape = getattr(y, "shape", None) or np.asarray(y, dtype=object).shape
     return len(shape) == 2 and shape[1] > 1
 
@@ -38,7 +42,7 @@ class _FromFactors:
     def __init__(self, compute: Callable[[CoefPaths], Any], doc: str) -> None:
         self._compute, self.__doc__ = compute, doc
 
-    def __get__(self, estimator: Any, owner: Any = None) -> Any:
+    def __get__(self, estimator: "IterativeEstimator", owner: Any = None) -> Any:
         if estimator is None:
             return self
         paths = coef_paths_of(estimator)
@@ -87,7 +91,7 @@ class LinearRecursionRegressor(IterativeRegressor):
 
     @with_callbacks
     def _fit_several(
-        self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any, **params: Any
+        self, X: MatrixLike, y: ArrayLike, sample_weight: Any, groups: Any, **params: Any
     ) -> Self:
         self._check_parameters()
         Y = check_target(y, several=True)
@@ -137,13 +141,13 @@ class LinearRecursionRegressor(IterativeRegressor):
 
     def inference(
         self,
-        X: MatrixLike = None,
-        y: Any = None,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
         *,
         iteration: int | None = None,
-        features: Any = None,
+        features: Selection = None,
         precision: Any = ...,
-        X_unlabeled: MatrixLike = None,
+        X_unlabeled: MatrixLike | None = None,
         variance: str = "auto",
         target: int | str | None = None,
     ) -> InferenceResult:
@@ -167,12 +171,12 @@ class LinearRecursionRegressor(IterativeRegressor):
     def early_rejection(
         self,
         X: MatrixLike,
-        y: Any,
+        y: ArrayLike,
         *,
         iterations: Iterable[int],
-        features: Any = None,
+        features: Selection = None,
         precision: Any = ...,
-        X_unlabeled: MatrixLike = None,
+        X_unlabeled: MatrixLike | None = None,
         variance: str = "auto",
         target: int | str | None = None,
     ) -> EarlyRejectionResult:
@@ -192,7 +196,7 @@ class LinearRecursionRegressor(IterativeRegressor):
             variance=variance,
         )
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags

@@ -7,20 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import check_consistent_length
 
-from .._data import (
+from .._design import (
     Layout,
-    find_stand_ins,
+    Store,
     label_combinations,
-    make_features,
-    make_sample,
+    make_design,
     open_store,
 )
-from .._losses import Loss
-from .._objective import Objective, make_objective
-from .._utils.typing import Array, MatrixLike
+from .._glm import Loss, Objective, find_representatives, make_objective, make_sample
+from .._utils.typing import Array, Attributes, Matrix, MatrixLike
 from .validation import (
     check_features,
     check_groups,
@@ -35,12 +34,12 @@ from .validation import (
 class TrainingData:
     """Candidates of a search share one, and with it the work done on X."""
 
-    X: MatrixLike
+    X: Matrix | Store
     y: Array  # as floats; class numbers for a classifier
     sample_weight: Array | None
     groups: Array | None
     # n_features_in_, with feature_names_in_ if X has names, and a classifier's classes_
-    attributes: dict[str, Any]
+    attributes: Attributes
     # The names of a pipeline's output, which X itself may not carry.
     output_names: Array | None = None
     leaky_steps: tuple[str, ...] = ()  # those of the pipeline that read y
@@ -68,34 +67,32 @@ class TrainingData:
         masks = [mask for split in splits for mask in split]
         sides = label_combinations(*np.packbits(masks, axis=0)) if masks else None
         arrays = (None if weights is self.sample_weight else weights), sides
-        key = layout, loss.name, normalise, *(a is not None and a.tobytes() for a in arrays)
+        key = layout, loss, normalise, *(a is not None and a.tobytes() for a in arrays)
         if key not in self.objectives:
             loss.check_target(self.y, weights)
             store = open_store(self.X)
-            stand_ins = find_stand_ins(store, self.y, weights, sides)
-            sample = make_sample(self.y, weights, self.groups, stand_ins)
-            features = make_features(store, self.X.dtype, sample.rows, layout)
+            representatives = find_representatives(store, self.y, weights, sides)
+            sample = make_sample(self.y, weights, self.groups, representatives)
+            design = make_design(store, sample.rows, layout)
             if sample.n_units < 2:
                 raise ValueError(
                     "Estimating the risk needs at least 2 distinct rows of positive "
                     "weight, in at least 2 groups if groups are given; these data amount "
                     "to 1 sample."
                 )
-            if layout.unpenalized and features.dimension < 2:
+            if layout.unpenalized and design.dimension < 2:
                 raise ValueError(
                     f"unpenalized has {len(layout.unpenalized)} columns, which fit the "
                     f"{sample.n} rows all but exactly. Leave fewer columns unpenalised."
                 )
-            self.objectives[key] = make_objective(
-                features, sample, loss, normalise=normalise
-            )
+            self.objectives[key] = make_objective(design, sample, loss, normalise=normalise)
         return self.objectives[key]
 
 
 def check_training_data(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: MatrixLike,
-    y: Any,
+    y: ArrayLike,
     sample_weight: Any,
     groups: Any,
     output_names: Array | None = None,

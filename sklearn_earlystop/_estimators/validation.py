@@ -4,13 +4,15 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from .._data import is_dask_array, is_dask_frame
+from .._design import Store, is_dask_array, is_dask_frame
 from .._utils.checks import check_vector
 from .._utils.optional import require
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, Attributes, Matrix, MatrixLike
 
 _LARGEST_TARGET = 1e140
 
@@ -31,7 +33,7 @@ def _check_dask_shape(X: Any) -> None:
         raise ValueError("X has unknown chunk sizes; call X.compute_chunk_sizes() first.")
 
 
-def _check_dask_features(estimator: Any, X: Any, reset: bool) -> Any:
+def _check_dask_features(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     _check_dask_shape(X)
     if X.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers; got dtype {X.dtype}.")
@@ -39,7 +41,7 @@ def _check_dask_features(estimator: Any, X: Any, reset: bool) -> Any:
     return X if X.dtype in (np.float32, np.float64) else X.astype(np.float64)
 
 
-def _check_dask_frame(estimator: Any, X: Any, reset: bool) -> Any:
+def _check_dask_frame(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     """Return its values as a Dask array, so that they stay on the workers."""
     other = [name for name, dtype in X.dtypes.items() if dtype.kind not in "biuf"]
     try:
@@ -58,9 +60,11 @@ def _check_dask_frame(estimator: Any, X: Any, reset: bool) -> Any:
 
 
 def check_features(
-    estimator: Any, X: MatrixLike, *, reset: bool = False, finite: bool = True
-) -> MatrixLike:
+    estimator: BaseEstimator, X: MatrixLike, *, reset: bool = False, finite: bool = True
+) -> Matrix | Store:
     """Return X as floats, without a copy if it already is."""
+    if isinstance(X, Store):
+        return validate_data(estimator, X, reset=reset, skip_check_array=True)
     if is_dask_array(X) or is_dask_frame(X):
         _reject_query_planning()
         check = _check_dask_frame if is_dask_frame(X) else _check_dask_features
@@ -83,7 +87,7 @@ def check_features(
         ) from error
 
 
-def _require_target(y: Any) -> None:
+def _require_target(y: ArrayLike) -> None:
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None."
@@ -176,7 +180,7 @@ def check_groups(groups: Any, n_samples: int) -> Array | None:
         raise ValueError(problem) from error
 
 
-def default_names(attributes: dict[str, Any]) -> Array:
+def default_names(attributes: Attributes) -> Array:
     """Return the names in ``feature_names_in_``, or scikit-learn's x0, x1, ..."""
     if "feature_names_in_" in attributes:
         return attributes["feature_names_in_"]

@@ -12,21 +12,3 @@ from .result import (
     warn_of_caveats,
 )
 from .sequential import EarlyRejectionResult
-
-__all__ = [
-    "FLAGS",
-    "ONE_OUTPUT_ONLY",
-    "VARIANCES",
-    "EarlyRejectionResult",
-    "InferenceResult",
-    "MarginTable",
-    "Request",
-    "check_precision",
-    "debias",
-    "has_intervals",
-    "most_significant",
-    "prediction_intervals",
-    "select_features",
-    "tabulate_margins",
-    "warn_of_caveats",
-]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .._data import CentredFeatures
+from .._design import Design
 from .._utils.typing import Array
 from .curved import CurvedLoss
 
@@ -21,7 +21,7 @@ class Iterate:
     The vectors over rows are centred and weighted as `features` is.
     """
 
-    features: CentredFeatures
+    design: Design
     coef: Array
     target: Array
     residual: Array  # corrected: as if each row had been left out
@@ -33,7 +33,7 @@ class Iterate:
     @cached_property
     def gradient(self) -> Array:
         """``X' residual / n``."""
-        return self.features.backward(self.residual[None])[0]
+        return self.design.backward(self.residual[None])[0]
 
 
 class Correction(NamedTuple):
@@ -56,8 +56,8 @@ class Method(ABC):
     # Of the t distribution that the z-scores follow.
     dof = math.inf
 
-    def __init__(self, features: CentredFeatures, wanted: Array) -> None:
-        self._features, self._wanted = features, wanted
+    def __init__(self, design: Design, wanted: Array) -> None:
+        self._design, self._wanted = design, wanted
 
     def starting_point(self, iterate: Iterate) -> Iterate:
         """Return the iterate to correct in place of the given one."""

@@ -32,7 +32,7 @@ class _Levels:
 
     def __init__(self, correlation: Correlation) -> None:
         self._correlation = correlation
-        self._means = -correlation.features.minima() * correlation.inverse_scale
+        self._means = -correlation.design.minima() * correlation.inverse_scale
         self._lengths = np.sqrt(1 + self._means**2)
         # For a binary column, the share of the rows in which it is on.
         self.shares = (self._means / self._lengths) ** 2
@@ -45,7 +45,7 @@ class _Levels:
 
     def apart_from(self, columns: Array) -> Iterator[Array]:
         """For each of some columns in turn, tell which others share no row with it."""
-        for batch in self._correlation.features.batches(len(columns)):
+        for batch in self._correlation.design.batches(len(columns)):
             products = np.outer(self._means[columns[batch]], self._means)
             sums = self._correlation.rows(columns[batch]) + products
             yield from sums < _ROUNDING * products
@@ -121,7 +121,7 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
     Where levels are so small that the search gets lost among columns that are exclusive
     by chance, a code is still recognised if its columns stand side by side.
     """
-    if correlation.features.dimension == correlation.n:  # Uncentred levels are orthogonal.
+    if correlation.design.dimension == correlation.n:  # Uncentred levels are orthogonal.
         return []
     levels, n_columns = _Levels(correlation), correlation.n_varying
     shares = levels.shares
@@ -132,7 +132,7 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
     open_seeds = np.zeros(len(shares), dtype=bool)
     open_seeds[seeds] = shares[seeds] + shares[order[-1]] <= 1 + _ROUNDING
     most = _MAX_CANDIDATES
-    if not correlation.features.has_gram:  # Their overlaps then need them as dense columns.
+    if not correlation.design.has_gram:  # Their overlaps then need them as dense columns.
         most = int(np.clip(KEPT_ENTRIES // correlation.n, _MANY_LEVELS, most))
     codes, vain = [], 0
     seeds = order[open_seeds[order]]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from .._data import plain_cholesky
+from .._design import plain_cholesky
 from .._utils.typing import Array
 
 # A column is collinear if others leave less than this share of its variance.

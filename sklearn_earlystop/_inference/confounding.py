@@ -30,22 +30,22 @@ class ConfoundingTests:
     def __init__(
         self, partial: PartialCorrelation, iterate: Iterate, largest: Array, n_units: float
     ) -> None:
-        self._partial, self._features = partial, iterate.features
-        self._n, self._n_units = iterate.features.n, n_units
+        self._partial, self._design = partial, iterate.design
+        self._n, self._n_units = iterate.design.n, n_units
         self._residual = iterate.residual
         self._risk = float(np.mean(iterate.residual**2))
-        fitted = self._features.forward(iterate.coef[None])[0]
+        fitted = self._design.forward(iterate.coef[None])[0]
         known = np.vstack([partial.components, partial.correlation.columns(largest)])
         both = np.array([fitted, iterate.target])
         slopes = np.linalg.lstsq(known @ known.T, known @ both.T, rcond=1e-12)[0]
         self._rest_of_fit, self._rest_of_target = both - slopes.T @ known
         count = len(partial.components)
-        self._rest_coef = iterate.coef * np.sqrt(self._features.variances)
+        self._rest_coef = iterate.coef * np.sqrt(self._design.variances)
         self._rest_coef -= slopes[:count, 0] @ partial.weights
         self._rest_coef[largest] -= slopes[count:, 0]
         # The share of a row's residual that the smaller terms have fitted.
-        own_pull = (fitted - iterate.target + iterate.residual) @ iterate.residual
-        self._leverage = max(own_pull / (self._risk or 1) - len(largest), 0) / self._n
+        own_share = (fitted - iterate.target + iterate.residual) @ iterate.residual
+        self._leverage = max(own_share / (self._risk or 1) - len(largest), 0) / self._n
         self._dimension = max(partial.dimension - len(largest), 1)
 
     def in_the_fit(self, columns: Array, scores: Array) -> Array:
@@ -65,11 +65,11 @@ class ConfoundingTests:
         This needs no help from the fit, whose term for column j may have taken up all
         of their effect. It costs two products with X.
         """
-        features, partial = self._features, self._partial
+        design, partial = self._design, self._partial
         scale = partial.correlation.inverse_scale
-        correlations = features.backward(scores) * scale
+        correlations = design.backward(scores) * scale
         correlations[np.arange(len(columns)), columns] = 0.0
-        followed = features.forward(correlations * scale)
+        followed = design.forward(correlations * scale)
         followed -= (correlations @ partial.loadings.T) @ partial.components
         lengths = np.maximum(np.einsum("ji,ji->j", scores, scores), 1.0)
         followed -= (np.einsum("ji,ji->j", followed, scores) / lengths)[:, None] * scores

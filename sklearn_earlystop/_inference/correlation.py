@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data import CentredFeatures
+from .._design import Design
 from .._utils.typing import Array
 from .collinearity import identified_columns
 
@@ -18,47 +18,47 @@ _TIE = 1e-5
 class Correlation:
     """``X'X / n`` for standardised columns; constant columns are zero."""
 
-    def __init__(self, features: CentredFeatures) -> None:
-        self.features, self.n, self.p = features, features.n, features.p
-        varies = features.varies
+    def __init__(self, design: Design) -> None:
+        self.design, self.n, self.p = design, design.n, design.p
+        varies = design.varies
         self.n_varying = int(varies.sum())
-        variances = np.diag(features.gram) if features.has_gram else features.variances
-        self.inverse_scale = np.zeros(features.p)
+        variances = np.diag(design.gram) if design.has_gram else design.variances
+        self.inverse_scale = np.zeros(design.p)
         self.inverse_scale[varies] = variances[varies] ** -0.5
         self._windows: dict[int, Array] = {}
 
     def columns(self, columns: Array) -> Array:
         """Return some standardised columns of X, as rows."""
-        return self.features.take_columns(columns) * self.inverse_scale[columns, None]
+        return self.design.take_columns(columns) * self.inverse_scale[columns, None]
 
     def times(self, vectors: Array) -> Array:
         """Multiply each vector by the matrix."""
-        features, vectors = self.features, vectors * self.inverse_scale
-        if _SPARSE_COST * features.n_stored < self.p**2 and not features.is_dense:
-            return features.round_trip(vectors)[1] * self.inverse_scale
-        return features.normal(vectors) * self.inverse_scale
+        design, vectors = self.design, vectors * self.inverse_scale
+        if _SPARSE_COST * design.n_stored < self.p**2 and not design.is_dense:
+            return design.round_trip(vectors)[1] * self.inverse_scale
+        return design.normal(vectors) * self.inverse_scale
 
     def rows(self, columns: Array) -> Array:
         """Return some rows of the matrix."""
-        if not self.features.has_gram:
+        if not self.design.has_gram:
             return self.times(1.0 * (columns[:, None] == np.arange(self.p)))
-        rows = self.features.gram[columns]
+        rows = self.design.gram[columns]
         rows *= self.inverse_scale
         rows *= self.inverse_scale[columns, None]
         return rows
 
     def block(self, columns: Array) -> Array:
         """Return the correlations among some columns."""
-        if not self.features.has_gram:
+        if not self.design.has_gram:
             values = self.columns(columns)
             return values @ values.T / self.n
         scale = self.inverse_scale[columns]
-        return self.features.gram[np.ix_(columns, columns)] * np.outer(scale, scale)
+        return self.design.gram[np.ix_(columns, columns)] * np.outer(scale, scale)
 
     def effective_rows(self, columns: Array) -> Array:
         """Return the number of rows that carry the variance of each of some columns."""
         fourth = np.empty(len(columns))
-        for batch in self.features.batches(len(columns)):
+        for batch in self.design.batches(len(columns)):
             squares = self.columns(columns[batch]) ** 2
             fourth[batch] = np.einsum("ji,ji->j", squares, squares)
         return self.n**2 / np.maximum(fourth, self.n)
@@ -85,7 +85,7 @@ class Correlation:
         is a dependence among a few, such as shares that add up to one. Those stand side
         by side, so overlapping windows of columns are checked.
         """
-        whole = self.features.has_gram and self.p <= _WHOLE_SHARE * self.n
+        whole = self.design.has_gram and self.p <= _WHOLE_SHARE * self.n
         stride = self.p if whole else max(min(self.n // 2, _MAX_WINDOW) // 2, 1)
         identified = np.ones(len(columns), dtype=bool)
         places = columns // stride

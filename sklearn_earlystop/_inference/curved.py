@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data import Rows
-from .._losses import Loss
+from .._design import Rows
+from .._glm import Loss
 from .._utils.typing import Array
 
 # Up to this share of the loss's `max_shift`, one step errs by under a tenth.
@@ -45,10 +45,10 @@ class CurvedLoss:
         reach = np.abs(moves).max(axis=1)
         long = np.flatnonzero(reach * np.abs(shifts) > _LINEAR_RANGE * loss.max_shift)
         moves, limits = moves[long], loss.max_shift / reach[long]
-        pulls, found = moves * (rows.weights / self.information), np.zeros(len(long))
+        weighted, found = moves * (rows.weights / self.information), np.zeros(len(long))
         for _ in range(_STEPS):
             psi, curvature = loss.derivatives(self.y, self.eta + found[:, None] * moves)
-            slopes = np.einsum("ji,ji->j", pulls * moves, curvature)
-            found += np.clip(np.einsum("ji,ji->j", pulls, psi) / slopes, -limits, limits)
+            slopes = np.einsum("ji,ji->j", weighted * moves, curvature)
+            found += np.clip(np.einsum("ji,ji->j", weighted, psi) / slopes, -limits, limits)
         ratios = slopes / (moves**2 @ rows.weights)
         return Refined(long, found, ratios, rows.weigh(psi / self.information))

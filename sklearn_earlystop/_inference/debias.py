@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from .._data import MAX_GRAM_FEATURES, CentredFeatures, Features, Sample
-from .._engine import Snapshot
-from .._losses import Loss
-from .._objective import Objective
+from .._design import MAX_GRAM_FEATURES, Design
+from .._glm import Loss, Objective, Sample
+from .._run import Snapshot
 from .._utils.ram import machine_bytes, require_ram
 from .._utils.typing import Array
 from .adjustment import FEW_COLUMNS
@@ -51,7 +50,7 @@ class Request:
     # The columns that the user has singled out, by naming them or not penalising them.
     singled_out: tuple[Collection[int], ...] = ()
     precision: Any = None  # a checked matrix, if it is known
-    unlabeled: Features | None = None
+    unlabeled: Design | None = None
     variance: str = "auto"
 
     @property
@@ -61,35 +60,35 @@ class Request:
 
 
 def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method:
-    features = iterate.features
+    design = iterate.design
     wanted, known = request.columns, request.precision is not None
     if request.variance == "self-normalized" and not known:
         raise ValueError('variance="self-normalized" needs a known precision matrix.')
     # For many columns, even a large Gram matrix costs less than their passes over X.
-    many = request.estimates_precision and len(wanted) > _MANY_COLUMNS * features.p
-    if features.p <= MAX_GRAM_FEATURES or (
-        many and 16 * features.p**2 < _RAM_SHARE * machine_bytes()
+    many = request.estimates_precision and len(wanted) > _MANY_COLUMNS * design.p
+    if design.p <= MAX_GRAM_FEATURES or (
+        many and 16 * design.p**2 < _RAM_SHARE * machine_bytes()
     ):
-        features.gram  # noqa: B018 (formed here, so that the methods find it)
+        design.gram  # noqa: B018 (formed here, so that the methods find it)
     elif request.unlabeled is not None or (iterate.has_few_columns and not known):
         require_ram(
-            40 * features.p**2,
-            f"Inverting the covariance of {features.p:,} features",
+            40 * design.p**2,
+            f"Inverting the covariance of {design.p:,} features",
             "Pass a known, sparse precision matrix.",
         )
     if request.unlabeled is not None:
-        return Unlabeled(features, wanted, request.unlabeled)
+        return Unlabeled(design, wanted, request.unlabeled)
     if known:
         plain = request.variance in ("auto", "standard")
         return (KnownPrecision if plain else SelfNormalised)(
-            features, wanted, request.precision
+            design, wanted, request.precision
         )
     if iterate.has_few_columns:
-        return LeastSquares(features, wanted)
+        return LeastSquares(design, wanted)
     # A few columns are the subject of a study, where a miss costs more than length.
     few = [j for some in request.singled_out if len(some) <= FEW_COLUMNS for j in some]
-    n_units = replace(sample, rows=features.rows).effective_units()
-    return Projection(features, wanted, np.isin(wanted, few), n_units)
+    n_units = replace(sample, rows=design.rows).effective_units()
+    return Projection(design, wanted, np.isin(wanted, few), n_units)
 
 
 def _variance_rule(sample: Sample, request: Request) -> str:
@@ -237,26 +236,26 @@ def debias(
     sample, loss = plain.sample, plain.loss
     if loss.n_outputs > 1:
         raise ValueError(f"There is no inference here, because {ONE_OUTPUT_ONLY}.")
-    methods: dict[CentredFeatures, Method] = {}  # Iterates may weigh the rows differently.
+    methods: dict[Design, Method] = {}  # Iterates may weigh the rows differently.
     estimates = []
     for centre, corrected in snapshots.values():
         iterate = working_iterate(
-            cast(CentredFeatures, plain.features),
+            plain.design,
             sample,
             loss,
             centre[0],
             corrected[0],
             estimates_precision=request.estimates_precision,
         )
-        if iterate.features not in methods:
-            methods[iterate.features] = _choose_method(iterate, sample, request)
-        estimates.append(_Estimates(methods[iterate.features], iterate, sample, request))
-    features, size = next(iter(methods)), len(request.columns)
+        if iterate.design not in methods:
+            methods[iterate.design] = _choose_method(iterate, sample, request)
+        estimates.append(_Estimates(methods[iterate.design], iterate, sample, request))
+    design, size = next(iter(methods)), len(request.columns)
     covariance = np.ones((size, len(estimates), len(estimates)))
     # Batches that stay in cache are fastest, unless each costs a pass over X.
-    cached = features.has_gram and features.n * features.p <= KEPT_ENTRIES
-    batch_size = max(_BATCH_ENTRIES // max(features.n, features.p), 64) if cached else None
-    for batch in features.batches(size, batch_size):
+    cached = design.has_gram and design.n * design.p <= KEPT_ENTRIES
+    batch_size = max(_BATCH_ENTRIES // max(design.n, design.p), 64) if cached else None
+    for batch in design.batches(size, batch_size):
         scores = [some.fill(batch).scores for some in estimates]
         if len(estimates) > 1:
             influences = map(_Estimates.influences, estimates, scores)

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data import CentredFeatures, Features, Sample
+from .._design import Design
+from .._glm import Sample
 from .._utils.noise import fixed_words
 from .._utils.typing import Array
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
@@ -21,8 +22,8 @@ _PROBES, _SMALL_LEVERAGE = 16, 0.05
 
 
 class _Inverted(Method):
-    def __init__(self, features: CentredFeatures, wanted: Array, source: Features) -> None:
-        super().__init__(features, wanted)
+    def __init__(self, design: Design, wanted: Array, source: Design) -> None:
+        super().__init__(design, wanted)
         self._inverse, self._rank, self._identified = generalised_inverse(source.gram)
 
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
@@ -31,7 +32,7 @@ class _Inverted(Method):
 
     def codes(self) -> list[Array]:
         usable = self._wanted[self._identified[self._wanted]]
-        return find_codes(Correlation(self._features), usable)
+        return find_codes(Correlation(self._design), usable)
 
 
 class LeastSquares(_Inverted):
@@ -39,42 +40,42 @@ class LeastSquares(_Inverted):
 
     name = "least squares"
 
-    def __init__(self, features: CentredFeatures, wanted: Array) -> None:
-        super().__init__(features, wanted, features)
-        self.dof = features.dimension - self._rank
+    def __init__(self, design: Design, wanted: Array) -> None:
+        super().__init__(design, wanted, design)
+        self.dof = design.dimension - self._rank
         if self.dof < 1:
             self._identified[:] = False
             self.dof = 1
 
     def starting_point(self, iterate: Iterate) -> Iterate:
         """Return the least-squares fit, with residuals scaled to the noise's size."""
-        features = self._features
-        coef, residual = np.zeros((1, features.p)), iterate.target[None]
+        design = self._design
+        coef, residual = np.zeros((1, design.p)), iterate.target[None]
         for _ in range(2):  # The second round repairs the normal equations' rounding.
-            coef += features.backward(residual) @ self._inverse
-            residual = iterate.target - features.forward(coef)
-        scaled = residual[0] * np.sqrt(features.n / self.dof)
-        return Iterate(features, coef[0], iterate.target, scaled, has_few_columns=True)
+            coef += design.backward(residual) @ self._inverse
+            residual = iterate.target - design.forward(coef)
+        scaled = residual[0] * np.sqrt(design.n / self.dof)
+        return Iterate(design, coef[0], iterate.target, scaled, has_few_columns=True)
 
     @cached_property
     def _all_scores(self) -> Array:
-        return self._features.forward(self._inverse)
+        return self._design.forward(self._inverse)
 
     def _scores(self, columns: Array) -> Array:
-        if self._features.n * self._features.p <= KEPT_ENTRIES:
+        if self._design.n * self._design.p <= KEPT_ENTRIES:
             return self._all_scores[columns]
-        return self._features.forward(self._inverse[columns])
+        return self._design.forward(self._inverse[columns])
 
     @cached_property
     def _leverages(self) -> Array:
-        features = self._features
-        totals = features.fit_intercept * features.rows.weights
-        for batch in features.batches(features.p):
+        design = self._design
+        totals = design.fit_intercept * design.rows.weights
+        for batch in design.batches(design.p):
             columns = np.arange(batch.start, batch.stop)
             totals += np.einsum(
-                "ji,ji->i", self._scores(columns), features.take_columns(columns)
+                "ji,ji->i", self._scores(columns), design.take_columns(columns)
             )
-        return totals / features.n
+        return totals / design.n
 
     def lost_group_noise(self, iterate: Iterate, sample: Sample) -> Array:
         """Return the shifts that restore the variance of each group's mean residual.
@@ -82,24 +83,24 @@ class LeastSquares(_Inverted):
         Columns that vary between groups absorb far more of the noise that a group shares
         than the leverages of its rows say.
         """
-        features, roots = self._features, self._features.rows.root_weights
+        design, roots = self._design, self._design.rows.root_weights
         sizes, totals = sample.unit_sums(np.array([roots**2, roots * iterate.residual]))
-        leverages = features.fit_intercept * sizes**2
-        for batch in features.batches(features.p):
+        leverages = design.fit_intercept * sizes**2
+        for batch in design.batches(design.p):
             columns = np.arange(batch.start, batch.stop)
-            both = self._scores(columns), features.take_columns(columns)
+            both = self._scores(columns), design.take_columns(columns)
             leverages += np.einsum("jg,jg->g", *(sample.unit_sums(v * roots) for v in both))
-        leverages /= features.n * sizes
+        leverages /= design.n * sizes
         # What `noise` has restored already, and the scale of `starting_point`, come off.
         own = sample.unit_sums((roots**2 * self._leverages)[None])[0] / sizes
         gains = (1 - np.minimum(leverages, _FULL_LEVERAGE)) ** -_GROUP_POWER
         gains = np.maximum(gains - 1 / (1 - np.minimum(own, _FULL_LEVERAGE)), 0)
-        gains *= (leverages < _FULL_LEVERAGE) * np.sqrt(self.dof / features.n)
+        gains *= (leverages < _FULL_LEVERAGE) * np.sqrt(self.dof / design.n)
         return (gains * totals / sizes)[sample.units] * roots
 
     def noise(self, iterate: Iterate, *, grouped: bool) -> Array:
         """Return HC2 residuals; or HC3 in groups, whose noise the fit absorbs further."""
-        raw = iterate.residual * np.sqrt(self.dof / self._features.n)
+        raw = iterate.residual * np.sqrt(self.dof / self._design.n)
         spare = 1 - np.minimum(self._leverages, _FULL_LEVERAGE)
         scaled = raw / (spare if grouped else np.sqrt(spare))
         # A row that is fitted exactly says nothing of its noise: give it the average.
@@ -112,21 +113,21 @@ class LeastSquares(_Inverted):
 
         No estimate is then fragile, and the sandwich needs no leverages.
         """
-        features = self._features
-        if features.n * features.p <= KEPT_ENTRIES:
+        design = self._design
+        if design.n * design.p <= KEPT_ENTRIES:
             return False
-        leverages, words = np.zeros(features.n), fixed_words(features.n)
-        for batch in features.batches(_PROBES):
+        leverages, words = np.zeros(design.n), fixed_words(design.n)
+        for batch in design.batches(_PROBES):
             bits = np.arange(batch.start, batch.stop, dtype=np.uint64)[:, None]
             probes = 2.0 * (words >> bits & np.uint64(1)) - 1
-            fitted = features.forward(features.backward(probes) @ self._inverse)
+            fitted = design.forward(design.backward(probes) @ self._inverse)
             leverages += (fitted**2).sum(axis=0) / _PROBES
         return bool(leverages.max() < _SMALL_LEVERAGE)
 
     def sandwich_levels(self, iterate: Iterate) -> Array:
         """Return the noise that each estimate sees, from one pass over X (HC1)."""
         inverse = self._inverse[self._wanted]
-        meat = self._features.weighted_gram(iterate.residual**2)
+        meat = self._design.weighted_gram(iterate.residual**2)
         factors = self._inverse[self._wanted, self._wanted]
         return np.einsum("jk,jk->j", inverse @ meat, inverse) / np.where(
             factors, factors, 1
@@ -144,24 +145,22 @@ class Unlabeled(_Inverted):
 
     name = "unlabeled rows"
 
-    def __init__(
-        self, features: CentredFeatures, wanted: Array, unlabeled: Features
-    ) -> None:
-        needed = features.p + 3
+    def __init__(self, design: Design, wanted: Array, unlabeled: Design) -> None:
+        needed = design.p + 3
         if unlabeled.n <= needed:
             raise ValueError(
-                f"X_unlabeled has too few rows: {features.p} features need more than "
+                f"X_unlabeled has too few rows: {design.p} features need more than "
                 f"{needed} unlabeled rows, got {unlabeled.n}. Add rows, or leave it out."
             )
-        super().__init__(features, wanted, unlabeled)
-        self._identified &= features.varies
-        self._spare = unlabeled.n - features.fit_intercept - self._rank
+        super().__init__(design, wanted, unlabeled)
+        self._identified &= design.varies
+        self._spare = unlabeled.n - design.fit_intercept - self._rank
         self._inverse *= (self._spare - 1) / unlabeled.n
 
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         columns, all_shifts = self._wanted[batch], self._inverse @ iterate.gradient
         factors, shifts = self._inverse[columns, columns], all_shifts[columns]
         extra = factors * (all_shifts @ iterate.gradient) / self._spare
-        extra += shifts**2 * (1 / self._features.n + 1 / self._spare)
-        scores = self._features.forward(self._inverse[columns]) if scored else None
+        extra += shifts**2 * (1 / self._design.n + 1 / self._spare)
+        scores = self._design.forward(self._inverse[columns]) if scored else None
         return Correction(shifts, factors, extra, self._identified[columns], scores)

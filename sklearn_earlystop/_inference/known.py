@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._data import CentredFeatures
+from .._design import Design
 from .._utils.typing import Array
 from .base import Correction, Iterate, Method
 from .codes import find_codes
@@ -63,9 +63,9 @@ class KnownPrecision(Method):
 
     name = "known precision"
 
-    def __init__(self, features: CentredFeatures, wanted: Array, precision: Any) -> None:
-        super().__init__(features, wanted)
-        self._precision, self._correlation = precision, Correlation(features)
+    def __init__(self, design: Design, wanted: Array, precision: Any) -> None:
+        super().__init__(design, wanted)
+        self._precision, self._correlation = precision, Correlation(design)
 
     def _rows(self, columns: Array) -> Array:
         rows = self._precision[columns]
@@ -73,7 +73,7 @@ class KnownPrecision(Method):
 
     def _identified(self, columns: Array) -> Array:
         identified = self._correlation.plainly_identified(columns)
-        if self._features.has_gram:  # A column's twin may stand anywhere.
+        if self._design.has_gram:  # A column's twin may stand anywhere.
             twins = np.abs(self._correlation.rows(columns)) > 1 - TOLERANCE
             identified &= twins.sum(axis=1) == 1
         return identified
@@ -86,7 +86,7 @@ class KnownPrecision(Method):
             rows[np.arange(len(columns)), columns],
             np.zeros(len(columns)),
             self._identified(columns),
-            self._features.forward(rows) if scored else None,
+            self._design.forward(rows) if scored else None,
         )
 
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
@@ -95,9 +95,7 @@ class KnownPrecision(Method):
         return block.toarray() if sparse.issparse(block) else block
 
     def codes(self) -> list[Array]:
-        return (
-            find_codes(self._correlation, self._wanted) if self._features.has_gram else []
-        )
+        return find_codes(self._correlation, self._wanted) if self._design.has_gram else []
 
 
 class SelfNormalised(KnownPrecision):
@@ -111,13 +109,13 @@ class SelfNormalised(KnownPrecision):
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         columns = self._wanted[batch]
         rows, identified = self._rows(columns), self._identified(columns)
-        products = self._features.normal(rows)
+        products = self._design.normal(rows)
         overlaps = np.where(identified, products[np.arange(len(columns)), columns], 1.0)
         shifts = rows @ iterate.gradient / overlaps
         return Correction(
             shifts,
             np.einsum("jk,jk->j", rows, products) / overlaps**2,
-            shifts**2 / self._features.n,
+            shifts**2 / self._design.n,
             identified,
-            self._features.forward(rows) if scored else None,
+            self._design.forward(rows) if scored else None,
         )

@@ -46,12 +46,12 @@ class PartialCorrelation:
         self.components = np.empty((0, correlation.n))
         if len(self.weights):
             weights = self.weights * correlation.inverse_scale
-            self.components = correlation.features.forward(weights)
+            self.components = correlation.design.forward(weights)
         left = (correlation.inverse_scale > 0) - (self.loadings**2).sum(axis=0)
         self.variances = np.maximum(left, TOLERANCE)
-        self.dimension = correlation.features.dimension - len(self.weights)
+        self.dimension = correlation.design.dimension - len(self.weights)
         self.matrix: Array | None = None
-        if correlation.features.has_gram:
+        if correlation.design.has_gram:
             self.matrix = np.empty((self.p, self.p))
             for band in np.array_split(np.arange(self.p), 1 + self.p // _BAND):
                 rows = correlation.rows(band)

@@ -4,8 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._data import Sample
-from .._losses import Loss
+from .._glm import Loss, Sample
 from .._utils.checks import check_number
 from .._utils.typing import Array
 from .._utils.warnings import warn
@@ -28,7 +27,7 @@ def tabulate_margins(sample: Sample, loss: Loss, corrected: Array) -> MarginTabl
     tested = ~np.isnan(corrected[0])
     eta, weights = corrected[:, tested].astype(np.float64), sample.weights[tested]
     sizes = np.abs(sample.y[tested] - loss.predict(eta))
-    sizes /= np.sqrt(loss.variance_function(eta[0]))
+    sizes /= np.sqrt(loss.variance(eta[0]))
     n_units = sample.effective_units(tested)
     order = np.argsort(sizes)
     shares = np.cumsum(weights[order]) / weights.sum() * n_units / (n_units + 1)
@@ -52,6 +51,6 @@ def prediction_intervals(table: MarginTable, loss: Loss, eta: Array, level: floa
             f"intervals are infinite. Ask for at most {most:g}, or add rows."
         )
     margin = np.where(enough, margins, np.inf).min(axis=-1)
-    margin = margin * np.sqrt(loss.variance_function(eta[0]))
+    margin = margin * np.sqrt(loss.variance(eta[0]))
     centre = loss.predict(eta)
     return np.stack([np.maximum(centre - margin, loss.min_target), centre + margin], -1)

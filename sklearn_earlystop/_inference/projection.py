@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._data import CentredFeatures
+from .._design import Design
 from .._utils.typing import Array
 from .adjustment import AdjustmentSets, largest_terms, regress
 from .base import KEPT_ENTRIES, Correction, Iterate, Method
@@ -41,11 +41,11 @@ class Projection(Method):
     name = "projection"
 
     def __init__(
-        self, features: CentredFeatures, wanted: Array, thorough: Array, n_units: float
+        self, design: Design, wanted: Array, thorough: Array, n_units: float
     ) -> None:
-        super().__init__(features, wanted)
-        self._n, self._n_units = features.n, n_units
-        self._correlation = Correlation(features)
+        super().__init__(design, wanted)
+        self._n, self._n_units = design.n, n_units
+        self._correlation = Correlation(design)
         self._partial = PartialCorrelation(self._correlation)
         self._sets = AdjustmentSets(self._partial, wanted)
         self._thorough = np.flatnonzero(thorough | np.isin(wanted, self._sets.diffuse))
@@ -54,15 +54,15 @@ class Projection(Method):
 
     @cached_property
     def _all_columns(self) -> Array:
-        return self._correlation.columns(np.arange(self._features.p))
+        return self._correlation.columns(np.arange(self._design.p))
 
     def _scores(self, columns: Array, mixes: sparse.csr_array) -> Array:
         """Return the z_j of some columns, from the mixes that `regress` gave."""
-        features = self._features
-        if 8 * len(self._wanted) > features.p and self._n * features.p <= KEPT_ENTRIES:
+        design = self._design
+        if 8 * len(self._wanted) > design.p and self._n * design.p <= KEPT_ENTRIES:
             vectors = mixes @ self._all_columns
         else:
-            vectors = features.forward(mixes.toarray() * self._correlation.inverse_scale)
+            vectors = design.forward(mixes.toarray() * self._correlation.inverse_scale)
         if len(self._partial.components):
             own = self._partial.weights.T[columns]
             vectors += (own - mixes @ self._partial.loadings.T) @ self._partial.components
@@ -70,9 +70,7 @@ class Projection(Method):
 
     def _find_directions(self, iterate: Iterate) -> _Directions:
         wanted, thorough, n = self._wanted, self._thorough, self._n
-        coef = (
-            iterate.coef * np.sqrt(self._features.variances) * self._correlation.preference
-        )
+        coef = iterate.coef * np.sqrt(self._design.variances) * self._correlation.preference
         largest = largest_terms(coef, n)
         tests = ConfoundingTests(self._partial, iterate, largest, self._n_units)
         sets = [self._sets.of(j, largest) for j in wanted]
@@ -127,7 +125,7 @@ class Projection(Method):
             self._partial.weights.T[columns],
         )
         factors = own @ own.T
-        for batch in self._features.batches(len(columns)):
+        for batch in self._design.batches(len(columns)):
             factors[:, batch] += mixes @ self._partial.times(mixes[batch]).T
         scale = self._correlation.inverse_scale[columns]
         return factors * np.outer(scale, scale)

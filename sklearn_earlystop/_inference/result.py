@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._utils.checks import check_number, check_option
 from .._utils.optional import require
-from .._utils.typing import Array
+from .._utils.typing import Array, Attributes, Selection
 from .._utils.warnings import warn
 from .joint import Block, simes_pvalue, unpack_block, wald_pvalue
 
@@ -69,7 +69,7 @@ class InferenceResult:
         flags = np.asarray(vars(self).get("flags", ()), dtype=str)
         vars(self)["flags"] = flags if len(flags) else np.full(len(self.coef), "")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Attributes) -> None:
         vars(self).update(state)
         self.__post_init__()  # The first format has no flags.
 
@@ -147,7 +147,7 @@ class InferenceResult:
         pvalues[order] = np.maximum.accumulate(pvalues[order] * np.arange(count, 0, -1))
         return np.minimum(pvalues, 1.0)
 
-    def joint_pvalue(self, features: Any) -> float:
+    def joint_pvalue(self, features: Selection) -> float:
         """Test that several coefficients are all zero, such as a factor's levels.
 
         This is Wald's test. A result of over 512 features keeps covariances only within
@@ -163,7 +163,7 @@ class InferenceResult:
         Returns
         -------
         float
-            The p-value. Features that are not identified are left out, with a warning.
+            The p-value. Design that are not identified are left out, with a warning.
         """
         positions = self._positions(features)
         warn_of_caveats(self)
@@ -184,7 +184,7 @@ class InferenceResult:
                 pvalues.append(wald_pvalue(self.coef[some], *spreads, dofs[some]))
         return simes_pvalue([*pvalues, *self.pvalues[positions]])
 
-    def _positions(self, features: Any) -> Array:
+    def _positions(self, features: Selection) -> Array:
         """Return where some features stand in this result, each once."""
         entries = np.atleast_1d(np.asarray(features, dtype=object)).ravel().tolist()
         if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):

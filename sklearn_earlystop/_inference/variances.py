@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._data import Sample
+from .._glm import Sample
 from .._utils.typing import Array
 
 _TINY = float(np.finfo(np.float64).tiny)

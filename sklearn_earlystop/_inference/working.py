@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data import CentredFeatures, Sample
-from .._losses import Loss
+from .._design import Design
+from .._glm import Loss, Response, Sample
 from .._utils.typing import Array
 from .base import Iterate
 from .collinearity import generalised_inverse
@@ -25,17 +25,18 @@ _MAX_NEWTON_STEPS, _MAX_SHIFTS = 30, 3.0
 _CONVERGED = 1e-4
 
 
-def _centred(features: CentredFeatures, values: Array) -> Array:
+def _centred(design: Design, values: Array) -> Array:
     """Centre and weigh a vector over the rows as the columns are."""
-    if features.fit_intercept:  # Measured from one entry, so a constant centres to zero.
+    if design.fit_intercept:  # Measured from one entry, so a constant centres to zero.
         values = values - values[0]
-        values -= features.rows.weights @ values / features.n
-    return features.rows.weigh(values)
+        values -= design.rows.weights @ values / design.n
+    return design.rows.weigh(values)
 
 
-def _with_best_intercept(loss: Loss, sample: Sample, eta: Array) -> Array:
+def _with_best_intercept(response: Response, sample: Sample, eta: Array) -> Array:
+    loss = response.loss
     for _ in range(_MAX_NEWTON_STEPS):
-        psi, curvature = loss.derivatives(sample.y, eta)
+        psi, curvature = response.row_derivatives(eta)
         step = (sample.weights @ psi) / (sample.weights @ curvature)
         eta = eta + np.clip(step, -loss.max_shift, loss.max_shift)
         if step**2 * sample.n * np.mean(curvature) ** 2 <= _CONVERGED * np.mean(psi**2):
@@ -44,7 +45,7 @@ def _with_best_intercept(loss: Loss, sample: Sample, eta: Array) -> Array:
 
 
 def _linearised(
-    features: CentredFeatures,
+    design: Design,
     sample: Sample,
     loss: Loss,
     coef: Array,
@@ -54,45 +55,46 @@ def _linearised(
 ) -> tuple[Iterate, Array]:
     """Return the least-squares problem at eta, and its working target."""
     y, weights = sample.y, sample.weights
-    loss = loss.rescaled(y, eta[None], weights)
-    if features.fit_intercept:
-        eta = _with_best_intercept(loss, sample, eta)
+    response = sample.response(loss).rescaled(eta[None], weights)
+    if design.fit_intercept:
+        eta = _with_best_intercept(response, sample, eta)
     # The curvature to be expected at a row; its own would depend on its noise.
-    information = loss.variance_function(eta) if reweigh else np.ones(len(y))
-    information *= (weights @ loss.second_derivative(y, eta)) / (weights @ information)
+    loss, whole = response.loss, response.with_offset(eta)
+    information = loss.information(whole) if reweigh else np.ones(len(y))
+    information *= (weights @ loss.second_derivative(y, whole)) / (weights @ information)
     if np.ptp(information):
-        features = features.reweighted(information)
-    residual = loss.derivatives(y, eta)[0] / information
+        design = design.reweighted(information)
+    residual = response.row_derivatives(eta)[0] / information
     target = eta + residual
-    weighed = _centred(features, target), features.rows.weigh(residual)
+    weighed = _centred(design, target), design.rows.weigh(residual)
     curved = None
     if reweigh and loss.debiases_fully and np.isfinite(loss.max_shift):
-        curved = CurvedLoss(loss, y, eta, information, features.rows)
-    return Iterate(features, coef, *weighed, curved=curved), target
+        curved = CurvedLoss(loss, y, whole, information, design.rows)
+    return Iterate(design, coef, *weighed, curved=curved), target
 
 
 def _is_separated(loss: Loss, sample: Sample, eta: Array, n_columns: int) -> bool:
     if np.isinf(loss.max_curvature):
         return False
-    loss = loss.rescaled(sample.y, eta[None], sample.weights)
-    curved_rows = sample.weights @ loss.derivatives(sample.y, eta)[1] / loss.max_curvature
+    response = sample.response(loss).rescaled(eta[None], sample.weights)
+    curved_rows = sample.weights @ response.row_derivatives(eta)[1] / loss.max_curvature
     return bool(curved_rows < _CURVED_ROWS_PER_COLUMN * n_columns)
 
 
 def _unpenalised_fit(
-    features: CentredFeatures, sample: Sample, loss: Loss, coef: Array
+    design: Design, sample: Sample, loss: Loss, coef: Array
 ) -> Iterate | None:
     """Return the last of Newton's least-squares problems, if they converge."""
-    eta = features.rows.unweigh(features.forward(coef[None])[0])
-    if features.fit_intercept:
-        eta = eta + loss.start(sample.y, sample.weights)
+    eta = design.rows.unweigh(design.forward(coef[None])[0])
+    if design.fit_intercept:
+        eta = eta + sample.start(loss)
     for _ in range(_MAX_NEWTON_STEPS):
-        iterate, target = _linearised(features, sample, loss, coef, eta)
-        local = iterate.features
+        iterate, target = _linearised(design, sample, loss, coef, eta)
+        local = iterate.design
         step = generalised_inverse(local.gram)[0] @ iterate.gradient
         moves = local.forward(step[None])[0]
         if moves @ moves <= _CONVERGED * np.mean(iterate.residual**2):
-            if _is_separated(loss, sample, eta, features.varies.sum()):
+            if _is_separated(loss, sample, eta, design.varies.sum()):
                 return None
             return replace(iterate, has_few_columns=True)
         moves = local.rows.unweigh(moves)
@@ -103,7 +105,7 @@ def _unpenalised_fit(
 
 
 def working_iterate(
-    features: CentredFeatures,
+    design: Design,
     sample: Sample,
     loss: Loss,
     coef: Array,
@@ -117,17 +119,17 @@ def working_iterate(
     """
     untested = np.isnan(corrected)
     if untested.any():  # The user's splits never left these rows out.
-        fitted = features.rows.unweigh(features.forward(coef[None])[0])
+        fitted = design.rows.unweigh(design.forward(coef[None])[0])
         corrected = np.where(untested, fitted + np.nanmean(corrected - fitted), corrected)
     coef, corrected = coef.astype(np.float64), corrected.astype(np.float64)
-    n_columns = features.varies.sum()
+    n_columns = design.varies.sum()
     if loss.is_quadratic:
-        weighed = _centred(features, sample.y), features.rows.weigh(sample.y - corrected)
-        return Iterate(features, coef, *weighed, _ROWS_PER_COLUMN * n_columns <= sample.n)
+        weighed = _centred(design, sample.y), design.rows.weigh(sample.y - corrected)
+        return Iterate(design, coef, *weighed, _ROWS_PER_COLUMN * n_columns <= sample.n)
     rows = loss.informative_rows(sample.y)
     if estimates_precision and _ROWS_PER_COLUMN_OTHER_LOSSES * n_columns <= rows:
-        iterate = _unpenalised_fit(features, sample, loss, coef)
+        iterate = _unpenalised_fit(design, sample, loss, coef)
         if iterate is not None:
             return iterate
     reweigh = estimates_precision
-    return _linearised(features, sample, loss, coef, corrected, reweigh=reweigh)[0]
+    return _linearised(design, sample, loss, coef, corrected, reweigh=reweigh)[0]

@@ -4,5 +4,3 @@ from .coef_path import CoefPathDisplay
 from .inference import InferenceDisplay
 from .risk_path import RiskPathDisplay
 from .risk_surface import RiskSurfaceDisplay
-
-__all__ = ["CoefPathDisplay", "InferenceDisplay", "RiskPathDisplay", "RiskSurfaceDisplay"]

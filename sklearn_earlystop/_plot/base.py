@@ -1,14 +1,18 @@
 """What the displays share."""
 
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import numpy as np
 
 from .._utils.checks import check_flag, is_option
 from .._utils.optional import require
-from .._utils.typing import Array
+from .._utils.typing import Array, Attributes
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 # Longer paths are drawn on a logarithmic axis, where their start stays visible.
 _LINEAR_ITERATIONS = 150
@@ -24,37 +28,39 @@ _LITERAL_ARTISTS: WeakSet[Any] = WeakSet()
 class Display:
     """Sets ``ax_`` and ``figure_``."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Attributes) -> None:
         # An older pickle lacks the parameters that were added since.
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         vars(self).update(defaults | state)
 
-    def _use_axes(self, ax: Any) -> Any:
+    def _use_axes(self, ax: "Axes | None") -> "Axes":
         pyplot = require("matplotlib.pyplot", extra="plot")
         self.ax_ = pyplot.subplots(layout="constrained")[1] if ax is None else ax
         self.figure_ = self.ax_.figure
         return self.ax_
 
 
-def full_names(keywords: dict[str, Any], artist: str = "lines.Line2D") -> dict[str, Any]:
+def full_names(keywords: Attributes, artist: str = "lines.Line2D") -> Attributes:
     """Spell out aliases such as ``lw``, so that they replace our defaults."""
     module, name = artist.split(".")
     kind = getattr(require(f"matplotlib.{module}", extra="plot"), name)
     return require("matplotlib.cbook", extra="plot").normalize_kwargs(keywords, kind)
 
 
-def set_literal_label(artist: Any, label: Any) -> None:
+def set_literal_label(artist: "Artist", label: object) -> None:
     """Give an artist a label that `draw_legend` shows as it is."""
     artist.set_label(str(label))
     _LITERAL_ARTISTS.add(artist)
 
 
-def draw_legend(ax: Any, **options: Any) -> None:
+def draw_legend(ax: "Axes", **options: Any) -> None:
     """Draw the legend of everything on the axes."""
     # By itself, matplotlib leaves out any label that starts with an underscore.
     usual = ax.get_legend_handles_labels()[0]
-    handles = [line for line in ax.lines if line in _LITERAL_ARTISTS or line in usual]
+    handles: list[Artist] = [
+        line for line in ax.lines if line in _LITERAL_ARTISTS or line in usual
+    ]
     handles += [handle for handle in usual if handle not in handles]
     legend = ax.legend(handles, ["label"] * len(handles), **options)
     for handle, text in zip(handles, legend.get_texts(), strict=True):
@@ -62,7 +68,7 @@ def draw_legend(ax: Any, **options: Any) -> None:
         text.set(text=handle.get_label(), **(LITERAL if literal else {}))
 
 
-def label_iterations(ax: Any, n_iter: int) -> None:
+def label_iterations(ax: "Axes", n_iter: int) -> None:
     """Make the x axis count iterations."""
     ticker = require("matplotlib.ticker", extra="plot")
     ax.set_xlabel("Iteration")
@@ -76,7 +82,7 @@ def label_iterations(ax: Any, n_iter: int) -> None:
         )
 
 
-def common_scale(standardize: Any, scales: Array | None, shown: Array) -> Array | None:
+def common_scale(standardize: object, scales: Array | None, shown: Array) -> Array | None:
     """Return the columns' scales, if the coefficients are to be multiplied by them."""
     if is_option(standardize, "auto"):
         spreads = np.empty(0) if scales is None else np.asarray(scales)[shown]

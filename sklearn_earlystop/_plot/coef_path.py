@@ -1,12 +1,14 @@
 """Coefficients against iteration."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
-from .._engine import iterate_at
 from .._estimators import select_target
+from .._run import iterate_at
 from .._utils.checks import check_number
 from .._utils.typing import Array, MatrixLike
 from .base import (
@@ -19,10 +21,13 @@ from .base import (
 )
 from .models import Shown, find_fit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MAX_LINES = 2000
 
 
-def _by_class(shown: Shown, target: Any) -> tuple[Any, Array, Array | None]:
+def _by_class(shown: Shown, target: object) -> tuple[Any, Array, Array | None]:
     """Return the paths, names and scales of one class's coefficients, or of all in turn."""
     fit, names, scales = shown.estimator, shown.names, shown.scales
     path, labels = fit.coef_path_.reshape(fit.n_iter_ + 1, -1), fit.classes_.tolist()
@@ -87,15 +92,15 @@ class CoefPathDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: MatrixLike = None,
-        y: Any = None,
+        estimator: BaseEstimator,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
         *,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         n_labels: int = 8,
         standardize: bool | str = "auto",
-        target: Any = None,
-        **line_kw: Any,
+        target: int | str | None = None,
+        **line_kw: object,
     ) -> Self:
         """Plot a fitted estimator's coefficient paths.
 
@@ -142,11 +147,11 @@ class CoefPathDisplay(Display):
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
         n_labels: int = 8,
         standardize: bool | str = "auto",
-        **line_kw: Any,
+        **line_kw: object,
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("n_labels", n_labels, at_least=0, integer=True)

@@ -3,9 +3,11 @@
 import textwrap
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from .._estimators import check_feature_selection, loss_of, run_of, select_target
 from .._inference import (
@@ -18,9 +20,12 @@ from .._inference import (
 )
 from .._utils.checks import check_number
 from .._utils.optional import require
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, MatrixLike, Selection
 from .base import LITERAL, Display, common_scale, draw_legend, full_names
 from .models import find_fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FLAG_STYLES = {"fragile": ("^", "darkorange"), "confounded": ("X", "crimson")}
 _LEGEND_WIDTH = 60  # characters
@@ -64,17 +69,17 @@ class InferenceDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: MatrixLike = None,
-        y: Any = None,
+        estimator: BaseEstimator,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
         *,
-        ax: Any = None,
-        features: Any = None,
+        ax: "Axes | None" = None,
+        features: Selection = None,
         level: float = 0.95,
         max_features: int | None = 20,
         standardize: bool | str = "auto",
         target: int | str | None = None,
-        **errorbar_kw: Any,
+        **errorbar_kw: object,
     ) -> Self:
         """Plot the intervals that a fit computed, or compute them from its data.
 
@@ -131,7 +136,7 @@ class InferenceDisplay(Display):
         )
 
     def _points(
-        self, shown: Array, level: float, standardize: Any
+        self, shown: Array, level: float, standardize: object
     ) -> tuple[Array, Array | None, str]:
         """Return what to draw for some features, its margins if any, and its name."""
         result = select_features(self.result, shown)
@@ -166,12 +171,12 @@ class InferenceDisplay(Display):
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
         level: float = 0.95,
         max_features: int | None = 20,
         standardize: bool | str = "auto",
-        **errorbar_kw: Any,
+        **errorbar_kw: object,
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("level", level, above=0, below=1)

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,12 +16,12 @@ from .._utils.typing import Array, MatrixLike
 class Shown(NamedTuple):
     """The estimator at the heart of a model, and what the layers around it add."""
 
-    estimator: Any
+    estimator: BaseEstimator
     finals: list[Any]  # the last step of each layer, from the outside in
     names: Array
     scales: Array | None  # the standard deviations of the columns that it saw
-    X: MatrixLike  # the training data as it saw them, if the user gave them
-    y: Any
+    X: MatrixLike | None  # the training data as it saw them, if the user gave them
+    y: ArrayLike | None
 
     @property
     def target_note(self) -> str:
@@ -35,7 +37,7 @@ class Shown(NamedTuple):
         return loss_of(self.estimator).risk_name + self.target_note
 
 
-def _layers(model: Any) -> list[Any]:
+def _layers(model: BaseEstimator) -> list[Any]:
     final = last_step(model)
     check_is_fitted(final)
     if isinstance(final, TransformedTargetRegressor):
@@ -44,7 +46,9 @@ def _layers(model: Any) -> list[Any]:
     return [model, *inner]
 
 
-def find_fit(model: Any, X: MatrixLike = None, y: Any = None) -> Shown:
+def find_fit(
+    model: BaseEstimator, X: MatrixLike | None = None, y: ArrayLike | None = None
+) -> Shown:
     """Look inside a fitted model, and take any training data along."""
     layers, names = _layers(model), None
     for layer in layers:
@@ -57,7 +61,7 @@ def find_fit(model: Any, X: MatrixLike = None, y: Any = None) -> Shown:
         )
     if (X is None) != (y is None):
         raise ValueError("Pass both X and y, as they were given to fit, or neither.")
-    if X is not None:
+    if X is not None and y is not None:
         inside = look_inside(model, X, y)
         X, y = inside.X, inside.y
     names = names_of(estimator) if names is None else names

@@ -1,15 +1,20 @@
 """Risk against iteration."""
 
 from itertools import cycle
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._estimators import select_target
 from .._utils.typing import Array
 from .base import Display, draw_legend, full_names, label_iterations, set_literal_label
 from .models import find_fit
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 _DASHES = ("--", "-.", (0, (1, 1)), "-")
 # The span of risks that each curve asks for, so that axes with several can show them all.
@@ -24,7 +29,7 @@ def _window(risks: Array, margins: Array, best_iter: int) -> tuple[float, float]
     return max((risks - margins)[[best_iter, int(risks.argmin())]].min(), 0.0), top
 
 
-def _frame(ax: Any, line: Any, window: tuple[float, float]) -> None:
+def _frame(ax: "Axes", line: "Artist", window: tuple[float, float]) -> None:
     """Set the y axis to span this window and those of earlier curves."""
     siblings = ax.get_shared_y_axes().get_siblings(ax)
     earlier = [_WINDOWS[c] for axes in siblings for c in axes.lines if c in _WINDOWS]
@@ -89,12 +94,12 @@ class RiskPathDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         name: str | None = None,
         target: int | str | None = None,
-        **line_kw: Any,
+        **line_kw: object,
     ) -> Self:
         """Plot a fitted estimator's risk path, beside any runs that lost to it.
 
@@ -129,7 +134,7 @@ class RiskPathDisplay(Display):
             rivals={k: v for k, v in runs.items() if not np.array_equal(v, fit.risk_path_)},
         ).plot(ax, **line_kw)
 
-    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+    def plot(self, ax: "Axes | None" = None, **line_kw: object) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         ax = self._use_axes(ax)
         risks, margin = np.asarray(self.risk_path), 2 * np.asarray(self.risk_se_path)

@@ -1,13 +1,14 @@
 """Risk over alpha and iteration."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._selection import EarlyStoppingCV
 from .._selection.candidates import alpha_key
 from .._utils.optional import require
-from .._utils.typing import Array
+from .._utils.typing import Array, Attributes
 from .base import (
     LITERAL,
     Display,
@@ -18,15 +19,18 @@ from .base import (
 )
 from .models import find_fit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _same_but_for(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
+
+def _same_but_for(key: str, first: Attributes, second: Attributes) -> bool:
     return first.keys() == second.keys() and all(
         name == key or value is second[name] or np.array_equal(value, second[name])
         for name, value in first.items()
     )
 
 
-def _paths_by_alpha(search: Any) -> dict[Any, Array]:
+def _paths_by_alpha(search: BaseEstimator) -> dict[Any, Array]:
     """Return the risks at each alpha of a search, in order; none if it varied no alpha."""
     key = search and alpha_key(search.best_estimator_)
     if not key or isinstance(search.best_params_.get(key, ""), str):
@@ -88,7 +92,9 @@ class RiskSurfaceDisplay(Display):
         self.risk_name = risk_name
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None, **mesh_kw: Any) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator, *, ax: "Axes | None" = None, **mesh_kw: object
+    ) -> Self:
         """Plot a fitted search, with its other parameters at their best values.
 
         Parameters
@@ -126,11 +132,11 @@ class RiskSurfaceDisplay(Display):
             risks, alphas=np.array(list(paths)), best=best, risk_name=shown.risk_name
         ).plot(ax, **mesh_kw)
 
-    def plot(self, ax: Any = None, **mesh_kw: Any) -> Self:
+    def plot(self, ax: "Axes | None" = None, **mesh_kw: object) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         ax = self._use_axes(ax)
         n_alphas, length = self.risks.shape
-        style: dict[str, Any] = {"cmap": "viridis_r"}
+        style: Attributes = {"cmap": "viridis_r"}
         if not {"norm", "vmin", "vmax"} & mesh_kw.keys():
             # Most of the colours go to the risks near the minimum, where choices are made.
             colors = require("matplotlib.colors", extra="plot")
@@ -160,7 +166,7 @@ class RiskSurfaceDisplay(Display):
         self.colorbar_ = self.figure_.colorbar(
             self.mesh_, ax=ax, label=f"Estimated test {self.risk_name}"
         )
-        self.colorbar_.set_ticks(self.mesh_.norm.inverse(np.linspace(0, 1, 6)))
+        self.colorbar_.set_ticks(self.colorbar_.norm.inverse(np.linspace(0, 1, 6)).tolist())
         self.colorbar_.formatter = require(
             "matplotlib.ticker", extra="plot"
         ).FormatStrFormatter("%.4g")

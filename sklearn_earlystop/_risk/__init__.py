@@ -1,29 +1,9 @@
 """One tracker for each way of estimating the risk, and the rule that picks one."""
 
 from .auto import plan_risk, reconsider
-from .base import Observation, Tracker
+from .base import GradientsOnly, Observation, Observer, Tracker
 from .log import Log, standard_errors, with_dependence
 from .plan import METHODS, REFIT_METHODS, RiskPlan
 from .premises import leaking_twins, uneven_rows
 from .squared import CovarianceTracker, cross_risks
 from .trackers import lockstep_for, make_tracker, require_room
-
-__all__ = [
-    "METHODS",
-    "REFIT_METHODS",
-    "CovarianceTracker",
-    "Log",
-    "Observation",
-    "RiskPlan",
-    "Tracker",
-    "cross_risks",
-    "leaking_twins",
-    "lockstep_for",
-    "make_tracker",
-    "plan_risk",
-    "reconsider",
-    "require_room",
-    "standard_errors",
-    "uneven_rows",
-    "with_dependence",
-]

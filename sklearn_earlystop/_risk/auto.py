@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from .._objective import Objective
-from .._recursion import Recursion
+from .._glm import Objective
+from .._solvers import Recursion
 from .._utils.typing import Array
 from .plan import REFIT_METHODS, RiskPlan
 from .premises import rests_on_few_rows, signs_of_failure, sits_in_a_ripple

@@ -1,12 +1,13 @@
 """The interface between the loop and a risk estimate."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._data import Sample
-from .._recursion import State
+from .._glm import Sample
+from .._solvers import State
 from .._utils.typing import Array
 from .log import Log
 
@@ -20,21 +21,46 @@ class Observation(NamedTuple):
     corrected: Array  # what that was computed from, in a form of the tracker's choosing
     free: Array  # the amounts of the free basis in that fit, a row for each output
     curvature: float = 1.0  # the loss's mean second derivative
-    yardstick: float | None = None  # see `Loss.yardstick`; None for the risk itself
+    yardstick: float = 0.0  # see `Loss.yardstick`
 
 
-class Tracker(ABC):
-    """Follows a run, and corrects each training row's prediction for having seen it."""
+class Observer(ABC):
+    """Supplies the loop with gradients."""
 
-    # How many fits the recursion advances together. The first uses every row.
-    n_fits = 1
-    dtype: Any = np.float64
-    # The rows whose corrected predictions make up the risk.
-    scored: Sample
+    # Of the iterates: a row for each output of each fit. The first fit uses every row.
+    shape: tuple[int, int]
+    dtype = np.dtype(np.float64)
 
     @abstractmethod
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         """Evaluate the next iterate; take the gradient `lookahead` last moves past it."""
+
+    def try_move(self, coefs: Array) -> Array | None:
+        """Return each fit's bend on the way to a next iterate; see `Predictors`.
+
+        None means that the gradient is affine, so the next one tells the same for free.
+        """
+        return None
+
+    def advance(self, t: int, point: State) -> None:  # noqa: B027 (optional)
+        """Follow the update that the recursion is making from `point`."""
+
+
+class GradientsOnly(Observer):
+    """For a run that needs no risks."""
+
+    def __init__(self, gradient: Callable[[Array], Array], shape: tuple[int, int]) -> None:
+        self._gradient, self.shape = gradient, shape
+
+    def observe(self, coefs: Array, lookahead: float) -> Observation:
+        return Observation(self._gradient(coefs), 0.0, 0.0, coefs[:0], coefs[:0])
+
+
+class Tracker(Observer):
+    """Also corrects each training row's prediction for having seen it."""
+
+    # The rows whose corrected predictions make up the risk.
+    scored: Sample
 
     @abstractmethod
     def new_log(self) -> Log:
@@ -47,16 +73,6 @@ class Tracker(ABC):
     @abstractmethod
     def row_risks(self, corrected: Array) -> Array:
         """Return the weighted risk of each scored row."""
-
-    def try_move(self, coefs: Array) -> Array | None:
-        """Return each fit's bend on the way to a next iterate; see `Predictors`.
-
-        None means that the gradient is affine, so the next one tells the same for free.
-        """
-        return None
-
-    def advance(self, t: int, point: State) -> None:  # noqa: B027 (optional)
-        """Follow the update that the recursion is making from `point`."""
 
     def centre(self, coefs: Array) -> Array:
         """Return the coefficients whose error the corrected predictor measures."""

@@ -4,14 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._data import Sample
-from .._losses import Loss
-from .._objective import Objective
+from .._glm import Objective, Response, Sample
 from .._utils.typing import Array
 
 # The formula in `with_dependence` has a pole where a fit just interpolates.
 _MAX_TRACE = 0.95
-# Most runs lose their contest or search, so their standard errors are put off this far.
+# Most runs lose their comparison or search, so their standard errors are put off this far.
 _WAITING_ENTRIES = 2**20
 
 
@@ -66,8 +64,8 @@ class Log(ABC):
 class PredictorLog(Log):
     """For corrected predictors, under any loss."""
 
-    def __init__(self, scored: Sample, loss: Loss) -> None:
-        self._scored, self._loss = scored, loss
+    def __init__(self, scored: Sample, response: Response) -> None:
+        self._scored, self._response = scored, response
         self._errors: list[Array] = []
         self._waiting: list[Array] = []
 
@@ -78,7 +76,7 @@ class PredictorLog(Log):
 
     def _catch_up(self) -> None:
         if self._waiting:
-            risks = np.array([self._loss.risks(self._scored.y, c) for c in self._waiting])
+            risks = np.array([self._response.risks(c) for c in self._waiting])
             self._errors.append(standard_errors(self._scored, self._scored.weights * risks))
             self._waiting = []
 

@@ -12,8 +12,8 @@ order. For squared loss, A and C are both the memory matrix, and g is the paper'
 
 import numpy as np
 
-from .._objective import Objective
-from .._recursion import Recursion, State
+from .._glm import Objective
+from .._solvers import Recursion, State
 from .._utils.typing import Array
 from .base import Observation
 from .history import History
@@ -26,15 +26,14 @@ class OneFitTracker(PredictorTracker):
     """Vectors are scaled by the roots of the weights, and blocks are stacked as rows."""
 
     def __init__(self, objective: Objective, recursion: Recursion, plan: RiskPlan) -> None:
-        super().__init__(objective, np.ones((1, objective.n)), single=False)
-        features, n = objective.features, objective.n
-        self._recursion, self._basis = recursion, features.free_basis
+        super().__init__(objective, np.ones((1, objective.n)), objective.sample)
+        design, n = objective.design, objective.n
+        self._recursion, self._basis = recursion, design.free_basis
         if plan.method == "exact":
             probes = np.eye(n) - self._basis.T @ self._basis / n
         else:
-            probes = plan.probes(features)
-        rough = plan.method != "exact" and features.fits_single_precision
-        self._multiplier = objective.multiplier(rough)
+            probes = plan.probes(design)
+        rough = plan.method != "exact" and design.fits_float32
         self._probes = probes.astype(np.float32 if rough else np.float64)
         self._dimension = n - len(self._basis)
         self._history = History(
@@ -57,7 +56,9 @@ class OneFitTracker(PredictorTracker):
 
     def _tangent_ahead(self, lookahead: float, curvature: Array) -> Array:
         """Return the tangent of the predictor, with the free block refitted."""
-        fitted = self._multiplier.forward(self._coef) if len(self._coef) else self._fitted
+        fitted = (
+            self.objective.design.forward(self._coef) if len(self._coef) else self._fitted
+        )
         ahead = (1 + lookahead) * fitted
         ahead[: len(self._fitted)] -= lookahead * self._fitted
         self._fitted = fitted
@@ -72,9 +73,11 @@ class OneFitTracker(PredictorTracker):
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         predictors, rows, n = self._predictors, self.scored.rows, self.objective.n
         predictors.arrive(coefs, lookahead)
-        eta = predictors.ahead[0]
-        psi = rows.weigh(predictors.loss.derivatives(predictors.y, eta)[0][0])
-        curvature = predictors.loss.second_derivative(predictors.y, eta)[0]
+        eta, response = predictors.ahead[0], predictors.response
+        psi = rows.weigh(response.row_derivatives(eta)[0][0])
+        curvature = response.loss.second_derivative(response.y, response.with_offset(eta))[
+            0
+        ]
         tangent = self._tangent_ahead(lookahead, curvature)
         self._curved = tangent * curvature.astype(tangent.dtype)
 
@@ -100,9 +103,13 @@ class OneFitTracker(PredictorTracker):
             return grown.reshape(-1, width)
 
         self._fitted, coef = rearrange(self._fitted), rearrange(self._coef)
-        pulls = (amounts.astype(coef.dtype)[:, None, None] * self._probes).reshape(-1, n)
-        pulls -= rearrange(self._curved)
-        tangent = coef, self._multiplier.backward(pulls), tuple(map(rearrange, self._carry))
+        forcing = (amounts.astype(coef.dtype)[:, None, None] * self._probes).reshape(-1, n)
+        forcing -= rearrange(self._curved)
+        tangent = (
+            coef,
+            self.objective.design.backward(forcing),
+            tuple(map(rearrange, self._carry)),
+        )
         coef, self._carry = self._recursion.jvp(t, point, tangent)
         self._coef = coef.astype(self._probes.dtype, copy=False)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data import Features, Folds, draw_folds
-from .._objective import Objective
+from .._design import Design
+from .._glm import Folds, Objective, draw_folds
 from .._utils.typing import Array
 
 REFIT_METHODS = ("loo", "kfold")
@@ -22,11 +22,16 @@ class RiskPlan:
     memory_size: float
     seed: int
     n_folds: int = N_FOLDS  # for "kfold"
-    single: bool = False  # whether refits run in single precision
+    float32: bool = False  # whether refits run in single precision
     folds: Folds | None = None  # for "kfold"
     signs: bytes | None = None  # for "hutchinson": the probes, a bit for each entry
     automatic: bool = False
     doubts: tuple[str, ...] = ()  # signs against a method that the user forced
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The precision of the iterates."""
+        return np.dtype(np.float32 if self.float32 else np.float64)
 
     def drawn(self, objective: Objective) -> "RiskPlan":
         """Return the plan with whatever draws its method still lacks."""
@@ -41,15 +46,15 @@ class RiskPlan:
             return replace(self, signs=np.packbits(bits).tobytes())
         return self
 
-    def probes(self, features: Features) -> Array:
+    def probes(self, design: Design) -> Array:
         """Return random signs W, with ``E[W' W]`` the identity where residuals can lie."""
         assert self.signs is not None
-        n, basis = features.n, features.spent_basis
+        n, basis = design.n, design.removed_basis
         bits = np.unpackbits(np.frombuffer(self.signs, np.uint8), count=self.n_probes * n)
         signs = 2.0 * bits.reshape(self.n_probes, n) - 1.0
         if len(basis):
             # A probe of the wrong length misjudges how close df is to its limit.
             signs -= (signs @ basis.T / n) @ basis
             lengths = np.linalg.norm(signs, axis=1, keepdims=True)
-            signs *= np.sqrt(features.dimension) / np.maximum(lengths, 1e-3)
+            signs *= np.sqrt(design.dimension) / np.maximum(lengths, 1e-3)
         return signs / np.sqrt(self.n_probes)

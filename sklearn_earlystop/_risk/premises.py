@@ -5,9 +5,9 @@ The thresholds come from ``benchmarks/auto_rule.py``.
 
 import numpy as np
 
-from .._data import Features, Folds
-from .._objective import Objective
-from .._recursion import Recursion
+from .._design import Design
+from .._glm import Folds, Objective
+from .._solvers import Recursion
 from .._utils.typing import Array
 
 # With this many rows for each column, the correction is too small to go far wrong.
@@ -45,7 +45,7 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     n, p, units = objective.n, objective.p, objective.sample.units
     if n >= _ROWS_PER_COLUMN_FOR_TWINS * p:
         return 0.0
-    n_anchors, anchors, partners, counts = objective.features.twins
+    n_anchors, anchors, partners, counts = objective.design.twins
     if len(anchors) < _TWIN_SHARE * n_anchors:
         return 0.0
     leaks = (
@@ -53,39 +53,39 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     )
     if folds is not None:
         tested = np.isin(np.arange(folds.n_fits)[:, None] * n + anchors, folds.tested)
-        leaks &= (tested & folds.mask(n)[:, partners]).any(axis=0)
+        leaks &= (tested & (folds.training(n)[:, partners] > 0)).any(axis=0)
     share, leverage = leaks.sum() / n_anchors, counts[leaks].sum() / n_anchors * p / n
     return float(share) if share >= _TWIN_SHARE and leverage >= _TWIN_LEVERAGE else 0.0
 
 
 def _related_rows(objective: Objective) -> list[str]:
     """Look for mixtures, clusters and families, which even row norms do not rule out."""
-    features = objective.features
+    design = objective.design
     if leaking_twins(objective):
         return ["many rows are near copies of others"]
     if (
-        np.count_nonzero(features.effective_rows < _SEEN_SHARE * features.n)
-        > features.varies.sum() / 2
+        np.count_nonzero(design.effective_rows < _SEEN_SHARE * design.n)
+        > design.varies.sum() / 2
     ):
         return []
-    spread, kurtosis, of_columns, *_ = features.hat_shape
+    spread, kurtosis, of_columns, *_ = design.hat_shape
     if kurtosis > _KURTOSIS + _TAIL_FACTOR * max(of_columns, 0.0):
         return ["some rows are far more alike than Gaussian ones, as in a mixture"]
     return ["the rows have uneven leverage"] if spread > _LEVERAGE_SPREAD else []
 
 
-def uneven_rows(features: Features, *, selective: bool = True) -> list[str]:
+def uneven_rows(design: Design, *, selective: bool = True) -> list[str]:
     """List the ways in which some rows have far more leverage than Gaussian ones."""
     signs = []
-    observed, gaussian = features.spectrum.row_norm_spread
+    observed, gaussian = design.spectrum.row_norm_spread
     if observed > max(_NORM_SPREAD_FACTOR * gaussian, gaussian + _NORM_SPREAD_SLACK):
         signs.append(
             f"the rows have uneven leverage (their squared norms vary by {observed:.0%}, "
             f"against {gaussian:.0%} for Gaussian rows)"
         )
-    rare = np.count_nonzero(features.effective_rows < min(_RARE_ROWS, features.n / 20))
-    if rare > _FEW_RARE_PER_ROW * features.n and (
-        selective or rare < _MANY_RARE_PER_ROW * features.n
+    rare = np.count_nonzero(design.effective_rows < min(_RARE_ROWS, design.n / 20))
+    if rare > _FEW_RARE_PER_ROW * design.n and (
+        selective or rare < _MANY_RARE_PER_ROW * design.n
     ):
         signs.append(f"{rare} columns are rare, each resting on a few rows")
     return signs
@@ -102,7 +102,7 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
         signs.append(f"there are only {sample.n} distinct rows, fewer than {needed}")
     elif objective.loss.informative_rows(sample.y) < _MIN_INFORMATIVE_ROWS:
         signs.append("a class is tiny, or few counts are above zero")
-    if objective.features.precentred and not objective.loss.is_quadratic:
+    if objective.design.precentred and not objective.loss.is_quadratic:
         signs.append("the columns are centred, but no intercept is fitted")
     effective_rows = sample.n / np.mean(sample.weights**2)
     if effective_rows < _ROWS_PER_COLUMN * objective.p:
@@ -110,7 +110,7 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
             signs.append(f"{sample.copy_share:.0%} of the rows are copies of others")
         elif sample.weights.std() > _WEIGHT_SPREAD:
             signs.append("the sample weights are uneven")
-        signs += uneven_rows(objective.features, selective=not recursion.linear)
+        signs += uneven_rows(objective.design, selective=not recursion.linear)
         signs = signs or _related_rows(objective)  # the dearest to look for
     return signs
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .._objective import Objective
+from .._glm import Lockstep, Objective, Sample
 from .._utils.typing import Array
 from .base import Observation, Tracker
-from .lockstep import Lockstep
 from .log import Log, PredictorLog
 
 
 class PredictorTracker(Tracker):
     """A tracker whose `corrected` is the linear predictor of the scored rows."""
 
-    def __init__(self, objective: Objective, kept: Array, single: bool) -> None:
-        self.objective, self.scored = objective, objective.sample
-        self.n_fits, self.dtype = len(kept), np.float32 if single else np.float64
-        self._predictors = objective.predictors(kept, single)
+    def __init__(self, objective: Objective, training: Array, scored: Sample) -> None:
+        self.objective, self.scored, self.dtype = objective, scored, training.dtype
+        self.shape = len(training) * objective.loss.n_outputs, objective.p
+        self._predictors = objective.predictors(training)
+        self._scoring = scored.response(objective.loss, self.dtype)
 
     def _observation(self, corrected: Array) -> Observation:
         predictors, row_risks = self._predictors, self.row_risks(corrected)
@@ -26,33 +26,33 @@ class PredictorTracker(Tracker):
             corrected=corrected,
             free=predictors.free,
             curvature=predictors.mean_curvature,
-            yardstick=self.objective.loss.yardstick(row_risks),
+            yardstick=self._scoring.yardstick(row_risks),
         )
 
     def try_move(self, coefs: Array) -> Array:
         return self._predictors.try_move(coefs)
 
     def new_log(self) -> Log:
-        return PredictorLog(self.scored, self.objective.loss)
+        return PredictorLog(self.scored, self._scoring)
 
     def predictor(self, corrected: Array) -> Array:
         return corrected
 
     def row_risks(self, corrected: Array) -> Array:
-        return self.scored.weights * self.objective.loss.risks(self.scored.y, corrected)
+        return self.scored.weights * self._scoring.risks(corrected)
 
 
 class PredictorRefits(PredictorTracker):
     """Left-out rows get weight zero; the step and the penalty stay."""
 
-    def __init__(self, objective: Objective, lockstep: Lockstep, single: bool) -> None:
-        super().__init__(objective, lockstep.kept, single)
-        self._lockstep, self.scored = lockstep, lockstep.scored
+    def __init__(self, objective: Objective, lockstep: Lockstep, dtype: np.dtype) -> None:
+        super().__init__(objective, lockstep.training.astype(dtype), lockstep.scored)
+        self._lockstep = lockstep
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         self._predictors.arrive(coefs, lookahead)
         fits, rows = self._lockstep.tested_fits, self._lockstep.tested_rows
-        return self._observation(self._predictors.eta[fits, :, rows].T)
+        return self._observation(self._predictors.eta[fits, :, rows].T.copy())
 
     def predictor(self, corrected: Array) -> Array:
         return self._lockstep.by_row(corrected)

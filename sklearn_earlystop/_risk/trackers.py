@@ -1,11 +1,9 @@
 """Build the tracker for a plan, or refuse if it cannot fit in RAM."""
 
-from .._data import draw_folds
-from .._objective import Objective, QuadraticObjective
-from .._recursion import Recursion, SteeredRecursion
+from .._glm import Folds, Lockstep, Objective, QuadraticObjective
+from .._solvers import Recursion, control_of
 from .._utils.ram import require_ram
 from .base import Tracker
-from .lockstep import Lockstep
 from .one_fit import OneFitTracker
 from .plan import REFIT_METHODS, RiskPlan
 from .refits import PredictorRefits
@@ -36,7 +34,7 @@ def require_room(
         entries = n_folds * objective.loss.n_outputs * (p + (0.7 if quadratic else 2) * n)
         if method == "loo" and has_leverages(objective, recursion):
             entries = n * min(n, p)
-        size = 4 if plan.single else 8
+        size = plan.dtype.itemsize
         advice = 'Use risk_method="hutchinson"' + (
             ' or "kfold".' if method == "loo" else "."
         )
@@ -58,7 +56,7 @@ def require_room(
 def lockstep_for(objective: Objective, plan: RiskPlan, *, fixed_step: bool) -> Lockstep:
     """Lay out the refits of a drawn plan."""
     sample = objective.sample
-    folds = plan.folds or draw_folds(sample, sample.n_units, plan.seed)
+    folds = plan.folds or Folds.leave_one_out(sample)
     return Lockstep(sample, folds, fixed_step=fixed_step)
 
 
@@ -75,11 +73,11 @@ def make_tracker(
     if plan.method == "loo" and has_leverages(objective, recursion):
         assert isinstance(objective, QuadraticObjective)
         return LeverageTracker(objective, recursion)
-    adapts = isinstance(recursion, SteeredRecursion) and recursion.adapts_step
+    adapts = control_of(recursion).adapts_step
     lockstep = lockstep_for(objective, plan, fixed_step=not adapts)
     if isinstance(objective, QuadraticObjective):
-        steered = isinstance(recursion, SteeredRecursion)  # Its runs are too short.
-        if not steered and pays_to_form_grams(objective, lockstep.folds, plan.single):
+        # A run that adapts its step is too short to repay them.
+        if not adapts and pays_to_form_grams(objective, lockstep.folds, plan.float32):
             return GramRefits(objective, lockstep)
-        return ResidualRefits(objective, lockstep, plan.single)
-    return PredictorRefits(objective, lockstep, plan.single)
+        return ResidualRefits(objective, lockstep, plan.dtype)
+    return PredictorRefits(objective, lockstep, plan.dtype)

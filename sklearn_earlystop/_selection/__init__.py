@@ -2,5 +2,3 @@
 
 from .scorer import NoSplit, risk_scorer
 from .search import EarlyStoppingCV
-
-__all__ = ["EarlyStoppingCV", "NoSplit", "risk_scorer"]

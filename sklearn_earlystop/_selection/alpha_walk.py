@@ -7,18 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._engine import (
-    Challenge,
-    Job,
-    Outcome,
-    Race,
-    StoppingRule,
-    may_hide_signal,
-    variance_reached,
-)
-from .._estimators import PreparedFit
-from .._objective import Objective
+from .._estimators import IterativeEstimator, PreparedFit
+from .._glm import Objective
 from .._risk import REFIT_METHODS
+from .._run import Job, Outcome, Plateau, Rule
+from .._run.stopping import after, at_rest, behind, every, levelled_off
 
 # Positions count half steps down from the largest alpha. A whole step divides alpha by
 # 2.5. Position 20 is 1e-4 of the first, and is only passed while the gains are clear.
@@ -53,10 +46,10 @@ _STEEP_COLUMNS_PER_ROW, _STEEP_BULK = (_MANY_COLUMNS_PER_ROW, 2), 0.05
 
 
 def _can_spare_rows(objective: Objective) -> bool:
-    features, (low, high) = objective.features, _STEEP_COLUMNS_PER_ROW
+    design, (low, high) = objective.design, _STEEP_COLUMNS_PER_ROW
     return objective.sample.n_units >= _FEW_UNITS and not (
         low < objective.p / objective.n < high
-        and features.hat_shape.bulk_variance > _STEEP_BULK * features.variances.mean()
+        and design.hat_shape.bulk_variance > _STEEP_BULK * design.variances.mean()
     )
 
 
@@ -98,8 +91,11 @@ class _ChallengeStep(Step):
 
     def adapt(self, prepared: PreparedFit) -> PreparedFit:
         job = prepared.runner
-        assert isinstance(job, Job) and isinstance(job.rule, StoppingRule)
-        rule = Challenge(job.rule, self.rival.risk, 2 * self.rival.time_to_near)
+        assert isinstance(job, Job) and job.rule is not None
+        hopeless = Rule(after, 2 * self.rival.time_to_near) & Rule(behind, self.rival.risk)
+        rule = job.rule | hopeless & Rule(
+            Plateau(job.objective, job.recursion).is_ruled_out
+        )
         return replace(prepared, runner=replace(job, rule=rule))
 
 
@@ -108,22 +104,29 @@ class _ThriftyStep(Step):
     """A candidate with cheaper refits, which ends once it cannot beat a rival."""
 
     rival: _Trial
-    plateau_length: float
+    plateau_length: float  # the updates that it gets to leave a plateau
+    tol: float
 
     def adapt(self, prepared: PreparedFit) -> PreparedFit:
         job, objective = prepared.runner, prepared.objective
-        assert isinstance(job, Job) and isinstance(job.rule, StoppingRule)
+        assert isinstance(job, Job)
         # Lower alphas are only tried when the signal dwarfs the noise, which takes digits.
-        single = (
+        float32 = (
             self.position <= _LOW_POSITION
-            and objective.features.fits_single_precision
+            and objective.design.fits_float32
             and 1e-12 < objective.target_variance < 1e12
         )
-        plan = replace(job.plan, method="kfold", single=single)
+        plan = replace(job.plan, method="kfold", float32=float32)
         if _can_spare_rows(objective):
             plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
         risk, noise, time_to_near, _ = self.rival
-        race = Race(job.rule, risk, time_to_near, _TURN * noise, self.plateau_length)
+        # A run that is close behind may share a plateau with the rival. Looking for one
+        # costs half an update on small data, so it is done only now and then.
+        ruled_out = Rule(every, 4) & Rule(Plateau(objective, job.recursion).is_ruled_out)
+        stalled = Rule(behind, risk) | Rule(levelled_off, True)
+        beaten = stalled & (Rule(after, self.plateau_length) | ruled_out)
+        beaten |= Rule(behind, risk + _TURN * noise)
+        race = Rule(at_rest, self.tol) | Rule(after, time_to_near) & beaten
         return replace(prepared, runner=replace(job, plan=plan.drawn(objective), rule=race))
 
 
@@ -137,20 +140,19 @@ def alpha_at(largest: float, position: int) -> float:
     return largest * _HALF_STEP**-position
 
 
-def walk(prepared: PreparedFit) -> Walk:
+def walk(estimator: IterativeEstimator, prepared: PreparedFit) -> Walk:
     """Start the walk that suits an estimator's work on some data."""
     job, objective = prepared.runner, prepared.objective
     if not (
         isinstance(job, Job)
         and job.plan.automatic
-        and isinstance(job.rule, StoppingRule)
-        and job.rule.n_iter_no_change == "auto"
+        and estimator.n_iter_no_change == "auto"
         and objective.loss.is_quadratic
     ):
         return _descend(objective, abandon=False)
     size = objective.n * objective.p
     if job.plan.method in REFIT_METHODS and size >= _THRIFTY_ENTRIES:
-        return _climb(objective)
+        return _climb(objective, estimator.tol)
     return _descend(objective, abandon=size >= _CHALLENGED_ENTRIES)
 
 
@@ -160,29 +162,29 @@ def _about_to_turn(risks: dict[int, float], position: int, noise: float) -> bool
     return first - second > max(4 * (second - third), 8 * noise) and second > third
 
 
-def _variance_admitted(objective: Objective, pull: float, best: float) -> float:
-    """Return the variance of a column that noise alone could pull so hard.
+def _variance_admitted(objective: Objective, gradient: float, best: float) -> float:
+    """Return the variance of a column that noise alone could give this gradient.
 
     A penalty that resists no more has let in every clear effect of columns so large.
     """
     noise = best if objective.loss.is_quadratic else objective.target_variance
     chance = math.sqrt(2 * math.log(objective.p + 1) * noise / objective.n)
-    return (pull / chance) ** 2 if chance else 0.0
+    return (gradient / chance) ** 2 if chance else 0.0
 
 
 def _threshold_at(objective: Objective, position: int) -> float:
-    """Return the pull that a coefficient needs to leave zero."""
+    """Return the gradient that a coefficient needs to leave zero."""
     return alpha_at(float(np.abs(objective.gradient_at_zero).max()), position)
 
 
 def _is_above_the_noise(objective: Objective, position: int, best: float) -> bool:
     """Tell whether alpha still shuts out clear effects, as beside a dominant one."""
-    features = objective.features
+    design = objective.design
     admitted = _variance_admitted(objective, _threshold_at(objective, position), best)
     return bool(
         position < _LAST_POSITION
         and best > _EXACT * objective.target_variance
-        and admitted > features.variances[features.varies].mean()
+        and admitted > design.variances[design.varies].mean()
     )
 
 
@@ -193,15 +195,13 @@ def _may_gain_lower_down(
     # What max_iter kept this run from reaching, it keeps from those at lower alphas too.
     if outcome is None or outcome.path.ending == "max_iter":
         return False
-    path = outcome.path
-    pull = max(path.steepest, _threshold_at(objective, position))
+    path, plateau = outcome.path, Plateau(objective, outcome.recursion)
+    gradient = max(path.steepest, _threshold_at(objective, position))
     reached = max(
-        _variance_admitted(objective, pull, best),
-        variance_reached(objective, outcome.recursion, len(path.risks)),
+        _variance_admitted(objective, gradient, best),
+        plateau.variance_reached(len(path.risks)),
     )
-    return may_hide_signal(
-        objective, path.risks[-1], path.training_risks[-1], best, reached
-    )
+    return plateau.may_hide_signal(path.risks[-1], path.training_risks[-1], best, reached)
 
 
 def _descend(objective: Objective, *, abandon: bool) -> Walk:
@@ -248,7 +248,7 @@ def _descend(objective: Objective, *, abandon: bool) -> Walk:
             yield [step(x) for x in beside[index:]]
 
 
-def _climb(objective: Objective) -> Walk:
+def _climb(objective: Objective, tol: float) -> Walk:
     """Walk alpha upwards until the risk has turned up, then close in on the best.
 
     Under refits a small alpha costs no more than a large one. Its run shows how long any
@@ -262,7 +262,7 @@ def _climb(objective: Objective) -> Walk:
         rival = min(trials.values()) if position < _LOW_POSITION else _Trial()
         lowest = max(trials, default=0)
         length = math.inf if position > lowest else delay * trials[lowest].time_to_end
-        trials[position] = _Trial.of((yield [_ThriftyStep(position, rival, length)]))
+        trials[position] = _Trial.of((yield [_ThriftyStep(position, rival, length, tol)]))
 
     def is_worse(position: int, margin: float) -> bool:
         best = min(trials.values())

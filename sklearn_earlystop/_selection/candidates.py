@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import ParameterGrid
 
 from .._estimators import IterativeEstimator, alpha_name
 from .._utils.checks import is_option
 from .._utils.ram import require_ram
+from .._utils.typing import Attributes
 from .pipelines import last_step, last_step_prefix
 
 # A setting, its row of results and a short risk path take at least this.
 _CANDIDATE_BYTES = 2000
 
 
-def split_setting(base: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def split_setting(base: BaseEstimator, params: Attributes) -> tuple[Any, Attributes]:
     """Return the model that a setting starts from, and the parameters to give it.
 
     The key "estimator" replaces the base, unless that has a step of this name.
@@ -28,7 +29,7 @@ def split_setting(base: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any
     return params["estimator"], {k: v for k, v in params.items() if k != "estimator"}
 
 
-def build_model(base: Any, params: dict[str, Any]) -> Any:
+def build_model(base: BaseEstimator, params: Attributes) -> BaseEstimator:
     """Return a new model with this setting."""
     base, params = split_setting(base, params)
     model = clone(base).set_params(**clone(params, safe=False))
@@ -45,7 +46,7 @@ def build_model(base: Any, params: dict[str, Any]) -> Any:
     return model
 
 
-def alpha_key(model: Any) -> str | None:
+def alpha_key(model: BaseEstimator) -> str | None:
     """Return the name of the model's alpha, if it has one."""
     name = alpha_name(last_step(model))
     return name and last_step_prefix(model) + name
@@ -72,7 +73,9 @@ def _require_room(grids: list[Mapping[str, Any]]) -> None:
     )
 
 
-def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | None]]:
+def expand_grid(
+    base: BaseEstimator, param_grid: Any
+) -> list[tuple[Attributes, str | None]]:
     """List the settings to try, each with the name of an alpha to walk, if any."""
     if is_option(param_grid, "auto"):
         return [({}, alpha_key(build_model(base, {})))]
@@ -97,7 +100,7 @@ def expand_grid(base: Any, param_grid: Any) -> list[tuple[dict[str, Any], str | 
     return settings
 
 
-def kinds_of_model(base: Any, param_grid: Any) -> list[Any]:
+def kinds_of_model(base: BaseEstimator, param_grid: Any) -> list[BaseEstimator]:
     """List models that between them hold each estimator and step in the grid.
 
     They are to be looked at, not changed. A wrong grid is left for ``fit`` to report.

@@ -8,11 +8,11 @@ from typing import Any
 
 import joblib
 import numpy as np
-from sklearn.base import is_classifier
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._data import is_dask_array, sendable
-from .._engine import Outcome, Runner
+from .._design import is_dask_array, sendable
 from .._estimators import (
     PreparedFit,
     TrainingData,
@@ -22,8 +22,9 @@ from .._estimators import (
     largest_alpha,
     prepare_fit,
 )
+from .._run import Outcome, Runner
 from .._utils.checks import draw_seed
-from .._utils.typing import MatrixLike
+from .._utils.typing import Attributes, MatrixLike, RandomStateLike
 from . import alpha_walk
 from .candidates import build_model, split_setting
 from .measure import RiskMeasure
@@ -46,8 +47,8 @@ _KEPT_BYTES = 2**30
 class Candidate:
     """One setting of the parameters, and what became of it."""
 
-    params: dict[str, Any]
-    model: Any
+    params: Attributes
+    model: BaseEstimator
     prepared: PreparedFit | None = None
     outcome: Outcome | None = None
     error: Exception | None = None
@@ -59,8 +60,7 @@ class Candidate:
         """The least estimated risk, or NaN after a failure."""
         if self.prepared is None or self.outcome is None:
             return math.nan
-        path = self.outcome.path
-        return float(path.risks[path.best_iter]) * self.prepared.objective.risk_unit
+        return self.outcome.path.best_risk * self.prepared.objective.risk_unit
 
     @property
     def risk_error(self) -> float:
@@ -74,13 +74,13 @@ class Candidate:
 class _Transformed:
     """The output of one setting of the transformers."""
 
-    model: Any
+    model: BaseEstimator
     data: TrainingData
 
     @property
     def n_bytes(self) -> int:
-        features = [objective.features for objective in self.data.objectives.values()]
-        return sum(8 * (f.n_stored + f.has_gram * f.p**2) for f in features)
+        designs = [objective.design for objective in self.data.objectives.values()]
+        return sum(8 * (X.n_stored + X.has_gram * X.p**2) for X in designs)
 
 
 def _run(runner: Runner) -> tuple[Outcome | Exception, float]:
@@ -92,7 +92,7 @@ def _run(runner: Runner) -> tuple[Outcome | Exception, float]:
     return outcome, time.perf_counter() - start
 
 
-def _transformer_key(base: Any, candidate: Candidate) -> Hashable:
+def _transformer_key(base: BaseEstimator, candidate: Candidate) -> Hashable:
     """Return a key that is equal for settings that differ in their last step alone.
 
     A grid hands out the same objects again, so their identity will do.
@@ -105,7 +105,7 @@ def _transformer_key(base: Any, candidate: Candidate) -> Hashable:
     return id(base), len(pipelines_of(candidate.model)), *earlier
 
 
-def _require_one_target(y: Any) -> None:
+def _require_one_target(y: ArrayLike) -> None:
     shape = getattr(y, "shape", None) or np.asarray(y, dtype=object).shape
     if len(shape) == 2 and shape[1] > 1:
         raise ValueError(
@@ -118,7 +118,12 @@ class Evaluator:
     """Evaluates candidates on one data set."""
 
     def __init__(
-        self, base: Any, X: MatrixLike, y: Any, metadata: dict[str, Any], n_jobs: int | None
+        self,
+        base: BaseEstimator,
+        X: MatrixLike,
+        y: ArrayLike,
+        metadata: Attributes,
+        n_jobs: int | None,
     ) -> None:
         _require_one_target(y)
         self._base, self._n_jobs = base, n_jobs
@@ -128,7 +133,9 @@ class Evaluator:
         self._unseeded: int | None = None
         self._measure: RiskMeasure | None = None
 
-    def _check_data(self, model: Any, X: MatrixLike, metadata: list[Any]) -> TrainingData:
+    def _check_data(
+        self, model: BaseEstimator, X: MatrixLike, metadata: list[Any]
+    ) -> TrainingData:
         data = check_training_data(last_step(model), X, self._y, *metadata)
         names = output_names(model)
         # A frame's own names are the truth, whatever its transformer claims.
@@ -161,7 +168,7 @@ class Evaluator:
         adopt_transformers(model, self._transformed[key].model)
         return self._transformed[key].data
 
-    def _seed(self, random_state: Any) -> int:
+    def _seed(self, random_state: RandomStateLike) -> int:
         if random_state is not None:
             return draw_seed(random_state)
         if self._unseeded is None:
@@ -170,7 +177,7 @@ class Evaluator:
 
     def _prepare(
         self,
-        params: dict[str, Any],
+        params: Attributes,
         adapt: Callable[[PreparedFit], PreparedFit] | None = None,
     ) -> Candidate:
         candidate = Candidate(params, build_model(self._base, params))
@@ -210,7 +217,7 @@ class Evaluator:
                     candidate.error = error
             yield candidate
 
-    def evaluate(self, settings: list[dict[str, Any]]) -> Iterator[Candidate]:
+    def evaluate(self, settings: list[Attributes]) -> Iterator[Candidate]:
         """Evaluate each setting, in rounds so that few paths are held at a time."""
         size = 1 if self._n_workers == 1 else 4 * self._n_workers
         for start in range(0, len(settings), size):
@@ -218,7 +225,7 @@ class Evaluator:
                 [self._prepare(s) for s in settings[start : start + size]]
             )
 
-    def walk(self, params: dict[str, Any], key: str) -> Iterator[Candidate]:
+    def walk(self, params: Attributes, key: str) -> Iterator[Candidate]:
         """Evaluate one setting along the automatic grid of the alpha named `key`."""
         probe = self._prepare({**params, key: "auto"})
         if probe.prepared is None:
@@ -232,7 +239,7 @@ class Evaluator:
 
         # Work done ahead is dropped if the walk ends, so results ignore `n_jobs`.
         ahead: dict[alpha_walk.Step, Candidate] = {}
-        steps = alpha_walk.walk(probe.prepared)
+        steps = alpha_walk.walk(last_step(probe.model), probe.prepared)
         upcoming = next(steps)
         while True:
             if upcoming[0] not in ahead:

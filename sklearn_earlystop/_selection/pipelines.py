@@ -1,42 +1,41 @@
 """See through pipelines to the estimator at their end."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._data import compare_fingerprints, fingerprint
-from .._utils.typing import Array, MatrixLike
+from .._design import compare_fingerprints, fingerprint
+from .._utils.typing import Array, Attributes, MatrixLike
 from .._utils.warnings import warn
 
 
-def pipelines_of(model: Any) -> list[Pipeline]:
+def pipelines_of(model: BaseEstimator) -> list[Pipeline]:
     """List a pipeline, and any pipelines nested in its last step, from the outside in."""
     return [model, *pipelines_of(model[-1])] if isinstance(model, Pipeline) else []
 
 
-def last_step(model: Any) -> Any:
+def last_step(model: BaseEstimator) -> BaseEstimator:
     """Return the estimator at the end of a pipeline, or the model itself."""
     return last_step(model[-1]) if isinstance(model, Pipeline) else model
 
 
-def last_step_prefix(model: Any) -> str:
+def last_step_prefix(model: BaseEstimator) -> str:
     """Return what comes before the last step's names in the model's parameters."""
     return "".join(f"{pipeline.steps[-1][0]}__" for pipeline in pipelines_of(model))
 
 
-def transformers_of(model: Any) -> list[Any]:
+def transformers_of(model: BaseEstimator) -> list[BaseEstimator]:
     """List the steps before the last, in order."""
     steps = [step for pipeline in pipelines_of(model) for _, step in pipeline.steps[:-1]]
     return [step for step in steps if not (step is None or isinstance(step, str))]
 
 
 def fit_transformers(
-    model: Any, X: MatrixLike, y: Any, metadata: dict[str, Any]
+    model: BaseEstimator, X: MatrixLike, y: ArrayLike, metadata: Attributes
 ) -> MatrixLike:
     """Fit the steps before the last, in place, and return their output."""
     for pipeline in pipelines_of(model):
@@ -53,28 +52,27 @@ def fit_transformers(
     return X
 
 
-def adopt_transformers(model: Any, fitted: Any) -> None:
+def adopt_transformers(model: BaseEstimator, fitted: BaseEstimator) -> None:
     """Give a model the fitted steps of another that differs in its last step alone."""
     for pipeline, source in zip(pipelines_of(model), pipelines_of(fitted), strict=True):
         pipeline.steps = [*source.steps[:-1], pipeline.steps[-1]]
 
 
-def transform(model: Any, X: MatrixLike) -> MatrixLike:
+def transform(model: BaseEstimator, X: MatrixLike) -> MatrixLike:
     """Return what the last step of a fitted model would be given."""
-    if X is not None:
-        for step in transformers_of(model):
-            X = step.transform(X)
+    for step in transformers_of(model):
+        X = step.transform(X)
     return X
 
 
-def was_fitted_inexactly_on(model: Any, X: MatrixLike, y: Any) -> bool:
+def was_fitted_inexactly_on(model: BaseEstimator, X: MatrixLike, y: ArrayLike) -> bool:
     """Tell whether the steps were fitted on X, and transformed it otherwise meanwhile.
 
     Cross-fitted encoders and randomised decompositions do. The caller has recognised y.
     """
     if not transformers_of(model):
         return False
-    positions = np.arange(len(y), dtype=np.float64)
+    positions = np.arange(np.shape(y)[0], dtype=np.float64)
 
     def agree(*outputs: MatrixLike) -> bool:
         checked = (check_array(o, accept_sparse="csr", dtype=np.float64) for o in outputs)
@@ -91,7 +89,7 @@ def was_fitted_inexactly_on(model: Any, X: MatrixLike, y: Any) -> bool:
     return agree(afterwards, transform(model, X)) or not agree(afterwards, refit()[1])
 
 
-def output_names(model: Any, names: Array | None = None) -> Array | None:
+def output_names(model: BaseEstimator, names: Array | None = None) -> Array | None:
     """Return the names of the last step's features, if the earlier steps know them."""
     try:
         for step in transformers_of(model):
@@ -105,7 +103,7 @@ def output_names(model: Any, names: Array | None = None) -> Array | None:
     return np.array([str(name) for name in names], dtype=object)
 
 
-def _reads_target(step: Any) -> bool:
+def _reads_target(step: BaseEstimator) -> bool:
     parts = {"": step} | (step.get_params(deep=True) if hasattr(step, "get_params") else {})
     # IterativeImputer's regressor is fitted to other columns of X, and never to y.
     imputers = tuple(
@@ -121,7 +119,7 @@ def _reads_target(step: Any) -> bool:
     )
 
 
-def with_last_step(model: Any, final: Any) -> Any:
+def with_last_step(model: BaseEstimator, final: BaseEstimator) -> BaseEstimator:
     """Return a model that has this one's transformers, and ends in `final`."""
     if not isinstance(model, Pipeline):
         return final
@@ -130,12 +128,12 @@ def with_last_step(model: Any, final: Any) -> Any:
     return other
 
 
-def leaky_steps(model: Any) -> tuple[str, ...]:
+def leaky_steps(model: BaseEstimator) -> tuple[str, ...]:
     """Name the steps before the last that read y."""
     return tuple(type(s).__name__ for s in transformers_of(model) if _reads_target(s))
 
 
-def warn_of_leaks(model: Any) -> None:
+def warn_of_leaks(model: BaseEstimator) -> None:
     """Warn if a step before the last reads y."""
     leaky = leaky_steps(model)
     if leaky:

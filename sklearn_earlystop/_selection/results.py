@@ -1,15 +1,14 @@
 """The table of a search's results."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
-from .._engine import may_hide_signal, variance_reached
 from .._estimators import ways_to_get_further
-from .._utils.typing import Array
+from .._run import Plateau
+from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
 from .candidates import alpha_key
 from .evaluation import Candidate
@@ -26,7 +25,7 @@ class Results:
     """Collects a row for each candidate, and keeps only the best one whole."""
 
     def __init__(self) -> None:
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[Attributes] = []
         self.risk_paths: list[Array] = []
         self.best: Candidate | None = None
         self.best_index = -1
@@ -47,9 +46,9 @@ class Results:
             self._some_moved |= bool(path.iterates[-1].any())
             patience = getattr(last_step(candidate.model), "n_iter_no_change", None)
             if path.ending == "max_iter" and patience is not None:
-                reached = variance_reached(
-                    candidate.prepared.objective, outcome.recursion, len(path.risks)
-                )
+                reached = Plateau(
+                    candidate.prepared.objective, outcome.recursion
+                ).variance_reached(len(path.risks))
                 self._cut_off.append((path.risks[-1], path.training_risks[-1], reached))
         self.risk_paths.append(np.empty(0) if path is None else path.risks * unit)
         self.rows.append(
@@ -88,9 +87,9 @@ class Results:
         """Warn if a candidate that lost might have won with more updates."""
         assert best.prepared is not None and best.outcome is not None
         objective, path = best.prepared.objective, best.outcome.path
-        least = path.risks[path.best_iter]
+        plateau = Plateau(objective, best.outcome.recursion)
         unfinished = sum(
-            may_hide_signal(objective, risk, loss, least, reached)
+            plateau.may_hide_signal(risk, loss, path.best_risk, reached)
             for risk, loss, reached in self._cut_off
         )
         # A winner that was cut off says so itself.
@@ -128,10 +127,10 @@ class Results:
                 f"{opening} lies on the edge of the grid. Add {side} values to param_grid."
             )
 
-    def table(self) -> dict[str, Any]:
+    def table(self) -> Attributes:
         """Return ``cv_results_``."""
         params = [row["params"] for row in self.rows]
-        table: dict[str, Any] = {"params": params}
+        table: Attributes = {"params": params}
         for name in sorted({name for setting in params for name in setting}):
             column = np.ma.masked_all(len(params), dtype=object)
             for i, setting in enumerate(params):

@@ -16,12 +16,13 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
 )
 
+from .._utils.typing import Attributes
 from .pipelines import last_step, transformers_of
 
 _LAST_STEP_METADATA = "sample_weight", "groups"
 
 
-def _own_request(estimator: Any) -> MetadataRequest:
+def _own_request(estimator: BaseEstimator) -> MetadataRequest:
     """Return a copy of what an estimator asks for itself, and not for its callbacks."""
     return BaseEstimator.get_metadata_routing(estimator)
 
@@ -37,7 +38,7 @@ def _mentioned(routing: Any) -> Iterator[str]:
             yield alias if isinstance(alias, str) else name
 
 
-def _requested(model: Any) -> set[str]:
+def _requested(model: BaseEstimator) -> set[str]:
     """Return the names of the metadata that the model's steps ask for in ``fit``."""
     routings = [(_own_request(last_step(model)), "fit")]
     for step in transformers_of(model):
@@ -50,7 +51,9 @@ def _requested(model: Any) -> set[str]:
     }
 
 
-def search_routing(search: Any, inherited: Any, models: list[Any]) -> MetadataRouter:
+def search_routing(
+    search: BaseEstimator, inherited: Any, models: list[Any]
+) -> MetadataRouter:
     """Return the routing of a search over such models, given that of its base classes."""
     owner, own = type(search).__name__, _own_request(search)
     wanted = set().union(*map(_requested, models))
@@ -68,7 +71,7 @@ def search_routing(search: Any, inherited: Any, models: list[Any]) -> MetadataRo
     return router.add_self_request(own).add(estimator=steps, method_mapping=mapping)
 
 
-def for_last_step(model: Any, metadata: dict[str, Any]) -> list[Any]:
+def for_last_step(model: BaseEstimator, metadata: Attributes) -> list[Any]:
     """Return the sample weights and the groups of the model's last step."""
     requests = {}
     if get_config()["enable_metadata_routing"]:

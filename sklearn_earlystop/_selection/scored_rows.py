@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from .._data import compare_fingerprints, find_training_rows, fingerprint
+from .._design import compare_fingerprints, find_training_rows, fingerprint
 from .._estimators import (
     IterativeEstimator,
     check_features,
@@ -33,16 +34,18 @@ _REMEDY = "Score all the training data as fit had them, or held-out rows."
 class _Inside:
     """The estimator within pipelines, searches and target transformers, and its input."""
 
-    estimator: Any
+    estimator: BaseEstimator
     X: MatrixLike
-    y: Any
+    y: ArrayLike
     # Of each column of the user's y in this one: NaN if the transform is not affine.
     slope: Array | None = None
     # The models on the way in, each with its X and y.
     layers: list[tuple[Any, MatrixLike, Any]] = field(default_factory=list)
 
 
-def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array, Array]:
+def _transform_target(
+    model: TransformedTargetRegressor, y: ArrayLike
+) -> tuple[Array, Array]:
     """Return the transformed target, and the slope of y in it."""
     # In the precision of y itself, which is how the regressor was given it.
     given = check_array(y, ensure_2d=False, input_name="y")
@@ -57,7 +60,7 @@ def _transform_target(model: TransformedTargetRegressor, y: Any) -> tuple[Array,
     return transformed, np.where(misfit <= 1e-5 * size, slope, np.nan)
 
 
-def look_inside(model: Any, X: MatrixLike, y: Any) -> _Inside:
+def look_inside(model: BaseEstimator, X: MatrixLike, y: ArrayLike) -> _Inside:
     """Find the estimator within a model, and pass X and y through the layers around it."""
     final, features = last_step(model), transform(model, X)
     if isinstance(final, TransformedTargetRegressor):
@@ -95,7 +98,9 @@ def _training_rows(inside: _Inside, y: Array) -> Array | None:
         return None
     if "marks" not in known:  # Format 1 knows its training data only as a whole.
         return np.full(len(y), -1)
-    rows = find_training_rows(known, X, y, record.run.stand_ins if record.run else None)
+    rows = find_training_rows(
+        known, X, y, record.run.representatives if record.run else None
+    )
     if is_option(rows, "altered"):
         raise ValueError(
             "risk_scorer was given training rows whose features differ from those that fit "
@@ -105,7 +110,7 @@ def _training_rows(inside: _Inside, y: Array) -> Array | None:
     return None if isinstance(rows, str) else rows
 
 
-def _row_weights(final: Any, y: Array, sample_weight: Any) -> Array:
+def _row_weights(final: BaseEstimator, y: Array, sample_weight: Any) -> Array:
     """Return the weights that the estimator's own risk would give to these rows."""
     weights = check_sample_weight(1.0 if sample_weight is None else sample_weight, len(y))
     assert weights is not None
@@ -135,19 +140,19 @@ def _units(inside: _Inside) -> Array:
     return abs(inside.slope) ** degree
 
 
-def _row_risks(final: Any, y: Array, predictor: Array) -> Array:
+def _row_risks(final: BaseEstimator, y: Array, predictor: Array) -> Array:
     """Return the risks, with a column for each row and a row for each target."""
     if has_several_targets(final):
         return (y.T - predictor) ** 2
     return loss_of(final).risks(y, predictor)[None]
 
 
-def _observed(final: Any, y: Any) -> Array:
+def _observed(final: BaseEstimator, y: ArrayLike) -> Array:
     several = has_several_targets(final)
     return check_target(y, several=True) if several else encode_target(final, y)
 
 
-def _corrected_risks(final: Any, y: Array, rows: Array) -> Array:
+def _corrected_risks(final: BaseEstimator, y: Array, rows: Array) -> Array:
     """Return the estimated risk of some training rows."""
     predictor = corrected_predictor(final) if record_of(final).run else None
     if predictor is None or np.isnan(predictor[:, rows]).any():
@@ -158,7 +163,9 @@ def _corrected_risks(final: Any, y: Array, rows: Array) -> Array:
     return _row_risks(final, y, predictor[:, rows])
 
 
-def _measured_risks(model: Any, X: MatrixLike, y: Any, inside: _Inside) -> Array:
+def _measured_risks(
+    model: BaseEstimator, X: MatrixLike, y: ArrayLike, inside: _Inside
+) -> Array:
     """Return the error on each row, which is its risk if it was held out."""
     final, loss = inside.estimator, loss_of(inside.estimator)
     if is_classifier(final):
@@ -170,12 +177,12 @@ def _measured_risks(model: Any, X: MatrixLike, y: Any, inside: _Inside) -> Array
     return _row_risks(final, target, predictor.reshape(len(target), -1).T)
 
 
-def _as_vector(y: Any) -> Any:
+def _as_vector(y: ArrayLike) -> Any:
     y = y if hasattr(y, "shape") else np.asarray(y)
     return np.ravel(y) if y.shape[1:] == (1,) else y
 
 
-def risk_on(model: Any, X: MatrixLike, y: Any, sample_weight: Any) -> float:
+def risk_on(model: BaseEstimator, X: MatrixLike, y: ArrayLike, sample_weight: Any) -> float:
     """Return the risk: estimated on training rows, and measured on the others."""
     y = _as_vector(y)
     inside = look_inside(model, X, y)

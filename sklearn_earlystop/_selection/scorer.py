@@ -1,9 +1,10 @@
 """Let scikit-learn's searches tune with one fit for each candidate."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.metadata_routing import MetadataRequest
 
@@ -28,7 +29,7 @@ class NoSplit(BaseCrossValidator):
     """
 
     def split(
-        self, X: MatrixLike, y: Any = None, groups: Any = None
+        self, X: MatrixLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Array, Array]]:
         """Yield all the rows, as both the training and the test set.
 
@@ -53,10 +54,15 @@ class NoSplit(BaseCrossValidator):
                 "them. Use EarlyStoppingCV, or enable metadata routing and call "
                 "set_fit_request(groups=True) on the estimator."
             )
-        rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
+        rows = np.arange(X.shape[0] if hasattr(X, "shape") else np.shape(X)[0])
         yield rows, rows
 
-    def get_n_splits(self, X: MatrixLike = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(
+        self,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> int:
         """Return 1.
 
         Parameters
@@ -104,7 +110,11 @@ class _RiskScorer:
     __name__ = "risk_scorer"
 
     def __call__(
-        self, estimator: Any, X: MatrixLike, y: Any, sample_weight: Any = None
+        self,
+        estimator: BaseEstimator,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
     ) -> float:
         return -risk_on(estimator, X, y, sample_weight)
 

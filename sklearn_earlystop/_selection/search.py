@@ -6,8 +6,8 @@ from itertools import groupby
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
-from sklearn.base import MetaEstimatorMixin, RegressorMixin
-from sklearn.utils import get_tags
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -17,7 +17,7 @@ from .._inference import EarlyRejectionResult, InferenceResult
 from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
 from .._utils.checks import check_number, check_verbose
 from .._utils.progress import progress
-from .._utils.typing import Array, MatrixLike
+from .._utils.typing import Array, MatrixLike, Selection
 from .candidates import expand_grid, kinds_of_model
 from .evaluation import Candidate, Evaluator
 from .pipelines import last_step, transform, transformers_of, with_last_step
@@ -111,11 +111,11 @@ class EarlyStoppingCV(
     LQARegressor()
     """
 
-    best_estimator_: Any
+    best_estimator_: BaseEstimator
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         param_grid: Any = "auto",
         *,
         n_jobs: int | None = None,
@@ -126,10 +126,10 @@ class EarlyStoppingCV(
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _base(self) -> Any:
+    def _base(self) -> BaseEstimator:
         return FISTARegressor() if self.estimator is None else self.estimator
 
-    def _model(self) -> Any:
+    def _model(self) -> BaseEstimator:
         """Return the winner, or before that a model like the candidates."""
         winner = vars(self).get("best_estimator_")
         return (
@@ -196,16 +196,16 @@ class EarlyStoppingCV(
         replace_fitted(self, fitted)
         return self
 
-    def _final(self) -> Any:
+    def _final(self) -> BaseEstimator:
         check_is_fitted(self)
         return last_step(self.best_estimator_)
 
-    def _first_step(self) -> Any:
+    def _first_step(self) -> BaseEstimator:
         final = self._final()
         return [*transformers_of(self.best_estimator_), final][0]
 
-    def _features(self, X: MatrixLike) -> MatrixLike:
-        return transform(self.best_estimator_, X)
+    def _features(self, X: MatrixLike | None) -> MatrixLike | None:
+        return None if X is None else transform(self.best_estimator_, X)
 
     @property
     def n_features_in_(self) -> int:
@@ -267,13 +267,13 @@ class EarlyStoppingCV(
 
     def inference(
         self,
-        X: MatrixLike = None,
-        y: Any = None,
+        X: MatrixLike | None = None,
+        y: ArrayLike | None = None,
         *,
         iteration: int | None = None,
-        features: Any = None,
+        features: Selection = None,
         precision: Any = ...,
-        X_unlabeled: MatrixLike = None,
+        X_unlabeled: MatrixLike | None = None,
         variance: str = "auto",
     ) -> InferenceResult:
         """Debias the winner; see :meth:`IterativeRegressor.inference`.
@@ -292,7 +292,12 @@ class EarlyStoppingCV(
         )
 
     def early_rejection(
-        self, X: MatrixLike, y: Any, *, X_unlabeled: MatrixLike = None, **options: Any
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        *,
+        X_unlabeled: MatrixLike | None = None,
+        **options: Any,
     ) -> EarlyRejectionResult:
         """Test at several iterations; see :meth:`IterativeRegressor.early_rejection`."""
         return self._final().early_rejection(
@@ -328,7 +333,7 @@ class EarlyStoppingCV(
     def __sklearn_is_fitted__(self) -> bool:
         return "best_estimator_" in vars(self)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags, model = super().__sklearn_tags__(), self._model()
         final = get_tags(last_step(model))
         tags.input_tags = copy.copy(get_tags(model).input_tags)

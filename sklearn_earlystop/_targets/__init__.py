@@ -3,5 +3,3 @@
 from .coef_paths import CoefPaths
 from .pooling import mixing_factors, pool_targets
 from .run import TargetsOutcome, fit_targets
-
-__all__ = ["CoefPaths", "TargetsOutcome", "fit_targets", "mixing_factors", "pool_targets"]

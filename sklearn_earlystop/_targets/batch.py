@@ -12,10 +12,10 @@ from .._utils.typing import Array
 class Reading(NamedTuple):
     """What the stopping rule needs of an iterate, with an entry for each target."""
 
-    risks: Array
-    training_risks: Array
-    changes: Array  # the length of the last move, as a share of the coefficients' length
-    slopes: Array  # the length of the gradient
+    risk: Array
+    training_risk: Array
+    change: Array  # the length of the last move, as a share of the coefficients' length
+    gradient: Array  # its length alone
 
 
 class Chosen(NamedTuple):
@@ -25,7 +25,7 @@ class Chosen(NamedTuple):
     centres: Array  # see `Snapshot`
     corrected: Array  # the corrected residuals, scaled by the roots of the weights
     errors: Array  # (n_iter + 1, n_targets): every risk's `standard_errors`
-    pulls: Array | None = None  # see `Eigenbasis`, if the batch has them
+    gradients: Array | None = None  # see `Eigenbasis`, if the batch has them
 
 
 class Batch(ABC):
@@ -64,7 +64,7 @@ class Tracking(ABC):
 
 
 def relative_changes(moves: Array, sizes: Array) -> Array:
-    """Return `Reading.changes`, from squared lengths with the fits along the first axis.
+    """Return `Reading.change`, from squared lengths with the fits along the first axis.
 
     As in a fit on one target, both the full fit and all fits together must have settled.
     """

@@ -6,10 +6,10 @@ because every way gives the same numbers.
 
 from dataclasses import dataclass, replace
 
-from .._engine import Job
-from .._objective import QuadraticObjective
+from .._glm import QuadraticObjective
 from .._risk import REFIT_METHODS, lockstep_for
 from .._risk.squared import has_leverages
+from .._run import Job
 from .._utils.ram import machine_bytes
 from .batch import Tracking
 from .eigenbasis import Eigenbasis
@@ -38,7 +38,7 @@ class Workload:
 
     @property
     def _length(self) -> int:
-        return min(self.job.rule.max_iter, _USUAL_UPDATES)
+        return min(self.job.max_iter, _USUAL_UPDATES)
 
     @property
     def _side(self) -> int:
@@ -58,31 +58,29 @@ class Workload:
 
     def has_room_for(self, entries: float, copies: float = 1) -> bool:
         """Tell whether some dense arrays of this size are in proportion, and fit in RAM."""
-        features = self.job.objective.features
-        results = self.n_targets * (features.n + features.p)
+        design = self.job.objective.design
+        results = self.n_targets * (design.n + design.p)
         return (
-            entries <= _DENSE_FACTOR * max(features.n_stored, results, _SMALL_ENTRIES)
+            entries <= _DENSE_FACTOR * max(design.n_stored, results, _SMALL_ENTRIES)
             and 8 * copies * entries <= machine_bytes() / 2
         )
 
     def _separate_cost(self) -> float:
-        features = self.job.objective.features
+        design = self.job.objective.design
         n_vectors = 1 + (self._n_refits or self.job.plan.n_probes)
-        per_entry = (
-            n_vectors + _SLOW_ENTRY if features.is_dense else n_vectors * _SLOW_ENTRY
-        )
-        update = 2 * features.n_stored * per_entry
-        update += _SLOW_ENTRY**2 * n_vectors * (features.n + features.p)
+        per_entry = n_vectors + _SLOW_ENTRY if design.is_dense else n_vectors * _SLOW_ENTRY
+        update = 2 * design.n_stored * per_entry
+        update += _SLOW_ENTRY**2 * n_vectors * (design.n + design.p)
         if self._by_leverages:
-            update = _SLOW_ENTRY**2 * features.n * self._side
+            update = _SLOW_ENTRY**2 * design.n * self._side
         return self.n_targets * self._length * (update + _UPDATE)
 
     def _basis_cost(self) -> float:
-        features, side = self.job.objective.features, self._side
+        design, side = self.job.objective.design, self._side
         if not self.has_room_for(side**2, copies=4):
             return float("inf")
-        per_entry = 1 if features.is_dense else _SLOW_ENTRY
-        return _EIGH * side**3 + side * features.n_stored * per_entry
+        per_entry = 1 if design.is_dense else _SLOW_ENTRY
+        return _EIGH * side**3 + side * design.n_stored * per_entry
 
     def _spectral_cost(self) -> float:
         n, side, n_refits = self.job.objective.n, self._side, self._n_refits
@@ -111,7 +109,7 @@ class Workload:
         """Diagonalise X, if that is cheap or pays."""
         pays = self._spectral_cost() <= self._separate_cost()
         if pays or self._basis_cost() <= _NEGLIGIBLE:
-            return Eigenbasis(self.job.objective.features)
+            return Eigenbasis(self.job.objective.design)
         return None
 
     def tracking(self, basis: Eigenbasis | None) -> Tracking:
@@ -121,7 +119,7 @@ class Workload:
         if basis is not None and len(basis.values):
             shared = objective, job.recursion, basis, self.n_targets
             if not self._n_refits:
-                return FilterTracking(*shared, job.plan, job.rule.max_iter)
+                return FilterTracking(*shared, job.plan, job.max_iter)
             if self._spectral_cost() <= self._separate_cost():
                 lockstep = lockstep_for(objective, job.plan, fixed_step=True)
                 return RefitTracking(*shared, lockstep, full_fit_only=self._by_leverages)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._objective import Objective
+from .._glm import Objective
 from .._utils.ram import require_ram
 from .._utils.typing import Array
 
@@ -14,12 +15,12 @@ from .._utils.typing import Array
 class CoefPaths:
     """Indexes like an array of shape (n_iter + 1, n_targets, n_features).
 
-    Iterate t of target j is ``(gains[t] * pulls[j]) @ directions``, plus its start on the
-    unpenalised columns. Only the entries that are asked for are computed.
+    Iterate t of target j is ``(gains[t] * gradients[j]) @ directions``, plus its start on
+    the unpenalised columns. Only the entries that are asked for are computed.
     """
 
     gains: Array
-    pulls: Array
+    gradients: Array
     directions: Array  # in the user's units
     shifts: Array  # what each direction takes from the intercept
     free_columns: Array
@@ -29,15 +30,15 @@ class CoefPaths:
     @classmethod
     def empty(cls, objective: Objective, directions: Array, n_targets: int) -> Self:
         """Make room for some targets, given the eigenvectors in the solver's units."""
-        features, rank = objective.features, len(directions)
-        no_free = np.zeros((rank, len(features.free_basis)))
+        design, rank = objective.design, len(directions)
+        no_free = np.zeros((rank, len(design.free_basis)))
         directions, intercepts = objective.to_user(directions, no_free)
-        every_free = np.eye(len(features.free_basis))
-        moved = features.plain_coefs(np.zeros((len(every_free), features.p)), every_free)
+        every_free = np.eye(len(design.free_basis))
+        moved = design.plain_coefs(np.zeros((len(every_free), design.p)), every_free)
         columns = np.flatnonzero(moved.any(axis=0))
         return cls(
             gains=np.empty((0, rank)),
-            pulls=np.empty((n_targets, rank), features.dtype),
+            gradients=np.empty((n_targets, rank), design.dtype),
             directions=directions,
             shifts=-intercepts,
             free_columns=columns,
@@ -45,19 +46,21 @@ class CoefPaths:
             levels=np.empty(n_targets),
         )
 
-    def fill(self, targets: slice, pulls: Array, coefs: Array, intercepts: Array) -> None:
+    def fill(
+        self, targets: slice, gradients: Array, coefs: Array, intercepts: Array
+    ) -> None:
         """Record some targets, given their zero models."""
-        self.pulls[targets], self.levels[targets] = pulls, intercepts
+        self.gradients[targets], self.levels[targets] = gradients, intercepts
         self.starts[targets] = coefs[:, self.free_columns]
 
     def intercepts(self) -> Array:
         """Return every iterate's intercept, of shape (n_iter + 1, n_targets)."""
-        return self.levels - (self.gains * self.shifts) @ self.pulls.T
+        return self.levels - (self.gains * self.shifts) @ self.gradients.T
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """That of the array which this stands for."""
-        return len(self.gains), len(self.pulls), self.directions.shape[1]
+        return len(self.gains), len(self.gradients), self.directions.shape[1]
 
     @property
     def ndim(self) -> int:
@@ -65,7 +68,7 @@ class CoefPaths:
         return 3
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> np.dtype:
         """That of X."""
         return self.directions.dtype
 
@@ -79,7 +82,7 @@ class CoefPaths:
         keys[gap:gap] = [slice(None)] * (3 - len(keys))
         if len(keys) != 3 or any(k is None for k in keys):
             raise IndexError("coef_path_ has three axes: iteration, target and feature.")
-        grids = np.broadcast_arrays(*np.ogrid[: len(self), : len(self.pulls)])
+        grids = np.broadcast_arrays(*np.ogrid[: len(self), : len(self.gradients)])
         iterations, targets = (grid[keys[0], keys[1]] for grid in grids)
         columns = np.arange(self.shape[2])[keys[2]]
         require_ram(
@@ -87,13 +90,13 @@ class CoefPaths:
             "This part of coef_path_",
             "Take one iteration or one target at a time, as in coef_path_[:, 0].",
         )
-        amounts = self.gains[iterations] * self.pulls[targets]
+        amounts = self.gains[iterations] * self.gradients[targets]
         coefs = amounts @ self.directions[:, keys[2]]
         if len(self.free_columns):
             coefs += self.starts[targets] @ np.equal.outer(self.free_columns, columns)
         return coefs.astype(self.dtype, copy=False)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self[:], dtype)
 
     def __repr__(self) -> str:

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data import Features
-from .._recursion import Recursion
+from .._design import Design
+from .._risk import GradientsOnly
+from .._run import iterate
+from .._solvers import Recursion
 from .._utils.typing import Array
 
 
@@ -17,35 +19,35 @@ class Eigenbasis:
     sparse X stays sparse.
     """
 
-    def __init__(self, features: Features) -> None:
-        self._features, self._wide = features, features.p > features.n
-        self.values, self._vectors = features.spectrum.eigenpairs()
-        # Turns ``U y`` into ``V X' y / n``: the gradient at zero, which we call the pull.
-        self.pull_factors = np.sqrt(self.values / features.n)
+    def __init__(self, design: Design) -> None:
+        self._design, self._wide = design, design.p > design.n
+        self.values, self._vectors = design.spectrum.eigenpairs()
+        # Turns ``U y`` into ``V X' y / n``: the gradient at zero.
+        self.gradient_factors = np.sqrt(self.values / design.n)
         if not self._wide:
-            self._vectors *= features.varies
+            self._vectors *= design.varies
 
     def coordinates(self, residuals: Array) -> Array:
         """Return ``U r`` for each r."""
         if self._wide:
             return residuals @ self._vectors.T
-        return self._features.backward(residuals) @ self._vectors.T / self.pull_factors
+        return self._design.backward(residuals) @ self._vectors.T / self.gradient_factors
 
-    def pulls(self, y: Array) -> Array:
+    def gradients(self, y: Array) -> Array:
         """Return ``V X' y / n`` for each y."""
-        return self.coordinates(y) * self.pull_factors
+        return self.coordinates(y) * self.gradient_factors
 
     def residuals(self, coordinates: Array) -> Array:
         """Return ``U' z`` for each z."""
         if self._wide:
             return coordinates @ self._vectors
-        scaled = coordinates / (self._features.n * self.pull_factors)
-        return self._features.forward(scaled @ self._vectors)
+        scaled = coordinates / (self._design.n * self.gradient_factors)
+        return self._design.forward(scaled @ self._vectors)
 
     def coefs(self, amounts: Array) -> Array:
         """Return ``V' c`` for each c."""
         if self._wide and "directions" not in vars(self):
-            return self._features.backward((amounts / self.pull_factors) @ self._vectors)
+            return self._design.backward((amounts / self.gradient_factors) @ self._vectors)
         return amounts @ self.directions
 
     @cached_property
@@ -53,23 +55,19 @@ class Eigenbasis:
         """V, which is dense."""
         if not self._wide:
             return self._vectors
-        return self._features.backward(self._vectors / self.pull_factors[:, None])
+        return self._design.backward(self._vectors / self.gradient_factors[:, None])
 
     def scores(self) -> Array:
         """Return ``V X'``, which is dense."""
         if self._wide:
-            return self._vectors * (self._features.n * self.pull_factors[:, None])
-        return self._features.forward(self._vectors)
+            return self._vectors * (self._design.n * self.gradient_factors[:, None])
+        return self._design.forward(self._vectors)
 
 
 def gains(recursion: Recursion, eigenvalues: Array) -> Iterator[Array]:
-    """Yield, for each iterate, its coefficient along each eigenvector for a pull of one.
+    """Yield each iterate's coefficient along each eigenvector, for a gradient of one.
 
     The eigenvalues have a row for each fit.
     """
-    gain, t = np.zeros_like(eigenvalues), 0
-    carry: tuple[Array, ...] = ()
-    while True:
-        yield gain
-        gain, carry = recursion.step(t, gain, 1 - eigenvalues * gain, carry)
-        t += 1
+    observer = GradientsOnly(lambda gain: 1 - eigenvalues * gain, eigenvalues.shape)
+    return (gain for gain, _ in iterate(recursion, observer))

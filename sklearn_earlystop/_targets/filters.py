@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._objective import QuadraticObjective
-from .._recursion import Recursion
+from .._glm import QuadraticObjective
 from .._risk import RiskPlan
 from .._risk.squared import CorrectedFilters
+from .._run import iterate
+from .._solvers import Recursion
 from .._utils.typing import Array
 from .batch import Batch
 from .eigenbasis import Eigenbasis
@@ -29,16 +30,17 @@ class FilterTracking(SpectralTracking):
         super().__init__(objective, recursion, basis, n_targets)
         probes = None
         if plan.method == "hutchinson":
-            probes = basis.coordinates(plan.probes(objective.features))
+            probes = basis.coordinates(plan.probes(objective.design))
         self._source = CorrectedFilters(
-            objective.features, recursion, basis.values, probes, plan.memory_size, max_iter
+            objective.design, recursion, basis.values, probes, plan.memory_size, max_iter
         )
+        self._steps = iterate(recursion, self._source)
         self._filters: list[Array] = []
 
     def filters(self, iterations: Array) -> tuple[Array, Array]:
         """Return these iterates' filters, and as a column their factors off X's span."""
         while len(self._filters) <= iterations.max():
-            self._filters.append(self._source.next())
+            self._filters.append(next(self._steps)[1].corrected)
         rows = np.array([self._filters[t] for t in iterations])
         return rows[:, :-1], rows[:, -1:]
 

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._objective import QuadraticObjective
-from .._recursion import Recursion
-from .._risk.lockstep import Lockstep
+from .._glm import Lockstep, QuadraticObjective
+from .._solvers import Recursion
 from .._utils.typing import Array
 from .batch import Batch
 from .eigenbasis import Eigenbasis
@@ -17,9 +16,9 @@ class _Refit(NamedTuple):
     """One refit, in the coordinates of the full fit's eigenbasis."""
 
     rows: Array  # left out, and tested
-    gain: float  # the factor on the other rows; see `Lockstep.kept`
+    gain: float  # the factor on the other rows; see `Lockstep.training`
     to_free: Array  # regresses a residual on the free block, over those rows
-    free_pulls: Array  # the gradient that each vector of the free block makes there
+    free_gradients: Array  # the gradient that each vector of the free block makes there
     vectors: Array  # the eigenvectors of its Gram matrix, as columns
     readers: Array  # what each of them predicts for `rows`
 
@@ -43,20 +42,22 @@ class RefitTracking(SpectralTracking):
     ) -> None:
         super().__init__(objective, recursion, basis, n_targets)
         self.full_fit_only = full_fit_only
-        self.scores, self.free = basis.scores(), objective.features.spent_basis
-        values, self.refits = zip(*map(self._diagonalise, lockstep.kept[1:]), strict=True)
+        self.scores, self.free = basis.scores(), objective.design.removed_basis
+        values, self.refits = zip(
+            *map(self._diagonalise, lockstep.training[1:]), strict=True
+        )
         self.eigenvalues = np.vstack([basis.values, *values])
 
     def _diagonalise(self, kept: Array) -> tuple[Array, _Refit]:
         n, rows, gain = self.objective.n, np.flatnonzero(kept == 0), float(kept.max())
         weighted = self.free * kept
         inverse = np.linalg.pinv(weighted @ self.free.T, 1e-9, hermitian=True)
-        free_pulls, tested = weighted @ self.scores.T / n, self.scores[:, rows]
-        slopes = n * free_pulls.T @ inverse
+        free_gradients, tested = weighted @ self.scores.T / n, self.scores[:, rows]
+        slopes = n * free_gradients.T @ inverse
         gram = gain * (np.diag(self.basis.values) - tested @ tested.T / n)
-        values, vectors = np.linalg.eigh(gram - slopes @ free_pulls)
+        values, vectors = np.linalg.eigh(gram - slopes @ free_gradients)
         readers = vectors.T @ (tested - slopes @ self.free[:, rows])
-        refit = _Refit(rows, gain, weighted.T @ inverse, free_pulls, vectors, readers)
+        refit = _Refit(rows, gain, weighted.T @ inverse, free_gradients, vectors, readers)
         return np.maximum(values, 0.0), refit
 
     def start(self, y: Array) -> Batch:
@@ -68,50 +69,56 @@ class _RefitBatch(SpectralBatch):
 
     def __init__(self, tracking: RefitTracking, y: Array) -> None:
         super().__init__(tracking, y)
-        full, n = self._pulls[0], tracking.objective.n
-        self._pulls = np.empty((len(tracking.eigenvalues), *full.shape))
-        self._pulls[0], self._watched = full, 1 if tracking.full_fit_only else None
+        full, n = self._gradients[0], tracking.objective.n
+        self._gradients = np.empty((len(tracking.eigenvalues), *full.shape))
+        self._gradients[0], self._watched = full, 1 if tracking.full_fit_only else None
         # Each row's corrected residual at the zero model.
         self._start = y + tracking.levels(y)
-        for pulls, refit in zip(self._pulls[1:], tracking.refits, strict=True):
+        for gradients, refit in zip(self._gradients[1:], tracking.refits, strict=True):
             amounts = y @ refit.to_free
             lost = y[:, refit.rows] @ tracking.scores[:, refit.rows].T / n
-            pulls[:] = (
-                refit.gain * (full - lost) - amounts @ refit.free_pulls
+            gradients[:] = (
+                refit.gain * (full - lost) - amounts @ refit.free_gradients
             ) @ refit.vectors
             self._start[:, refit.rows] -= amounts @ tracking.free[:, refit.rows]
 
     def _risks(self, start: int, block: Array) -> Array:
         totals = np.zeros((block.shape[1], len(self._y)))
-        parts = self._tracking.refits, self._pulls[1:], block[1:]
-        for refit, pulls, gain in zip(*parts, strict=True):
+        parts = self._tracking.refits, self._gradients[1:], block[1:]
+        for refit, gradients, gain in zip(*parts, strict=True):
             starts = self._start[:, refit.rows].T
             # Whichever of the two factors is smaller takes the gains.
-            if len(refit.rows) < len(pulls):
+            if len(refit.rows) < len(gradients):
                 weighed = gain[:, None] * refit.readers.T
-                flat = weighed.reshape(len(gain) * len(starts), -1) @ pulls.T
+                flat = weighed.reshape(len(gain) * len(starts), -1) @ gradients.T
                 errors = flat.reshape(len(gain), *starts.shape) - starts
             else:
-                errors = refit.readers.T @ (gain[:, :, None] * pulls.T) - starts
+                errors = refit.readers.T @ (gain[:, :, None] * gradients.T) - starts
             totals += np.einsum("tiq,tiq->tq", errors, errors)
         return totals / self._tracking.objective.n
 
     def _corrected(self, iterations: Array, gain: Array) -> Array:
         corrected = self._start.copy()
-        parts = self._tracking.refits, self._pulls[1:], gain[1:]
-        for refit, pulls, own in zip(*parts, strict=True):
-            corrected[:, refit.rows] -= (own * pulls) @ refit.readers
+        parts = self._tracking.refits, self._gradients[1:], gain[1:]
+        for refit, gradients, own in zip(*parts, strict=True):
+            corrected[:, refit.rows] -= (own * gradients) @ refit.readers
         return corrected
 
     def _centres(self, coefs: Array, gain: Array) -> Array:
         tracking = self._tracking
         if tracking.full_fit_only:
             return coefs
-        weights, mean = tracking.objective.sample.weights, np.zeros(self._pulls.shape[1:])
-        for refit, pulls, own in zip(
-            tracking.refits, self._pulls[1:], gain[1:], strict=True
+        weights, mean = (
+            tracking.objective.sample.weights,
+            np.zeros(self._gradients.shape[1:]),
+        )
+        for refit, gradients, own in zip(
+            tracking.refits, self._gradients[1:], gain[1:], strict=True
         ):
             mean += (
-                weights[refit.rows].sum() / len(weights) * (own * pulls) @ refit.vectors.T
+                weights[refit.rows].sum()
+                / len(weights)
+                * (own * gradients)
+                @ refit.vectors.T
             )
         return tracking.basis.coefs(mean)

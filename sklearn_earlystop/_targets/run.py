@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from .._engine import Job, Snapshot, StoppingRule
-from .._objective import Objective
+from .._glm import QuadraticObjective
 from .._risk import REFIT_METHODS, RiskPlan
+from .._run import Job, Plateau, Rule, Snapshot
 from .._utils.typing import Array
 from .choice import Workload
 from .coef_paths import CoefPaths
@@ -33,37 +33,30 @@ class TargetsOutcome:
     paths: CoefPaths | None  # None where X has no eigenbasis in proportion to its size
 
 
-def _project(objective: Objective, y: Array) -> tuple[Array, Array]:
-    """Return `QuadraticObjective.y` and `.free` for each row of y."""
-    features, rows = objective.features, objective.sample.rows
-    # Measured from the first row, so that a constant target centres to exactly zero.
-    level = y[:, :1] + ((y - y[:, :1]) @ rows.weights / rows.n)[:, None]
-    level = level[:, : int(features.fit_intercept)]
-    y = rows.weigh(y - level.sum(axis=1, keepdims=True))
-    others = features.free_basis[level.shape[1] :]
-    amounts = y @ others.T / rows.n
-    return y - amounts @ others if len(others) else y, np.hstack([level, amounts])
-
-
-def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> TargetsOutcome:
+def fit_targets(
+    job: Job,
+    Y: Array,
+    make_rule: Callable[[Plateau], Rule],
+    report: Callable[[int, Array], None],
+) -> TargetsOutcome:
     """Do a job for each column of Y in place of its own y.
 
     `report` is told how many targets are done, and their least risks.
     """
     work = Workload(job, Y.shape[1]).affordable()
-    objective, rule = job.objective, job.rule
-    assert isinstance(rule, StoppingRule)
-    features, rows = objective.features, objective.sample.rows
-    n_targets, dtype = Y.shape[1], features.dtype
+    objective = job.objective
+    assert isinstance(objective, QuadraticObjective)
+    design, rows = objective.design, objective.sample.rows
+    n_targets, dtype = Y.shape[1], design.dtype
 
     basis = work.eigenbasis()
     tracking, paths = work.tracking(basis), None
-    if basis is not None and work.has_room_for(len(basis.values) * features.p):
+    if basis is not None and work.has_room_for(len(basis.values) * design.p):
         paths = CoefPaths.empty(objective, basis.directions, n_targets)
-    coefs = centres = np.empty((n_targets, features.p), dtype)
+    coefs = centres = np.empty((n_targets, design.p), dtype)
     if work.job.plan.method in REFIT_METHODS:
         centres = np.empty_like(coefs)
-    predictors = np.empty((n_targets, features.n), dtype)
+    predictors = np.empty((n_targets, design.n), dtype)
     intercepts, least = np.empty((2, n_targets))
     best_iters, endings = np.empty(n_targets, np.intp), np.empty(n_targets, object)
 
@@ -72,8 +65,12 @@ def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> Tar
     def run(some: slice, stretch: float) -> tuple[Array, Array]:
         nonlocal n_iter
         given = np.array(Y[rows.kept, some].T, np.float64, order="C")
-        y, free = _project(objective, given)
-        path = trace_batch(objective, tracking, rule, y, n_iter, stretch)
+        y, free = objective.project(given)
+        rule = make_rule(Plateau(objective, job.recursion, y))
+        with np.errstate(
+            over="ignore", invalid="ignore", divide="ignore"
+        ):  # See the endings.
+            path = trace_batch(job, tracking.start(y), rule, n_iter, stretch)
         chosen, n_iter = path.chosen, max(n_iter, path.n_iter)
         coefs[some], intercepts[some] = objective.to_user(chosen.coefs, free)
         if centres is not coefs:
@@ -82,11 +79,13 @@ def fit_targets(job: Job, Y: Array, report: Callable[[int, Array], None]) -> Tar
         best_iters[some], endings[some] = path.best_iters, path.endings
         least[some] = path.risks[path.best_iters, np.arange(len(y))]
         if basis is not None and paths is not None:
-            pulls = basis.pulls(y) if chosen.pulls is None else chosen.pulls
-            paths.fill(some, pulls, *objective.to_user(np.zeros_like(chosen.coefs), free))
+            gradients = basis.gradients(y) if chosen.gradients is None else chosen.gradients
+            paths.fill(
+                some, gradients, *objective.to_user(np.zeros_like(chosen.coefs), free)
+            )
         return path.risks, chosen.errors
 
-    batches, tables = features.batches(n_targets, tracking.batch_size), []
+    batches, tables = design.batches(n_targets, tracking.batch_size), []
     for some in batches:
         tables.append(run(some, tracking.stretch if some.stop < n_targets else 1))
         report(some.stop, least[: some.stop])

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
-from .._engine import Job
-from .._objective import QuadraticObjective
+from .._glm import QuadraticObjective
 from .._risk import Tracker
+from .._run import Job, iterate
 from .._utils.typing import Array
 from .batch import Batch, Chosen, Reading, Tracking, relative_changes
 
@@ -24,7 +23,7 @@ class SeparateTracking(Tracking):
         shared, jobs = self._job.objective, []
         for row in shared.sample.rows.unweigh(y):
             sample = replace(shared.sample, y=row)
-            objective = QuadraticObjective(shared.features, sample, shared.loss)
+            objective = QuadraticObjective(shared.design, sample, shared.loss)
             objective.forcings = shared.forcings
             jobs.append(replace(self._job, objective=objective))
         runs = [_Run(job) for job in jobs]
@@ -46,19 +45,14 @@ class _Run:
         self._log = self.tracker.new_log()
 
     def __iter__(self) -> Iterator[tuple[float, ...]]:
-        tracker = self.tracker
-        coefs = previous = np.zeros((tracker.n_fits, self._job.objective.p))
-        carry: tuple[Array, ...] = ()
-        for t in count():
-            seen = tracker.observe(coefs, 0.0)
+        previous = np.zeros(self.tracker.shape)
+        for coefs, seen in iterate(self._job.recursion, self.tracker):
             self._log.append(seen.corrected)
             self._latest = coefs, seen.corrected
             lengths = (np.einsum("fj,fj->f", a, a) for a in (coefs - previous, coefs))
             change, slope = relative_changes(*lengths), np.linalg.norm(seen.gradient[0])
             yield seen.risk, seen.training_risk, float(change), float(slope)
-            point = coefs, seen.gradient, carry
-            previous, (coefs, carry) = coefs, self._job.recursion.step(t, *point)
-            tracker.advance(t, point)
+            previous = coefs
 
     def keep(self) -> None:
         """Hold on to the latest iterate."""

@@ -6,9 +6,9 @@ from itertools import count, islice
 
 import numpy as np
 
-from .._objective import QuadraticObjective
-from .._recursion import Recursion
+from .._glm import QuadraticObjective
 from .._risk import standard_errors
+from .._solvers import Recursion
 from .._utils.typing import Array
 from .batch import Batch, Chosen, Reading, Tracking, relative_changes
 from .eigenbasis import Eigenbasis, gains
@@ -23,7 +23,7 @@ _FEW_TARGETS, _MAX_ERROR_WORK = 32, 2e8
 
 
 class SpectralTracking(Tracking):
-    """Runs the recursion on eigenvalues, so that a target only enters by its pulls."""
+    """Runs the recursion on eigenvalues, so that a target only enters by its gradients."""
 
     # A row for the full fit, and one for each refit.
     eigenvalues: Array
@@ -40,14 +40,14 @@ class SpectralTracking(Tracking):
 
     @property
     def batch_size(self) -> int:  # type: ignore[override]
-        """Each target has a few arrays of its residuals, coefficients and pulls."""
+        """Each target has a few arrays of its residuals, coefficients and gradients."""
         entries = self.objective.n + self.objective.p + self.eigenvalues.size
         share = max(self.n_targets // _MIN_BATCHES, _WIDE_ENOUGH)
         return int(np.clip(_BATCH_ENTRIES // entries, 1, share))
 
     def levels(self, y: Array) -> Array | float:
         """Return what no fit can remove of each target; see `ResidualTracker.level`."""
-        if not self.objective.features.precentred:
+        if not self.objective.design.precentred:
             return 0.0
         root_weights = self.objective.sample.rows.root_weights
         return np.outer(y @ root_weights / self.objective.n, root_weights)
@@ -62,7 +62,7 @@ class SpectralBatch(Batch):
         self._coordinates = tracking.basis.coordinates(y)
         self._totals = np.einsum("qi,qi->q", y, y)
         # (n_fits, n_targets, rank), to match the tracking's eigenvalues
-        self._pulls = (self._coordinates * tracking.basis.pull_factors)[None]
+        self._gradients = (self._coordinates * tracking.basis.gradient_factors)[None]
 
     @abstractmethod
     def _risks(self, start: int, block: Array) -> Array:
@@ -86,8 +86,8 @@ class SpectralBatch(Batch):
     def readings(self) -> Iterator[Reading]:
         values, path = self._tracking.basis.values, self._gains()
         self._energies = (self._coordinates**2).T
-        pulls = (self._pulls[: self._watched] ** 2).transpose(0, 2, 1)
-        last = np.zeros((len(pulls), 1, len(values)))
+        gradients = (self._gradients[: self._watched] ** 2).transpose(0, 2, 1)
+        last = np.zeros((len(gradients), 1, len(values)))
         for start in count(0, _BLOCK):
             block = np.stack(list(islice(path, _BLOCK)), axis=1)
             watched = block[: self._watched]
@@ -97,15 +97,15 @@ class SpectralBatch(Batch):
                 Reading,
                 self._risks(start, block),
                 self._mean_squares(left, 1.0, self._totals),
-                relative_changes(moves**2 @ pulls, watched**2 @ pulls),
-                np.sqrt(left**2 @ pulls[0]),
+                relative_changes(moves**2 @ gradients, watched**2 @ gradients),
+                np.sqrt(left**2 @ gradients[0]),
             )
 
     def finish(self, best: Array, risks: Array) -> Chosen:
-        tracking, gain = self._tracking, np.empty_like(self._pulls)
+        tracking, gain = self._tracking, np.empty_like(self._gradients)
         for t, latest in zip(range(best.max() + 1), self._gains(), strict=False):
             gain[:, best == t] = latest[:, None]
-        coefs = tracking.basis.coefs(gain[0] * self._pulls[0])
+        coefs = tracking.basis.coefs(gain[0] * self._gradients[0])
         corrected = self._corrected(best, gain)
 
         sample = tracking.objective.sample
@@ -119,4 +119,6 @@ class SpectralBatch(Batch):
             least = risks[best, np.arange(len(best))]
             errors = risks / np.where(least > 0, least, 1.0)
             errors *= standard_errors(sample, corrected**2)
-        return Chosen(coefs, self._centres(coefs, gain), corrected, errors, self._pulls[0])
+        return Chosen(
+            coefs, self._centres(coefs, gain), corrected, errors, self._gradients[0]
+        )

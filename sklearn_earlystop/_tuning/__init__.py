@@ -1,17 +1,6 @@
-"""Runs that tune themselves, and the contest among them."""
+"""Runs that tune themselves: which are made, and which wins."""
 
-from .contest import Contest
-from .continuation import Constraints, Schedule
-from .entries import PENALTIES, Entries, first_recursion
+from .comparison import Comparison, TunedOutcome
 from .problem import TuningProblem, tuning_problem
-
-__all__ = [
-    "PENALTIES",
-    "Constraints",
-    "Contest",
-    "Entries",
-    "Schedule",
-    "TuningProblem",
-    "first_recursion",
-    "tuning_problem",
-]
+from .regulariser import Constraints
+from .runs import PENALTIES, Runs

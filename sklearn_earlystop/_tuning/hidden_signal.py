@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data import orthonormal_coordinates
-from .._engine import Snapshot
-from .._objective import Objective
+from .._design import orthonormal_coordinates
+from .._glm import Objective
+from .._run import Snapshot
 from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
@@ -35,9 +35,9 @@ class HiddenSignal(NamedTuple):
 
 
 def _by_least_squares(objective: Objective, scores: Array) -> HiddenSignal | None:
-    features, dimension = objective.features, objective.features.dimension
-    gradients = features.backward(scores)
-    explained = orthonormal_coordinates(features.gram, gradients)
+    design, dimension = objective.design, objective.design.dimension
+    gradients = design.backward(scores)
+    explained = orthonormal_coordinates(design.gram, gradients)
     total = float(np.vdot(scores, scores))
     left = 1 - np.vdot(explained, explained) * objective.n / total
     spare = 1 - explained.shape[1] / dimension  # what chance alone would leave
@@ -46,11 +46,11 @@ def _by_least_squares(objective: Objective, scores: Array) -> HiddenSignal | Non
         return None
 
     # That was generalised cross-validation, which uneven leverages make too hopeful.
-    whitening = orthonormal_coordinates(features.gram, np.eye(features.p)).T
-    leverages = (features.spent_basis**2).sum(axis=0) / objective.n
-    for batch in features.batches(len(whitening)):
-        leverages += (features.forward(whitening[batch]) ** 2).sum(axis=0) / objective.n
-    residuals = scores - features.forward(explained @ whitening)
+    whitening = orthonormal_coordinates(design.gram, np.eye(design.p)).T
+    leverages = (design.removed_basis**2).sum(axis=0) / objective.n
+    for batch in design.batches(len(whitening)):
+        leverages += (design.forward(whitening[batch]) ** 2).sum(axis=0) / objective.n
+    residuals = scores - design.forward(explained @ whitening)
     residuals /= 1 - np.minimum(leverages, _MAX_LEVERAGE)
     share = (
         float((np.where(leverages < _MAX_LEVERAGE, residuals, scores) ** 2).sum()) / total
@@ -76,13 +76,12 @@ def _near_pairs(points: Array) -> tuple[Array, Array, Array]:
     return first, second, distances
 
 
-def _by_pairs(objective: Objective, scores: Array, single: bool) -> HiddenSignal | None:
-    features, n = objective.features, objective.n
-    columns = np.flatnonzero(features.varies)
-    multiplier, dtype = objective.multiplier(single), np.float32 if single else np.float64
+def _by_pairs(objective: Objective, scores: Array, dtype: np.dtype) -> HiddenSignal | None:
+    design, n = objective.design, objective.n
+    columns = np.flatnonzero(design.varies)
     probes = fixed_normals(_DIRECTIONS, n).astype(dtype)
-    lengths = np.sqrt(features.variances[columns])
-    points = multiplier.backward(probes).T[columns]
+    lengths = np.sqrt(design.variances[columns])
+    points = design.backward(probes).T[columns]
     points = points * np.sqrt(n / _DIRECTIONS) / lengths[:, None]
     signs = np.where(points.sum(axis=1) < 0, -1.0, 1.0)  # A column may mirror another.
     points *= signs[:, None]
@@ -91,10 +90,12 @@ def _by_pairs(objective: Objective, scores: Array, single: bool) -> HiddenSignal
         return None
 
     # The sketched distance picks the likeliest pair, and its own columns then decide.
-    pulls = multiplier.backward(scores.astype(dtype))[:, columns] * (signs / lengths)
-    best = np.argmax(np.abs(pulls[:, first] - pulls[:, second]).max(axis=0) / distances)
+    gradients = design.backward(scores.astype(dtype))[:, columns] * (signs / lengths)
+    best = np.argmax(
+        np.abs(gradients[:, first] - gradients[:, second]).max(axis=0) / distances
+    )
     pair = columns[[first[best], second[best]]]
-    basis = np.linalg.qr(features.take_columns(pair).T)[0]
+    basis = np.linalg.qr(design.take_columns(pair).T)[0]
     explained = ((scores @ basis) ** 2).sum() / np.vdot(scores, scores)
     chance = 2 * np.log(len(first)) + _SIGNIFICANT**2
     if explained < 1 - _WORTHWHILE or explained * n < chance:
@@ -103,16 +104,16 @@ def _by_pairs(objective: Objective, scores: Array, single: bool) -> HiddenSignal
 
 
 def find_hidden_signal(
-    objective: Objective, best: Snapshot, *, single: bool, by_least_squares: bool
+    objective: Objective, best: Snapshot, dtype: np.dtype, *, by_least_squares: bool
 ) -> HiddenSignal | None:
     """Look for signal in the corrected residuals of an iterate."""
-    features, size = objective.features, int(objective.features.varies.sum())
-    scores = features.rows.weigh(objective.derivatives_at(best.predictor)[0])
+    design, size = objective.design, int(objective.design.varies.sum())
+    scores = design.rows.weigh(objective.derivatives_at(best.predictor)[0])
     if not (size and scores.any()):
         return None
-    if by_least_squares and features.p <= _MAX_GRAM and size < features.dimension:
+    if by_least_squares and design.p <= _MAX_GRAM and size < design.dimension:
         found = _by_least_squares(objective, scores)
         # With more columns than this, least squares' own error can hide a pair.
-        if found or 2 * size < features.dimension:
+        if found or 2 * size < design.dimension:
             return found
-    return _by_pairs(objective, scores, single)
+    return _by_pairs(objective, scores, dtype)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._objective import Objective
-from .._recursion import FitProblem
+from .._glm import Objective
+from .._solvers import FitProblem
 from .._utils.typing import Array
 from .sketch import leading_eigenpairs
 
@@ -23,7 +23,9 @@ class TuningProblem(FitProblem):
     """Adds the leading eigenvalues of ``X' X / n``, and their vectors as rows."""
 
     leading: tuple[Array, Array] | None = None
-    single: bool = False
+    float32: bool = False
+    # A proximal step may be off by this share of its move; the next makes up for it.
+    tolerance: float = 0.1
 
     @property
     def steepness(self) -> float:
@@ -32,35 +34,31 @@ class TuningProblem(FitProblem):
         return float(values[_RANKS[0] - 1] / values[0]) if len(values) >= _RANKS[0] else 1.0
 
 
-def tuning_problem(
-    objective: Objective, leading: tuple[Array, Array] | None = None
-) -> TuningProblem:
-    """Choose the precision and sketch the spectrum, unless a record has it."""
-    features = objective.features
-    single = (
-        objective.n * objective.p > _FREE_DOUBLE_ENTRIES and features.fits_single_precision
+def tuning_problem(objective: Objective) -> TuningProblem:
+    """Choose the precision, and sketch the spectrum."""
+    design = objective.design
+    float32 = (
+        objective.n * np.count_nonzero(design.varies) > _FREE_DOUBLE_ENTRIES
+        and design.fits_float32
+        and 1e-20 < objective.target_variance < 1e20
     )
-    dtype = np.float32 if single else np.float64
-    if leading is None:
-        multiplier = objective.multiplier(single)
-        # The metric comes from all rows, so it must not describe single ones.
-        is_small = objective.n < _ROWS_PER_VECTOR * _RANKS[-1]
-        for rank in _RANKS:
-            values, vectors = leading_eigenpairs(
-                multiplier, features.varies, 2 * rank, dtype
-            )
-            if (
-                is_small
-                or len(values) <= rank
-                or values[-1] > _STILL_FALLING * values[rank - 1]
-            ):
-                break
-        leading = values[:rank], vectors[:rank].astype(dtype)
+    dtype = np.dtype(np.float32 if float32 else np.float64)
+    # The metric comes from all rows, so it must not describe single ones.
+    is_small = objective.n < _ROWS_PER_VECTOR * _RANKS[-1]
+    for rank in _RANKS:
+        values, vectors = leading_eigenpairs(design, 2 * rank, dtype)
+        if (
+            is_small
+            or len(values) <= rank
+            or values[-1] > _STILL_FALLING * values[rank - 1]
+        ):
+            break
+    leading = values[:rank], vectors[:rank].astype(dtype)
     lipschitz = float(leading[0][0] if len(leading[0]) else 1.0) * objective.curvature
     return TuningProblem(
         **objective.constants(),
         step_size=1 / lipschitz,
         lipschitz=lipschitz,
         leading=leading,
-        single=single,
+        float32=bool(float32),
     )

@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._data import Features
-from .._recursion import State, SteeredRecursion
+from .._design import Design
+from .._solvers import AdaptiveRecursion, State
 from .._utils.typing import Array
-from .continuation import Controls, ridge_alphas
+from .continuation import Controls
 
 # Alpha starts at this multiple of the largest eigenvalue, and falls by this factor.
 _START, _DECAY = 2.0, 0.5
@@ -28,9 +28,9 @@ _MAX_SIDE, _MAX_ENTRIES = 2500, 4 * 10**7
 _MAX_OVERSHOOT = 1.5
 
 
-# Given alpha and some pulls, solves (H + alpha) x = pull. Such an H is a diagonal matrix
-# less the Gram matrix of some left-out rows. Its first `size` coordinates are penalised,
-# and the others, those of the free block, are eliminated.
+# Given alpha and some gradients, solves (H + alpha) x = gradient. Such an H is a diagonal
+# matrix less the Gram matrix of some left-out rows. Its first `size` coordinates are
+# penalised, and the others, those of the free block, are eliminated.
 _Solver: TypeAlias = Callable[[float, Array], Array]
 
 
@@ -41,40 +41,42 @@ def _by_eigenvectors(diagonal: Array, left_out: Array, size: int) -> _Solver:
         hessian[size:, size:], coupling
     )
     values, vectors = np.linalg.eigh(reduced)
-    return lambda alpha, pulls: (
-        (pulls @ vectors / (np.maximum(values, 0) + alpha)) @ vectors.T
+    return lambda alpha, gradients: (
+        (gradients @ vectors / (np.maximum(values, 0) + alpha)) @ vectors.T
     )
 
 
 def _by_woodbury(diagonal: Array, left_out: Array, size: int) -> _Solver:
-    def solve(alpha: float, pulls: Array) -> Array:
+    def solve(alpha: float, gradients: Array) -> Array:
         roots = np.sqrt(diagonal + alpha * (np.arange(len(diagonal)) < size))
-        scaled, pulls = left_out / roots, pulls / roots[:size]
+        scaled, gradients = left_out / roots, gradients / roots[:size]
         system = np.eye(len(scaled)) - scaled @ scaled.T
-        pulls += np.linalg.solve(system, scaled[:, :size] @ pulls.T).T @ scaled[:, :size]
-        return pulls / roots[:size]
+        gradients += (
+            np.linalg.solve(system, scaled[:, :size] @ gradients.T).T @ scaled[:, :size]
+        )
+        return gradients / roots[:size]
 
     return solve
 
 
-def is_affordable(features: Features) -> bool:
+def is_affordable(design: Design) -> bool:
     """Tell whether the whole spectrum can be had."""
-    side = min(features.n, features.p)
-    fits = side <= _MAX_SIDE and side * features.p <= _MAX_ENTRIES
-    return fits and bool(features.varies.any())
+    side = min(design.n, design.p)
+    fits = side <= _MAX_SIDE and side * design.p <= _MAX_ENTRIES
+    return fits and bool(design.varies.any())
 
 
-class RidgePath(SteeredRecursion):
+class RidgePath(AdaptiveRecursion):
     """Takes one Newton step at each alpha. For squared loss, that is the solution.
 
-    `kept` has each row's factor in each fit, or is None for the full fit alone.
+    `training` has each row's factor in each fit, or is None for the full fit alone.
     """
 
-    adapts_step = True
+    adapts_step, is_exact, alpha_max = True, True, np.inf
 
-    def __init__(self, features: Features, kept: Array | None) -> None:
+    def __init__(self, design: Design, training: Array | None) -> None:
         super().__init__(1.0)
-        self._features, self._kept = features, kept
+        self._design, self._training = design, training
 
     def __getstate__(self) -> dict[str, object]:
         # What comes back from a worker is only read for its controls.
@@ -83,7 +85,7 @@ class RidgePath(SteeredRecursion):
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
         """The eigenvalues, ascending, and their vectors as rows."""
-        X = self._features
+        X = self._design
         if X.p <= X.n:
             values, vectors = np.linalg.eigh(X.gram)
             keep = values > _RESOLUTION * values[-1]
@@ -95,17 +97,19 @@ class RidgePath(SteeredRecursion):
     @cached_property
     def _refits(self) -> list[tuple[float, _Solver]]:
         """Each refit's gain, and the solver for its Hessian before that gain."""
-        X, (values, vectors) = self._features, self._spectrum
-        if self._kept is None or X.n * len(values) > _MAX_ENTRIES:
+        X, (values, vectors) = self._design, self._spectrum
+        if self._training is None or X.n * len(values) > _MAX_ENTRIES:
             return []  # With so many rows, the full fit's Hessian is nearly every fit's.
-        rows = np.vstack([X.forward(vectors), X.spent_basis]).T / np.sqrt(X.n)
+        rows = np.vstack([X.forward(vectors), X.removed_basis]).T / np.sqrt(X.n)
         # The free block's Hessian is one. A bit more, as a column may be left out whole.
-        diagonal = np.concatenate([values, np.full(len(X.spent_basis), 1 + 1e-9)])
+        diagonal = np.concatenate([values, np.full(len(X.removed_basis), 1 + 1e-9)])
         refits = []
-        for kept in self._kept[1:]:
-            left_out = rows[kept == 0]
+        for factors in self._training[1:]:
+            gain = float(factors.max())
+            some = factors < gain
+            left_out = rows[some] * np.sqrt(1 - factors[some, None] / gain)
             make = _by_eigenvectors if 2 * len(left_out) > len(values) else _by_woodbury
-            refits.append((float(kept.max()), make(diagonal, left_out, len(values))))
+            refits.append((gain, make(diagonal, left_out, len(values))))
         return refits
 
     @property
@@ -114,18 +118,14 @@ class RidgePath(SteeredRecursion):
         (alpha, _, curvature), values = self.controls[-1], self._spectrum[0]
         return bool(alpha < curvature * max(_SOLVED * values[0], _RESOLUTION * values[-1]))
 
-    def alphas(self, length: int, unit: float) -> Array:
-        """Return the alpha that made each iterate."""
-        return ridge_alphas(self.controls, length)
-
-    def steer(self, t: int, point: State, curvature: float) -> None:
+    def adapt(self, t: int, point: State, curvature: float) -> None:
         first = _START * curvature * float(self._spectrum[0][-1])
         self.controls.append(
             Controls(_DECAY * self.controls[-1][0] if t else first, 1.0, curvature)
         )
 
     def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:
-        # The move solves (H + alpha) move = pull, so this is the bend that H expected.
+        # The move solves (H + alpha) move = gradient, so this is the bend that H expected.
         move, alpha = coef - point[0], self.controls[t][0]
         expected = (move * (point[1] - alpha * coef)).reshape(len(bend), -1).sum(axis=1)
         if (bend <= _MAX_OVERSHOOT * expected + 1e-12).all():
@@ -138,12 +138,12 @@ class RidgePath(SteeredRecursion):
     ) -> tuple[Array, tuple[Array, ...]]:
         (alpha, damping, curvature), (values, vectors) = self.controls[t], self._spectrum
         curvature *= damping
-        pulls = (gradient - alpha * coef) @ vectors.T / curvature
-        moves = pulls / (values + alpha / curvature)
+        gradients = (gradient - alpha * coef) @ vectors.T / curvature
+        moves = gradients / (values + alpha / curvature)
         size = len(coef) // (len(self._refits) + 1)
         for fit, (gain, solve) in enumerate(self._refits, 1):
             own = slice(fit * size, (fit + 1) * size)
-            moves[own] = solve(alpha / curvature / gain, pulls[own] / gain)
+            moves[own] = solve(alpha / curvature / gain, gradients[own] / gain)
         return coef + moves @ vectors, ()
 
     def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:

@@ -1,10 +1,8 @@
 """The leading eigenvectors of ``X' X / n``, from a few products."""
 
-from typing import Any
-
 import numpy as np
 
-from .._data import Multiplier
+from .._design import Design
 from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
@@ -19,14 +17,12 @@ def _orthonormal(rows: Array) -> tuple[Array, Array]:
     return values[keep], (mixes[:, keep] / np.sqrt(values[keep])).T @ rows
 
 
-def leading_eigenpairs(
-    X: Multiplier, varies: Array, size: int, dtype: Any
-) -> tuple[Array, Array]:
+def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Array]:
     """Return up to `size` eigenvalues, a little too low, and their vectors as rows.
 
     This is subspace iteration (Halko et al., 2011). The later half are rough.
     """
-    vectors = np.zeros((size, len(varies)), dtype)
+    varies, vectors = X.varies, np.zeros((size, X.p), dtype)
     # A short cycle serves as well as fresh numbers would, and costs less on wide data.
     pool = fixed_normals(size, 1021).astype(dtype)
     vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]

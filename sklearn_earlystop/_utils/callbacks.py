@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from numpy.typing import ArrayLike
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils import metadata_routing
 
+from .._utils.typing import Attributes
 from .state import unfitted_state
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -32,7 +35,7 @@ _TAKE_METADATA = hasattr(metadata_routing, "CALLBACK_METHODS")  # from 1.10 on
 _HOOKS = "on_fit_task_begin", "on_fit_task_end"
 
 
-def _route(estimator: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+def _route(estimator: BaseEstimator, metadata: Attributes) -> Attributes:
     """Return the metadata for each hook, and refuse any that nothing asks for."""
     given = {name: value for name, value in metadata.items() if value is not None}
     extra = {k: v for k, v in metadata.items() if k not in ("sample_weight", "groups")}
@@ -54,7 +57,7 @@ def _route(estimator: Any, metadata: dict[str, Any]) -> dict[str, Any]:
     return routing.route_params(caller="fit", params=given).get("callback", {})
 
 
-def _only(estimator: Any, fitted: dict[str, Any]) -> dict[str, Any]:
+def _only(estimator: BaseEstimator, fitted: Attributes) -> Attributes:
     """Return what turns a copy of the estimator into one with just these attributes.
 
     scikit-learn sets attributes on a shallow copy, which would keep an earlier fit's.
@@ -67,11 +70,11 @@ class FitTasks:
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         max_steps: int | None,
         X: Any,
-        y: Any,
-        metadata: dict[str, Any],
+        y: ArrayLike,
+        metadata: Attributes,
     ) -> None:
         routed, common = (
             _route(estimator, metadata),
@@ -85,7 +88,7 @@ class FitTasks:
             self._context = estimator._init_callback_context(max_subtasks=max_steps)
             self._context.call_on_fit_task_begin(**self._begin)
 
-    def step(self, name: str, fitted: Callable[[], dict[str, Any]] | None = None) -> bool:
+    def step(self, name: str, fitted: Callable[[], Attributes] | None = None) -> bool:
         """Report a step; `fitted` gives the attributes so far. True asks for a stop."""
         if self._context is None:
             return False
@@ -96,7 +99,7 @@ class FitTasks:
             reconstruction_attributes=fitted and (lambda: _only(self._estimator, fitted())),
         )
 
-    def finish(self, fitted: dict[str, Any]) -> None:
+    def finish(self, fitted: Attributes) -> None:
         """Report the end of the fit."""
         if self._context is not None:
             self._context.call_on_fit_task_end(

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.typing import RandomStateLike
 from .typing import Array
 
 
-def is_option(value: Any, *options: str | None) -> bool:
+def is_option(value: object, *options: str | None) -> bool:
     """Tell whether `value`, which may be an array, is one of the named options."""
     return (value is None or isinstance(value, str)) and value in options
 
 
 def check_number(
     name: str,
-    value: Any,
+    value: object,
     *,
     at_least: float | None = None,
     above: float | None = None,
@@ -51,14 +52,14 @@ def check_number(
     raise ValueError(f"{name} must be {allowed}; got {value!r}.")
 
 
-def check_option(name: str, value: Any, options: Sequence[str | None]) -> None:
+def check_option(name: str, value: object, options: Sequence[str | None]) -> None:
     """Raise unless `value` is one of `options`."""
     if not is_option(value, *options):
         allowed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     """Raise unless `value` is a boolean."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
@@ -84,7 +85,7 @@ def check_vector(
     return vector
 
 
-def draw_seed(random_state: Any) -> int:
+def draw_seed(random_state: RandomStateLike) -> int:
     """Reduce any `random_state` to one integer, from which a fit can be replayed."""
     if random_state is None:
         return int(np.random.randint(2**31))  # noqa: NPY002 (honours np.random.seed)
@@ -96,7 +97,7 @@ def draw_seed(random_state: Any) -> int:
     return int(random_state)
 
 
-def check_verbose(verbose: Any) -> None:
+def check_verbose(verbose: object) -> None:
     """Raise unless `verbose` is a boolean or a count."""
     if not isinstance(verbose, bool):
         check_number("verbose", verbose, at_least=0, integer=True)

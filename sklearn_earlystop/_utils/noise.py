@@ -25,3 +25,8 @@ def fixed_normals(*shape: int) -> Array:
     """Return an array that looks standard normal."""
     uniform = ((fixed_words(math.prod(shape)) >> np.uint64(12)) + 0.5) / 2.0**52
     return ndtri(uniform).reshape(shape)
+
+
+def scattered(n: int, count: int) -> Array:
+    """Return up to `count` positions below n, the same ones every time."""
+    return np.argpartition(fixed_words(n), min(count, n) - 1)[:count]

@@ -5,6 +5,8 @@ import importlib
 from functools import partial
 from typing import Any
 
+from .._utils.typing import Attributes
+
 
 def blank_instance(module: str, name: str) -> Any:
     """Make an instance of a public class, for a pickle to fill."""
@@ -21,7 +23,7 @@ def _reduce(module: str, instance: Any) -> tuple[Any, ...]:
     return blank_instance, (module, type(instance).__name__), instance.__getstate__()
 
 
-def pickle_as_public(namespace: dict[str, Any]) -> None:
+def pickle_as_public(namespace: Attributes) -> None:
     """Have everything in a module's ``__all__`` pickled under that module's name."""
     module = namespace["__name__"]
     for name in namespace["__all__"]:

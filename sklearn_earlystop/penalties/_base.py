@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._utils.checks import check_number, check_vector
-from .._utils.typing import Array
+from .._utils.typing import Array, Numbers
 
 
 class Penalty(BaseEstimator, ABC):
@@ -146,7 +146,7 @@ class WeightedPenalty(Penalty):
             ready.weights = check_vector("weights", self.weights, n_features, "feature")
         return ready
 
-    def _alphas(self) -> Any:
+    def _alphas(self) -> Numbers:
         return self.alpha if self.weights is None else self.alpha * np.asarray(self.weights)
 
     def _largest_ratio(self, pulls: Array) -> float:
@@ -179,3 +179,8 @@ def soft_threshold(points: Array, threshold: float | Array) -> Array:
     """Return ``sign(z) * max(|z| - threshold, 0)``."""
     clipped = points.clip(-threshold, threshold)
     return np.subtract(points, clipped, out=clipped)
+
+
+def diagonal_slopes(penalty: Penalty, points: Array, step_size: float) -> Array:
+    """Return the diagonal of a built-in penalty's Jacobian at each point, or at all."""
+    return penalty._slope(points, step_size)

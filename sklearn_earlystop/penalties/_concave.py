@@ -1,14 +1,15 @@
 """Folded-concave penalties, which leave large coefficients unshrunk."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_number
-from .._utils.typing import Array
-from ._base import WeightedPenalty, soft_threshold
+from .._utils.typing import Array, Numbers
+from ._base import Penalty, WeightedPenalty, is_separable, soft_threshold
+from ._convex import L1
 
 
 class _FoldedConcave(WeightedPenalty):
@@ -31,7 +32,7 @@ class _FoldedConcave(WeightedPenalty):
     def alpha_max(self, gradient: Array) -> float:
         return self._largest_ratio(np.abs(gradient))
 
-    def _steep_part(self, step_size: float) -> tuple[Any, Any, float]:
+    def _steep_part(self, step_size: float) -> tuple[Numbers, Numbers, float]:
         """Return where the steeper line starts and ends, and its extra slope."""
         start = (self._knee + step_size) * self._alphas()
         if math.isinf(self.gamma):
@@ -108,3 +109,19 @@ class SCAD(_FoldedConcave):
         self.alpha = alpha
         self.gamma = gamma
         self.weights = weights
+
+
+def convex_part(penalty: Penalty) -> Penalty:
+    """Return the lasso, if this is MCP or SCAD: they are that less a smooth function.
+
+    A solver that adds `concave_part` to its gradient can then take steps of any length.
+    """
+    is_folded = isinstance(penalty, _FoldedConcave) and is_separable(penalty)
+    return L1(weights=penalty.weights) if is_folded else penalty
+
+
+def concave_part(penalty: Penalty, coefs: Array) -> tuple[Array, Array]:
+    """Return the first two derivatives of that smooth function."""
+    alphas, rate = penalty._alphas(), 1 / penalty.max_step_size()
+    ramp = soft_threshold(coefs, penalty._knee * alphas) * rate
+    return ramp.clip(-alphas, alphas), rate * ((ramp != 0) & (np.abs(ramp) < alphas))

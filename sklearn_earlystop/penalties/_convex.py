@@ -1,13 +1,13 @@
 """The lasso, ridge and elastic-net penalties."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_flag, check_number
-from .._utils.typing import Array
+from .._utils.typing import Array, Numbers
 from ._base import WeightedPenalty, soft_threshold
 
 
@@ -53,7 +53,7 @@ class Ridge(WeightedPenalty):
         return points / (1 + step_size * self._alphas())
 
     def _slope(self, point: Array, step_size: float) -> Array:
-        return np.full(point.shape, 1 / (1 + step_size * self._alphas()))
+        return np.full(point.shape[-1], 1 / (1 + step_size * self._alphas()))
 
     def alpha_max(self, gradient: Array) -> float:
         return math.inf
@@ -94,7 +94,7 @@ class ElasticNet(WeightedPenalty):
         check_flag("positive", self.positive)
         return super().prepare(n_features)
 
-    def _threshold_and_shrinkage(self, step_size: float) -> tuple[Any, Any]:
+    def _threshold_and_shrinkage(self, step_size: float) -> tuple[Numbers, Numbers]:
         strength = step_size * self._alphas()
         return strength * self.l1_ratio, 1 / (1 + strength * (1 - self.l1_ratio))
 

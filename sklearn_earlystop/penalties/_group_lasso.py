@@ -113,6 +113,12 @@ class GroupLasso(Penalty):
     def prox(self, points: Array, step_size: float) -> Array:
         return points * (1 - self._shrinkage(points, step_size)[0])
 
+    def _slope(self, points: Array, step_size: float) -> Array:
+        lost, norms = self._shrinkage(points, step_size)
+        return (lost < 1) * (
+            1 - lost + lost * (points / np.where(norms > 0, norms, 1)) ** 2
+        )
+
     def prox_jvp(self, point: Array, step_size: float, directions: Array) -> Array:
         # On a kept group the Jacobian is (1 - s) I + s u u', with u = z / |z|.
         lost, norms = self._shrinkage(point, step_size)

@@ -10,15 +10,3 @@ from .leverage import LeverageTracker, has_leverages
 from .log import cross_risks
 from .memory import make_memory_tracker
 from .refits import ResidualRefits
-
-__all__ = [
-    "CorrectedFilters",
-    "CovarianceTracker",
-    "GramRefits",
-    "LeverageTracker",
-    "ResidualRefits",
-    "cross_risks",
-    "has_leverages",
-    "make_memory_tracker",
-    "pays_to_form_grams",
-]

@@ -1,11 +1,11 @@
 """Products that follow a slowly changing active set, copying only what changes."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..._data import Features
+from ..._design import Design
 from ..._utils.typing import Array
 
 # Below this size a full product costs less than the bookkeeping.
@@ -46,7 +46,9 @@ class _PackedRows:
 class ActiveRows(_PackedRows):
     """Multiply sparse vectors by a matrix, if at most `share` of its rows are active."""
 
-    def __init__(self, matrix: Array, *, share: float, dtype: Any = np.float64) -> None:
+    def __init__(
+        self, matrix: Array, *, share: float, dtype: DTypeLike = np.float64
+    ) -> None:
         capacity = int(share * len(matrix)) if len(matrix) >= _MIN_ROWS else 0
         buffer = np.empty((capacity, matrix.shape[1]), dtype)
         super().__init__(matrix.__getitem__, len(matrix), buffer)
@@ -65,14 +67,14 @@ class ActiveRows(_PackedRows):
 class ActiveColumns(_PackedRows):
     """A copy of X's active columns, for data too wide for a Gram matrix."""
 
-    def __init__(self, features: Features, n_bytes: float, dtype: Any) -> None:
-        capacity = int(n_bytes / (features.n * np.dtype(dtype).itemsize))
+    def __init__(self, design: Design, n_bytes: float, dtype: DTypeLike) -> None:
+        capacity = int(n_bytes / (design.n * np.dtype(dtype).itemsize))
         super().__init__(
-            features.take_columns, features.p, np.empty((capacity, features.n), dtype)
+            design.take_columns, design.p, np.empty((capacity, design.n), dtype)
         )
 
     def normal_on(self, directions: Array, columns: Array) -> Array:
-        """As `Features.normal_on`, for at most `capacity` columns."""
+        """As `Design.normal_on`, for at most `capacity` columns."""
         position = np.full(len(self._held), -1)
         position[columns] = np.arange(len(columns))
         order, rows = self._hold(position >= 0)
@@ -85,7 +87,7 @@ class ActiveColumns(_PackedRows):
 class ActiveBlock:
     """The square block of a symmetric matrix on a changing list of columns."""
 
-    def __init__(self, matrix: Array, dtype: Any) -> None:
+    def __init__(self, matrix: Array, dtype: DTypeLike) -> None:
         self._matrix = matrix
         self._buffer = np.empty(matrix.shape, dtype)
         self._columns = np.empty(0, dtype=np.intp)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._data import MAX_GRAM_FEATURES
-from ..._recursion import Ista, State
+from ..._design import MAX_GRAM_FEATURES
+from ..._solvers import Ista, State
 from ..._utils.typing import Array
 from .products import Products
 from .tangent import Tangent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._objective import QuadraticObjective
+from ..._glm import QuadraticObjective
 from ..._utils.typing import Array
 from ..base import Observation, Tracker
 from ..log import Log
@@ -18,11 +18,12 @@ class ResidualTracker(Tracker):
 
     def __init__(self, objective: QuadraticObjective) -> None:
         self.objective, self.scored = objective, objective.sample
+        self.shape = 1, objective.p
         # Centred columns and no intercept leave the mean of y unfitted. Centring has used
         # up the same degree of freedom as an intercept, so trackers act as if there were
         # one, and then add this back to the corrected residual.
         self.level: Array | float = 0.0
-        if objective.features.precentred:
+        if objective.design.precentred:
             root_weights = objective.sample.rows.root_weights
             self.level = root_weights * np.dot(root_weights, objective.y) / objective.n
 
@@ -31,7 +32,7 @@ class ResidualTracker(Tracker):
     ) -> Observation:
         square = self.coordinates.squared_norm
         risks = square(residual) / self.objective.n, square(corrected) / self.scored.n
-        return Observation(gradient, *risks, corrected, self.objective.free)
+        return Observation(gradient, *risks, corrected, self.objective.free, 1.0, risks[1])
 
     def new_log(self) -> Log:
         return ResidualLog(self.coordinates, self.scored)

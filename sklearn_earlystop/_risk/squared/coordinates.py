@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._data import square_root
-from ..._objective import QuadraticObjective
+from ..._design import square_root
+from ..._glm import Objective, QuadraticObjective
 from ..._utils.typing import Array
 
 
@@ -24,7 +24,7 @@ class RowCoordinates:
         """Return the sum of squares over the rows."""
         return max(float(residual @ self.dual(residual)), 0.0)
 
-    def as_rows(self, objective: QuadraticObjective, residuals: Array) -> Iterator[Array]:
+    def as_rows(self, objective: Objective, residuals: Array) -> Iterator[Array]:
         """Express residuals by row, a batch at a time."""
         yield residuals
 
@@ -48,9 +48,10 @@ class SpanCoordinates(RowCoordinates):
         half = residuals.shape[-1] // 2
         return 0.5 * np.concatenate([residuals[..., half:], residuals[..., :half]], axis=-1)
 
-    def as_rows(self, objective: QuadraticObjective, residuals: Array) -> Iterator[Array]:
-        for batch in objective.features.batches(len(residuals)):
-            rows = objective.features.forward(residuals[batch, : objective.p])
+    def as_rows(self, objective: Objective, residuals: Array) -> Iterator[Array]:
+        assert isinstance(objective, QuadraticObjective)
+        for batch in objective.design.batches(len(residuals)):
+            rows = objective.design.forward(residuals[batch, : objective.p])
             rows += residuals[batch, objective.p, None] * objective.y
             yield rows
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._data import Features
-from ..._recursion import Recursion
+from ..._design import Design
+from ..._solvers import Recursion, State
 from ..._utils.typing import Array
+from ..base import Observation, Observer
 from ..history import History
 from .coordinates import RowCoordinates
 from .memory import quadrature_tolerance
@@ -30,7 +31,7 @@ class _DiagonalProducts(Products):
         return left[0], left, directions * self._eigenvalues
 
 
-class CorrectedFilters:
+class CorrectedFilters(Observer):
     """The factors by which each corrected residual scales y along each eigenvector.
 
     The last factor is for the eigenvalue zero. `probes` holds Hutchinson's probes on the
@@ -39,7 +40,7 @@ class CorrectedFilters:
 
     def __init__(
         self,
-        features: Features,
+        design: Design,
         recursion: Recursion,
         eigenvalues: Array,
         probes: Array | None,
@@ -50,14 +51,14 @@ class CorrectedFilters:
         space: Probes = EigenProbes(values, len(values))
         if probes is not None:
             forcing = np.sqrt(values * np.append((probes**2).sum(axis=0), 0.0))
-            space = LanczosProbes(forcing[None], max_iter, quadrature_tolerance(features))
-        self._recursion, self._products = recursion, _DiagonalProducts(values)
+            space = LanczosProbes(forcing[None], max_iter, quadrature_tolerance(design))
+        self._products = _DiagonalProducts(values)
         self._tangent = GeneralTangent(recursion, space)
-        self._n, self._dimension = features.n, features.dimension
+        self._n, self._dimension = design.n, design.dimension
         self.history = History(
             RowCoordinates(),
             memory_size,
-            dimension=features.dimension,
+            dimension=design.dimension,
             unit=np.sqrt(len(values)),
             linear=True,
             tolerance=_TOLERANCE,
@@ -67,21 +68,14 @@ class CorrectedFilters:
         self._present = np.append(
             np.ones(len(eigenvalues)), len(eigenvalues) < self._dimension
         )
-        self._t, self._gain = 0, np.zeros((1, len(values)))
-        self._carry: tuple[Array, ...] = ()
+        self.shape = 1, len(values)
 
-    def next(self) -> Array:
-        """Return the filter of the next iterate, starting from the zero model."""
-        left, gradient, traces = self._tangent.evaluate(self._products, self._gain)
+    def observe(self, coefs: Array, lookahead: float) -> Observation:
+        left, gradient, traces = self._tangent.evaluate(self._products, coefs)
         self.history.note(traces)
         recalled = self.history.recall(traces, len(left))
-        corrected = (self._n * left * self._present + recalled) / self._dimension
+        self._latest = (self._n * left * self._present + recalled) / self._dimension
+        return Observation(gradient, 0.0, 0.0, self._latest, coefs[:0])
 
-        mixing, amounts = self.history.add(self._t, corrected)
-        if mixing is not None:
-            self._tangent.remix(mixing)
-        point = self._gain, gradient, self._carry
-        self._tangent.advance(self._t, point, amounts)
-        self._gain, self._carry = self._recursion.step(self._t, *point)
-        self._t += 1
-        return corrected
+    def advance(self, t: int, point: State) -> None:
+        self._tangent.follow(self.history, self._latest, t, point)

@@ -8,11 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._data import Folds
-from ..._objective import QuadraticObjective
+from ..._glm import Folds, Lockstep, Objective, QuadraticObjective
 from ..._utils.typing import Array
 from ..base import Observation
-from ..lockstep import Lockstep
 from .coordinates import SpanCoordinates
 from .refits import ResidualRefits
 
@@ -28,13 +26,14 @@ _BLOCK_ENTRIES, _KEPT_ENTRIES = 2**19, 2**20
 Block: TypeAlias = tuple[int, Array, Array]
 
 
-def pays_to_form_grams(objective: QuadraticObjective, folds: Folds, single: bool) -> bool:
+def pays_to_form_grams(objective: QuadraticObjective, folds: Folds, float32: bool) -> bool:
     """Tell whether `GramRefits` applies, and is the quicker."""
-    X = objective.features
-    ratio = _SINGLE_ROWS_PER_COLUMN if single else _ROWS_PER_COLUMN
+    X = objective.design
+    ratio = _SINGLE_ROWS_PER_COLUMN if float32 else _ROWS_PER_COLUMN
     return (
         X.is_dense
         and not X.precentred
+        and folds.scoring_factors is None
         and X.n >= ratio * max(X.p + len(X.free_basis), folds.n_fits)
         and X.n * X.p >= _MIN_ENTRIES
         and folds.n_fits * X.p**2 <= max(_GRAM_ENTRIES, X.n * X.p)
@@ -44,7 +43,7 @@ def pays_to_form_grams(objective: QuadraticObjective, folds: Folds, single: bool
 
 
 def _read_blocks(objective: QuadraticObjective, labels: Array) -> Iterator[Block]:
-    X = objective.features
+    X = objective.design
     others = np.vstack([objective.y, X.free_basis]).T
     size = max(_BLOCK_ENTRIES // X.p, X.p)
     for fold in range(labels.max() + 1):
@@ -61,7 +60,7 @@ def _grams_and_blocks(
     if key not in objective.fold_grams:
         blocks = _read_blocks(objective, labels)
         kept = list(blocks) if objective.n * objective.p <= _KEPT_ENTRIES else None
-        width = objective.p + 1 + len(objective.features.free_basis)
+        width = objective.p + 1 + len(objective.design.free_basis)
         grams = np.zeros((labels.max() + 1, width, width))
         for fold, _, block in kept or blocks:
             grams[fold] += block.T @ block
@@ -76,10 +75,11 @@ class FoldCoordinates(SpanCoordinates):
     def __init__(self, labels: Array) -> None:
         self._labels = labels
 
-    def as_rows(self, objective: QuadraticObjective, residuals: Array) -> Iterator[Array]:
+    def as_rows(self, objective: Objective, residuals: Array) -> Iterator[Array]:
+        assert isinstance(objective, QuadraticObjective)
         mixes = residuals.reshape(len(residuals), 2, self._labels.max() + 1, -1)[:, 0]
         kept = objective.fold_grams.get(self._labels.tobytes(), (None, None))[1]
-        for batch in objective.features.batches(len(residuals)):
+        for batch in objective.design.batches(len(residuals)):
             values = np.empty((objective.n, batch.stop - batch.start))
             for fold, rows, block in kept or _read_blocks(objective, self._labels):
                 values[rows] = block @ mixes[batch, fold].T
@@ -90,17 +90,17 @@ class GramRefits(ResidualRefits):
     """`ResidualRefits` in double precision, for folds that test each row once."""
 
     def __init__(self, objective: QuadraticObjective, lockstep: Lockstep) -> None:
-        super().__init__(objective, lockstep, single=False)
+        super().__init__(objective, lockstep, np.dtype(np.float64))
         labels, p = lockstep.tested_fits - 1, objective.p
         self.coordinates = FoldCoordinates(labels)
         self._grams = _grams_and_blocks(objective, labels)[0]
         self._total = self._grams.sum(axis=0)
-        gains = lockstep.kept.max(axis=1, keepdims=True)
+        gains = lockstep.training.max(axis=1, keepdims=True)
         self._gains = gains / objective.n
         # Each refit's amounts of the free block are linear in its mix of [X, y].
-        pulls = self._total[p + 1 :, : p + 1] - self._grams[:, p + 1 :, : p + 1]
-        self._to_free = -(self._inverses[1:] * gains[1:, None]) @ pulls
-        self._mixes = np.zeros((self.n_fits, len(self._total)))
+        products = self._total[p + 1 :, : p + 1] - self._grams[:, p + 1 :, : p + 1]
+        self._to_free = -(self._inverses[1:] * gains[1:, None]) @ products
+        self._mixes = np.zeros((self.shape[0], len(self._total)))
         self._mixes[:, p] = 1.0
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._objective import QuadraticObjective
-from ..._recursion import Recursion, State
+from ..._glm import QuadraticObjective
+from ..._solvers import Recursion, State
 from ..._utils.typing import Array
 from ..base import Observation
 from ..history import lower_triangular, newest_only
@@ -26,7 +26,7 @@ class CovarianceTracker(ResidualTracker):
         self._products = choose_products(objective, many_directions=True, rough=False)
         self.coordinates = self._products.coordinates
         self._tangent = GeneralTangent(recursion, Probes(forcing))
-        self._scale = objective.n / objective.features.dimension
+        self._scale = objective.n / objective.design.dimension
         self._rows: list[Array] = []
         self._residuals: list[Array] = []
 

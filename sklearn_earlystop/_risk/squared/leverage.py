@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..._objective import Objective, QuadraticObjective
-from ..._recursion import Recursion, State
+from ..._glm import Objective, QuadraticObjective
+from ..._solvers import Recursion, State
 from ..._utils.typing import Array
 from ..base import Observation
 from .base import ResidualTracker
 
 
 def _free_leverages(objective: Objective) -> Array:
-    return (objective.features.free_basis**2).sum(axis=0) / objective.n
+    return (objective.design.free_basis**2).sum(axis=0) / objective.n
 
 
 def has_leverages(objective: Objective, recursion: Recursion) -> bool:
@@ -19,11 +19,10 @@ def has_leverages(objective: Objective, recursion: Recursion) -> bool:
         recursion.linear
         and objective.loss.is_quadratic
         and objective.sample.n_units == objective.n
-        and not objective.features.precentred
+        and not objective.design.precentred
         # An unpenalised column that rests on one row leaves it no residual to correct.
         and (
-            len(objective.features.free_basis) < 2
-            or _free_leverages(objective).max() < 0.999
+            len(objective.design.free_basis) < 2 or _free_leverages(objective).max() < 0.999
         )
     )
 
@@ -38,14 +37,14 @@ class LeverageTracker(ResidualTracker):
     def __init__(self, objective: QuadraticObjective, recursion: Recursion) -> None:
         super().__init__(objective)
         self._recursion = recursion
-        self._eigenvalues, vectors = objective.features.spectrum.left_singular
+        self._eigenvalues, vectors = objective.design.spectrum.left_singular
         self._leverages = np.ascontiguousarray(vectors.T**2 * self._eigenvalues)
         self._response = np.zeros_like(self._leverages)
         self._carry: tuple[Array, ...] = ()
         self._free_share = 1 - _free_leverages(objective)
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
-        misfit, products = self.objective.features.round_trip(coefs, self.objective.y)
+        misfit, products = self.objective.design.round_trip(coefs, self.objective.y)
         recalled = np.einsum("ik,ik->i", self._leverages, self._response)
         self._latest = (recalled - misfit) / self._free_share
         return self._observation(-products, -misfit, self._latest)

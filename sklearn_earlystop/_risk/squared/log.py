@@ -1,10 +1,9 @@
 """What is kept of the corrected residuals: standard errors and cross-risks."""
 
-from typing import Any
-
 import numpy as np
 
-from ..._data import Sample, orthonormal_coordinates
+from ..._design import orthonormal_coordinates
+from ..._glm import Objective, Sample
 from ..._utils.typing import Array
 from ..log import Log, standard_errors
 from .coordinates import RowCoordinates
@@ -36,13 +35,13 @@ class ResidualLog(Log):
         self._kept.append(corrected)
         self.bytes_per_iterate = corrected.nbytes
 
-    def standard_errors(self, objective: Any) -> Array:
+    def standard_errors(self, objective: Objective) -> Array:
         if self._errors:
             return np.concatenate(self._errors)
         batches = self._coordinates.as_rows(objective, np.array(self._kept))
         return np.concatenate([standard_errors(self._scored, rows**2) for rows in batches])
 
-    def cross_risk_factor(self, objective: Any) -> Array:
+    def cross_risk_factor(self, objective: Objective) -> Array:
         kept = np.array(self._kept, dtype=np.float64)
         if min(kept.shape) <= _EXACT_RANK:
             return self._coordinates.isometric(kept) / np.sqrt(self._scored.n)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._data import Features
-from ..._objective import QuadraticObjective
-from ..._recursion import Ista, Recursion, State
+from ..._design import Design
+from ..._glm import QuadraticObjective
+from ..._solvers import Ista, Recursion, State
 from ..._utils.typing import Array
 from ..base import Observation
 from ..history import History
@@ -18,9 +18,9 @@ from .tangent import GeneralTangent, Tangent
 _QUADRATURE_TOLERANCE = 2e-3
 
 
-def quadrature_tolerance(features: Features) -> float:
+def quadrature_tolerance(design: Design) -> float:
     """Return the tolerance of `LanczosProbes` on these data."""
-    return _QUADRATURE_TOLERANCE if features.is_large else 0.0
+    return _QUADRATURE_TOLERANCE if design.is_large else 0.0
 
 
 class MemoryTracker(ResidualTracker):
@@ -32,7 +32,7 @@ class MemoryTracker(ResidualTracker):
         super().__init__(products.objective)
         self._products, self.coordinates = products, products.coordinates
         self._tangent = tangent
-        self._dimension = products.features.dimension
+        self._dimension = products.design.dimension
         self._history = History(
             self.coordinates,
             memory_size,
@@ -53,10 +53,7 @@ class MemoryTracker(ResidualTracker):
         return self._observation(gradient, residual, self._latest + self.level)
 
     def advance(self, t: int, point: State) -> None:
-        mixing, amounts = self._history.add(t, self._latest)
-        if mixing is not None:
-            self._tangent.remix(mixing)
-        self._tangent.advance(t, point, amounts)
+        self._tangent.follow(self._history, self._latest, t, point)
 
     def memory_matrix(self) -> Array:
         return self._history.memory_matrix()
@@ -69,19 +66,19 @@ def make_memory_tracker(
     objective: QuadraticObjective, recursion: Recursion, plan: RiskPlan, max_iter: int
 ) -> MemoryTracker:
     """Pick the cheapest products and tangent for this recursion."""
-    features, linear, exact = objective.features, recursion.linear, plan.method == "exact"
+    design, linear, exact = objective.design, recursion.linear, plan.method == "exact"
     products = choose_products(
         objective, many_directions=not linear, rough=not linear and not exact
     )
     tangent: Tangent
     if linear and exact:
-        probes = EigenProbes(features.spectrum.eigenvalues, features.p)
+        probes = EigenProbes(design.spectrum.eigenvalues, design.p)
         tangent = GeneralTangent(recursion, probes)
     else:
-        forcing = exact_forcing(features) if exact else random_forcing(objective, plan)
+        forcing = exact_forcing(design) if exact else random_forcing(objective, plan)
         forcing = forcing.astype(products.probe_dtype, copy=False)
         if linear:
-            tolerance = quadrature_tolerance(features)
+            tolerance = quadrature_tolerance(design)
             tangent = GeneralTangent(recursion, LanczosProbes(forcing, max_iter, tolerance))
         elif isinstance(recursion, Ista) and recursion.is_separable:
             tangent = ActiveTangent(recursion, forcing)

@@ -7,8 +7,8 @@ memory matrix is ``trace(X R X') / n``. That is ``sum_i c_i' R c_i`` for any vec
 
 import numpy as np
 
-from ..._data import Features, Lanczos, square_root
-from ..._objective import Objective
+from ..._design import Design, Lanczos, square_root
+from ..._glm import Objective
 from ..._utils.typing import Array
 from ..plan import RiskPlan
 
@@ -95,17 +95,17 @@ class LanczosProbes(Probes):
         return product
 
 
-def exact_forcing(features: Features) -> Array:
+def exact_forcing(design: Design) -> Array:
     """Return at most min(n, p) vectors whose outer products sum to ``X'X / n``."""
-    if features.p <= features.n:
-        return square_root(features.gram)
-    return np.sqrt(features.n) * features.backward(np.eye(features.n))
+    if design.p <= design.n:
+        return square_root(design.gram)
+    return np.sqrt(design.n) * design.backward(np.eye(design.n))
 
 
 def random_forcing(objective: Objective, plan: RiskPlan) -> Array:
     """Return ``W X / sqrt(n)`` for the plan's probes W."""
     assert plan.signs is not None
     if plan.signs not in objective.forcings:
-        pulled = objective.features.backward(plan.probes(objective.features))
+        pulled = objective.design.backward(plan.probes(objective.design))
         objective.forcings[plan.signs] = pulled * np.sqrt(objective.n)
     return objective.forcings[plan.signs]

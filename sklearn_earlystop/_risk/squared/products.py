@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..._data import MAX_GRAM_FEATURES
-from ..._objective import QuadraticObjective
+from ..._design import MAX_GRAM_FEATURES
+from ..._glm import QuadraticObjective
 from ..._utils.typing import Array
 from .active_rows import ActiveBlock, ActiveColumns, ActiveRows
 from .coordinates import RowCoordinates, SpanCoordinates
@@ -29,9 +29,9 @@ class Products(ABC):
     coordinates = RowCoordinates()
 
     def __init__(
-        self, objective: QuadraticObjective, probe_dtype: Any = np.float64
+        self, objective: QuadraticObjective, probe_dtype: DTypeLike = np.float64
     ) -> None:
-        self.objective, self.features = objective, objective.features
+        self.objective, self.design = objective, objective.design
         self.probe_dtype = probe_dtype
 
     @abstractmethod
@@ -53,29 +53,29 @@ class OnePassProducts(Products):
     _copied: ActiveColumns | None = None
 
     def _narrow_product(self, n_columns: int) -> Callable[[Array, Array], Array] | None:
-        features = self.features
-        if features.is_dense and features.is_large:
+        design = self.design
+        if design.is_dense and design.is_large:
             if self._copied is None:
-                size = features.n * features.p * features.dtype.itemsize
+                size = design.n * design.p * design.dtype.itemsize
                 n_bytes = min(
                     _COPIED_SHARES[0] * size, _COPIED_SHARES[1] * size + _COPIED_EXTRA_BYTES
                 )
-                self._copied = ActiveColumns(features, n_bytes, self.probe_dtype)
+                self._copied = ActiveColumns(design, n_bytes, self.probe_dtype)
             if n_columns <= self._copied.capacity:
                 return self._copied.normal_on
-        return features.normal_on if features.is_narrow(n_columns) else None
+        return design.normal_on if design.is_narrow(n_columns) else None
 
     def evaluate(
         self, coef: Array, directions: Array, columns: Array | None = None
     ) -> tuple[Array, Array, Array]:
-        features = self.features
+        design = self.design
         if columns is not None and (narrow := self._narrow_product(len(columns))):
-            misfit, products = features.round_trip(coef, self.objective.y)
+            misfit, products = design.round_trip(coef, self.objective.y)
             return -misfit, -products, narrow(directions, columns)
-        where: Any = slice(None) if columns is None else columns
-        vectors = np.zeros((1 + len(directions), features.p))
+        where = slice(None) if columns is None else columns
+        vectors = np.zeros((1 + len(directions), design.p))
         vectors[0], vectors[1:, where] = coef, directions
-        misfit, products = features.round_trip(vectors, self.objective.y)
+        misfit, products = design.round_trip(vectors, self.objective.y)
         return -misfit, -products[:1], products[1:, where].astype(directions.dtype)
 
 
@@ -83,21 +83,21 @@ class GramProducts(Products):
     """Multiply by the Gram matrix, on the active set alone."""
 
     def __init__(
-        self, objective: QuadraticObjective, probe_dtype: Any = np.float64
+        self, objective: QuadraticObjective, probe_dtype: DTypeLike = np.float64
     ) -> None:
         super().__init__(objective, probe_dtype)
-        self._iterate_rows = ActiveRows(self.features.gram, share=_ONE_VECTOR_SHARE)
+        self._iterate_rows = ActiveRows(self.design.gram, share=_ONE_VECTOR_SHARE)
 
     @cached_property
     def _direction_rows(self) -> ActiveRows:
-        return ActiveRows(self.features.gram, share=1.0, dtype=self.probe_dtype)
+        return ActiveRows(self.design.gram, share=1.0, dtype=self.probe_dtype)
 
     @cached_property
     def _block(self) -> ActiveBlock:
-        return ActiveBlock(self.features.gram, self.probe_dtype)
+        return ActiveBlock(self.design.gram, self.probe_dtype)
 
     def _residual(self, coef: Array, gradient: Array) -> Array:
-        return self.objective.y - self.features.forward(coef)[0]
+        return self.objective.y - self.design.forward(coef)[0]
 
     def evaluate(
         self, coef: Array, directions: Array, columns: Array | None = None
@@ -120,7 +120,7 @@ class SpanProducts(GramProducts):
     coordinates = SpanCoordinates()
 
     def _residual(self, coef: Array, gradient: Array) -> Array:
-        n = self.features.n
+        n = self.design.n
         along_y = self.objective.target_variance - coef @ self.objective.gradient_at_zero
         return np.concatenate([-coef[0], [1.0], n * gradient[0], n * along_y])
 
@@ -129,13 +129,13 @@ def choose_products(
     objective: QuadraticObjective, *, many_directions: bool, rough: bool
 ) -> Products:
     """Pick the cheapest products; `rough` directions may be in single precision."""
-    features, n, p = objective.features, objective.n, objective.p
-    in_range = features.fits_single_precision
-    dtype = np.float32 if rough and in_range and features.is_large else np.float64
-    tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (features.spectrum.is_cheap and p <= n)
-    pays = p * p <= (3 if many_directions else tall) * features.n_stored
+    design, n, p = objective.design, objective.n, objective.p
+    in_range = design.fits_float32
+    dtype = np.float32 if rough and in_range and design.is_large else np.float64
+    tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (design.spectrum.is_cheap and p <= n)
+    pays = p * p <= (3 if many_directions else tall) * design.n_stored
     if p > MAX_GRAM_FEATURES or not pays:
         return OnePassProducts(objective, dtype)
-    if (n * p >= _CACHED_ENTRIES or n > _TALL_ROWS) and not features.precentred:
+    if (n * p >= _CACHED_ENTRIES or n > _TALL_ROWS) and not design.precentred:
         return SpanProducts(objective, dtype)
     return GramProducts(objective, dtype)

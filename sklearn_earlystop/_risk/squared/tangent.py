@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._recursion import Recursion, State
+from ..._solvers import Recursion, State
 from ..._utils.typing import Array
+from ..history import History
 from .probes import Probes
 from .products import Products
 
@@ -29,6 +30,13 @@ class Tangent(ABC):
     @abstractmethod
     def advance(self, t: int, point: State, amounts: Array) -> None:
         """Make update t, forcing each block by its amount. New blocks start at zero."""
+
+    def follow(self, history: History, corrected: Array, t: int, point: State) -> None:
+        """Add a corrected residual to the history, and make update t as that directs."""
+        mixing, amounts = history.add(t, corrected)
+        if mixing is not None:
+            self.remix(mixing)
+        self.advance(t, point, amounts)
 
 
 class GeneralTangent(Tangent):

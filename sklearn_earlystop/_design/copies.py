@@ -1,0 +1,108 @@
+"""Find exact copies of rows, and the units of rows that are left out together."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._utils.noise import fixed_words, scattered
+from .._utils.typing import Array
+from . import kernels
+from .neighbours import surprise_of_agreement
+from .store import Store
+
+# A copy repeats x and y together. Either one alone may repeat this share as often as it
+# would by chance, as when rare collisions or rounding come on top of copies.
+_CHANCE_RATIO = 0.25
+# A y in which a row has more equals than this, on average, takes few values.
+_MAX_EQUALS = 10
+_SAMPLED_ROWS, _FEW_ROWS = 64, 10
+
+
+def label_combinations(*keys: Array) -> Array:
+    """Number the distinct combinations of the keys from zero."""
+    labels = np.unique(keys[0], return_inverse=True)[1]
+    for key in keys[1:]:
+        codes = np.unique(key, return_inverse=True)[1]
+        labels = np.unique(labels * len(key) + codes, return_inverse=True)[1]
+    return labels
+
+
+def _n_pairs(labels: Array) -> float:
+    counts = np.bincount(labels).astype(np.float64)
+    return float(counts @ (counts - 1) / 2)
+
+
+def _label_rows(store: Store, rows: Array) -> Array:
+    """Give equal rows the same label. Most dense ones differ within a few columns."""
+    (n, p), wanted = store.shape, np.zeros(store.shape[0], dtype=bool)
+    wanted[rows], hashes, width = True, np.zeros(n, np.uint64), 4 if store.is_dense else p
+    while wanted.any():
+        columns = np.sort(scattered(p, width)) if width < p else None
+        arguments = fixed_words(min(width, p)) | 1, columns
+        hashes[wanted] = store.sweep(
+            kernels.row_hashes, [wanted], arguments, "elementwise"
+        )[0][wanted]
+        _, labels, counts = np.unique(hashes[rows], return_inverse=True, return_counts=True)
+        wanted[rows], width = (counts[labels] > 1) & (width < p), 16 * width
+    return labels
+
+
+def _can_collide(store: Store, distinct_rows: Array) -> bool:
+    """Tell whether some two of so many rows could be equal, were the columns unrelated."""
+    count = len(distinct_rows)
+    if count < 2:
+        return False
+    values = store.sample_rows(distinct_rows[scattered(count, _SAMPLED_ROWS)])[0]
+    surprise = surprise_of_agreement(values, 0.0)
+    if surprise.sum() > np.log(100.0 * count**2):
+        return False
+    # A few rows understate how unlikely equal values are in a continuous column.
+    never_tied = np.diff(np.sort(values, axis=0), axis=0).all(axis=0)
+    return count < _FEW_ROWS or not never_tied.any()
+
+
+def first_copies(store: Store, y: Array, rows: Array) -> Array:
+    """For each of `rows`, give the position of the first one with the same (x, y).
+
+    Equal rows are copies if they cannot be equal by chance, because X or y is too fine
+    for that. Three binary columns are not, however rarely y varies; 400 are.
+    """
+    first = np.arange(len(rows))
+    _, y_labels, y_counts = np.unique(y[rows], return_inverse=True, return_counts=True)
+    tied = np.flatnonzero(y_counts[y_labels] > 1)
+    if not len(tied):
+        return first
+
+    x_labels, y_labels = _label_rows(store, rows[tied]), y_labels[tied]
+    if x_labels.max() == len(tied) - 1:
+        return first
+    labels = label_combinations(x_labels, y_labels)
+    full_matches = _n_pairs(labels)
+    if not full_matches:
+        return first
+    untied = np.setdiff1d(first, tied, assume_unique=True)
+    if len(untied):
+        x_labels = _label_rows(store, rows)
+    same_x, same_y = _n_pairs(x_labels), _n_pairs(y_labels)
+    originals = tied[np.unique(labels, return_index=True)[1]]
+    y_is_fine = (
+        same_y - full_matches < _CHANCE_RATIO * full_matches
+        and 2 * same_y <= _MAX_EQUALS * len(rows)
+    )
+    # Rows that share x by chance differ in y about as often as any two rows do.
+    other_y = 1 - same_y / (len(rows) * (len(rows) - 1) / 2)
+    x_keeps_its_y = same_x - full_matches <= _CHANCE_RATIO * other_y * same_x
+    distinct = np.union1d(originals, untied)
+    if y_is_fine or (x_keeps_its_y and not _can_collide(store, rows[distinct])):
+        first[tied] = originals[labels]
+    return first
+
+
+def linked_groups(groups: Array, first: Array) -> Array:
+    """Label each row with its group, joining groups that share a copied row."""
+    groups = label_combinations(groups)
+    size = groups.max() + 1
+    links = sparse.coo_array(
+        (np.ones(len(groups)), (groups, groups[first])), shape=(size, size)
+    )
+    return connected_components(links.tocsr(), directed=False)[1][groups]

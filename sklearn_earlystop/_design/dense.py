@@ -1,0 +1,79 @@
+"""Rows of X in a NumPy array or a memory map."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.typing import Array
+from .sparse import SparseStore
+from .store import Kernel, Store, Swept, Work, sweep_blocks
+
+# Data this small is converted and centred once instead of block by block.
+COPYABLE_ENTRIES = 2**21
+_BLOCK_BYTES = {"elementwise": 2**20, "product": 2**28, "gram": 2**23}
+_MIN_SPARSIFIED, _SPARSE_SHARE = 2**18, 0.03
+
+
+class DenseStore(Store):
+    """An array in any layout, which is never copied whole."""
+
+    is_dense = True
+
+    def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
+        self._X, self.dtype = X, X.dtype
+        self.shape, self.n_stored = (X.shape[0], X.shape[1]), X.size
+        self.precision = precision or self.dtype
+        self._by_column = abs(X.strides[0]) < abs(X.strides[1])
+        self.picked_share = 0.25 if self._by_column else 0.05
+
+    def _block_rows(self, work: Work) -> int:
+        if work == "product" and not self._X.flags.forc:
+            work = "elementwise"  # Each block is copied.
+        rows = _BLOCK_BYTES[work] // (self.shape[1] * self.dtype.itemsize)
+        if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
+            rows = max(rows, self.shape[1])
+        return max(rows, 256 if self._by_column else 16)
+
+    def _block(self, rows: slice) -> Array:
+        return self._X[rows].astype(self.dtype, copy=not self._X.flags.forc)
+
+    def sweep(
+        self,
+        kernel: Kernel,
+        by_row: Sequence[Array] = (),
+        shared: Sequence[object] = (),
+        work: Work = "product",
+    ) -> Swept:
+        size = self._block_rows(work)
+        if size >= self.shape[0]:
+            return kernel(self._block(slice(None)), *by_row, *shared)
+        spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
+        return sweep_blocks(self._block, spans, kernel, by_row, shared)
+
+    def take_columns(self, columns: Array) -> Array:
+        # `take` is quicker, but would first copy all of an array in another layout.
+        by_row = self._X.flags.c_contiguous
+        values = self._X.take(columns, axis=1) if by_row else self._X[:, columns]
+        return values.T.astype(self.dtype, copy=False)
+
+    def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
+        values = self._X[rows if isinstance(columns, slice) else rows[:, None], columns]
+        return values.astype(self.dtype, copy=False)
+
+    def sparsified(self) -> tuple[Store, Array]:
+        # Scaled dummies and counts are dense, but each column mostly has one value.
+        sample = self._X[:: max(self.shape[0] // 32, 1)]
+        if self.n_stored >= _MIN_SPARSIFIED and np.mean(sample[0] != sample[-1]) < 0.5:
+            usual = np.sort(sample, axis=0)[len(sample) // 2].astype(np.float64)
+            if np.mean(sample != usual) < _SPARSE_SHARE and np.isfinite(usual).all():
+                n_blocks = min(1 + self.n_stored // _MIN_SPARSIFIED, len(self._X))
+                blocks = np.array_split(self._X, n_blocks)
+                rest = sparse.vstack([sparse.csr_array(block - usual) for block in blocks])
+                return SparseStore(rest, self.precision), usual
+        return super().sparsified()
+
+    def shifted(self, shift: Array) -> Store:
+        if self.n_stored <= COPYABLE_ENTRIES:
+            return DenseStore(self._X - shift, self.precision)
+        return super().shifted(shift)

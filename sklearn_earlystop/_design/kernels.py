@@ -1,0 +1,198 @@
+"""What a sweep computes on one block of rows, dense or sparse.
+
+A kernel takes the block, then its slice of each per-row argument, then the shared
+arguments. It returns a per-row result, whose last axis runs over the block's rows,
+and a term of a sum over blocks. Either may be None. Vectors are stacked as rows.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.typing import Array, Matrix
+
+# BLAS spends longer packing a block in the cache than multiplying it by this few vectors.
+_FEW_VECTORS = 6
+
+
+def _times(vectors: Array, matrix: Matrix) -> Array:
+    vectors = vectors.astype(matrix.dtype, copy=False)
+    if sparse.issparse(matrix):
+        return (matrix.T @ vectors.T).T
+    if 1 < len(vectors) <= _FEW_VECTORS and 2**21 < matrix.nbytes < 2**25:
+        return np.array([vector @ matrix for vector in vectors])
+    return vectors @ matrix
+
+
+def _dense(block: Matrix) -> Array:
+    return block if isinstance(block, np.ndarray) else block.toarray()
+
+
+def forward(block: Matrix, coefs: Array, columns: Array | None) -> tuple[Array, None]:
+    """Predict the rows from `coefs`, which are given on `columns` only, if any."""
+    if columns is not None:
+        block = block[:, columns]
+    return _times(coefs, block.T), None
+
+
+def predict(block: Matrix, coef: Array) -> tuple[Array, None]:
+    """Predict the rows in double precision, where large offsets cancel safely."""
+    return (block @ coef.astype(np.float64).T).T, None
+
+
+def backward(block: Matrix, row_values: Array) -> tuple[None, Array]:
+    """Sum the rows, weighted by each vector of `row_values`."""
+    if isinstance(block, np.ndarray) and block.flags.fnc and block.dtype == np.float32:
+        # BLAS's AVX-512 kernels take twice as long with the factors the other way round.
+        return None, (block.T @ row_values.T.astype(block.dtype, "C")).T.copy()
+    return None, _times(row_values, block)
+
+
+def round_trip(
+    block: Matrix,
+    target: Array,
+    weights: Array,
+    coefs: Array,
+    columns: Array | None,
+    offsets: Array,
+) -> tuple[Array, Array]:
+    """Go forward and back while the block is at hand.
+
+    Only the first vector is compared with `target`, and only its misfit is returned.
+    The last column of the sum holds the totals that implicit centring needs.
+    """
+    misfit = forward(block, coefs, columns)[0] - offsets[:, None]
+    misfit[:1] -= target
+    weighted = misfit * weights
+    totals = weighted.sum(axis=1, keepdims=True)
+    return misfit[:1], np.hstack([_times(weighted, block), totals])
+
+
+def normal_on(
+    block: Matrix, weights: Array, directions: Array, columns: Array, offsets: Array
+) -> tuple[None, Array]:
+    """Make the round trip through some columns alone, with no target."""
+    no_target = np.zeros(len(weights))
+    return None, round_trip(
+        block[:, columns], no_target, weights, directions, None, offsets
+    )[1]
+
+
+def take_columns(block: Matrix, columns: Array) -> tuple[Array, None]:
+    """Return some columns as dense rows."""
+    values = block[:, columns]
+    return _dense(values).T, None
+
+
+def take_rows(block: Matrix, wanted: Array, columns: Array | slice) -> tuple[Array, None]:
+    """Return some columns of the wanted rows, densely and transposed."""
+    values = block[np.flatnonzero(wanted)][:, columns]
+    return _dense(values).T, None
+
+
+def count_entries(block: Matrix, wanted: Array) -> tuple[None, Array]:
+    """Count each column's nonzeros on the wanted rows."""
+    return None, np.ravel((block[np.flatnonzero(wanted)] != 0).sum(axis=0))
+
+
+def gram(block: Matrix, root_weights: Array) -> tuple[None, Array]:
+    """Form the weighted cross-product of the columns, in double precision."""
+    if sparse.issparse(block):
+        block = sparse.diags_array(root_weights) @ block
+        return None, (block.T @ block).toarray()
+    if block.dtype != np.float64 or (root_weights != 1).any():
+        block = block * root_weights[:, None]
+    return None, block.T @ block
+
+
+def shifted(block: Matrix, shift: Array) -> Matrix:
+    """Return the block minus a row. Only full columns of a sparse one need a shift."""
+    if not sparse.issparse(block):
+        return block - shift
+    ones = sparse.csr_array(np.ones((block.shape[0], 1)))
+    return block - ones @ sparse.csr_array(shift[None])
+
+
+def moments(block: Matrix, weights: Array, origin: Array) -> tuple[None, Array]:
+    """Sum powers of the distances from `origin` down each column.
+
+    In order: the number of nonzero distances on rows that have weight, and their weight;
+    unweighted first powers; and weighted first, second and fourth powers.
+    """
+    factors = [weights > 0, weights], [np.ones(len(weights)), weights], [weights], [weights]
+
+    def powers(distances: Array) -> Iterator[Array]:
+        yield (distances != 0).astype(distances.dtype)
+        yield distances
+        for _ in range(2):
+            distances *= distances
+            yield distances
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(block, np.ndarray):
+            terms = zip(factors, powers(block - origin.astype(block.dtype)), strict=True)
+            return None, np.vstack([_times(np.array(f), t) for f, t in terms], dtype=float)
+
+        def column_sums(row_factors: list[Array], entries: Array) -> Array:
+            pattern = type(block)((entries, block.indices, block.indptr), block.shape)
+            return _times(np.array(row_factors), pattern)
+
+        by_row = block.format == "csr"
+        origins = origin[block.indices] if by_row else origin.repeat(np.diff(block.indptr))
+        terms = zip(factors, powers(block.data - origins), strict=True)
+        sums = np.vstack([column_sums(*term) for term in terms])
+        if origin.any():  # Then the entries that are not stored count too.
+            for_each = [f for some in factors for f in some]
+            totals = np.sum(for_each, axis=1)[:, None]
+            absent = totals - column_sums(for_each, np.ones(block.nnz))
+            absent[absent < 1e-12 * totals] = 0.0
+            sums += absent * np.repeat([p.copy() for p in powers(-origin)], [2, 2, 1, 1], 0)
+    return None, sums
+
+
+def minima(block: Matrix, weights: Array) -> tuple[Array, None]:
+    """Return each column's least value on the rows that have weight, as a column."""
+    if not weights.any():
+        return np.full((block.shape[1], 1), np.inf), None
+    least = (block if weights.all() else block[np.flatnonzero(weights)]).min(axis=0)
+    return _dense(least).reshape(-1, 1), None
+
+
+def _scramble(values: Array) -> Array:
+    """Spread a float's bits over a word. Zero stays zero, as sparse blocks need."""
+    bits = (values.astype(np.float64) + 0.0).view(np.uint64)  # + 0.0 clears -0.0
+    bits ^= bits >> np.uint64(32)
+    bits *= np.uint64(0x9E3779B97F4A7C15)
+    bits ^= bits >> np.uint64(29)
+    return bits
+
+
+def row_hashes(
+    block: Matrix, wanted: Array, keys: Array, columns: Array | None
+) -> tuple[Array, None]:
+    """Hash the wanted rows in integer arithmetic, so that equal rows agree exactly."""
+    hashes = np.zeros(len(wanted), dtype=np.uint64)
+    if wanted.any():
+        rows = (block if columns is None else block[:, columns])[np.flatnonzero(wanted)]
+        if not isinstance(rows, np.ndarray):
+            rows.data = _scramble(rows.data)
+            hashes[wanted] = rows @ keys
+        else:
+            hashes[wanted] = _scramble(rows) @ keys
+    return hashes, None
+
+
+def row_norms(block: Matrix, scales: Array) -> tuple[Array, None]:
+    """Return squared row norms, with the columns multiplied by `scales`."""
+    return (block * block) @ scales**2, None
+
+
+def copy_scaled(
+    block: Array, positions: Array, means: Array, scales: Array, columns: Array
+) -> tuple[None, None]:
+    """Write a dense block, centred and scaled, into its place among `columns`."""
+    centred = block - means
+    centred *= scales
+    columns[:, positions[0] : positions[-1] + 1] = centred.T
+    return None, None

@@ -1,0 +1,54 @@
+"""Rows of X in a SciPy sparse matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from .._utils.typing import Array
+from . import kernels
+from .store import Kernel, Store, Swept, Work, sweep_blocks
+
+# Elementwise kernels see about so many entries at a time, which bounds their temporaries.
+_BLOCK_ENTRIES = 2**21
+
+
+class SparseStore(Store):
+    """Holds the matrix along its long side, in double precision unless told otherwise."""
+
+    def __init__(
+        self, X: sparse.sparray, precision: DTypeLike, dtype: DTypeLike = np.float64
+    ) -> None:
+        # Products then run in order along the long side, and jump about the short one.
+        layout = sparse.csc_array if X.shape[1] > X.shape[0] else sparse.csr_array
+        self._X = layout(X, dtype=dtype)
+        if not self._X.has_canonical_format:
+            self._X = self._X.copy()  # It may share its arrays with the caller's.
+            self._X.sum_duplicates()
+        self._transposed = self._X.T
+        self.shape, self.dtype, self.n_stored = X.shape, self._X.dtype, self._X.nnz
+        self.precision = np.dtype(precision)
+        self.picked_share = 0.25 if layout is sparse.csc_array else 0.0
+
+    def sweep(
+        self,
+        kernel: Kernel,
+        by_row: Sequence[Array] = (),
+        shared: Sequence[object] = (),
+        work: Work = "product",
+    ) -> Swept:
+        if work == "product" or self._X.format == "csc" or self.n_stored < _BLOCK_ENTRIES:
+            return kernel(self._X, *by_row, *shared)
+        size = max(self.shape[0] * _BLOCK_ENTRIES // self.n_stored, 1)
+        spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
+        return sweep_blocks(self._X.__getitem__, spans, kernel, by_row, shared)
+
+    def backward(self, values: Array) -> Array:
+        return (self._transposed @ values.astype(self.dtype, copy=False).T).T
+
+    def for_float32(self) -> Store:
+        return SparseStore(self._X, self.precision, np.float32)
+
+    def shifted(self, shift: Array) -> Store:
+        return SparseStore(kernels.shifted(self._X, shift), self.precision)

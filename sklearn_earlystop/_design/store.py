@@ -1,0 +1,159 @@
+"""The interface to wherever the rows of X live: a store runs kernels over blocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._utils.typing import Array, Matrix
+from . import kernels
+
+# See `kernels`: results by row, and a sum over the rows. Either may be None.
+Swept: TypeAlias = tuple[Any, Any]
+Kernel: TypeAlias = Callable[..., Swept]
+# "elementwise" kernels make temporaries of the block's size; "product" kernels don't.
+Work: TypeAlias = Literal["elementwise", "product", "gram"]
+
+# Enough columns to judge how rows resemble each other.
+_SAMPLED_COLUMNS = 4096
+# A smaller X is multiplied whole in less time than it takes to pick columns out.
+_MIN_PICKED_ENTRIES = 2**17
+
+
+class Store(ABC):
+    """The rows of X. A new kind sets the four attributes below, and defines `sweep`."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype  # of the blocks that kernels see: float32 or float64
+    n_stored: int
+    precision: np.dtype  # of the coefficients and the predictions
+    # Whether the rows are a dense array in this process, so that any part is at hand.
+    is_dense = False
+    # Below this share of the columns, picking them out beats multiplying by all.
+    picked_share = 0.0
+
+    @abstractmethod
+    def sweep(
+        self,
+        kernel: Kernel,
+        by_row: Sequence[Array] = (),
+        shared: Sequence[object] = (),
+        work: Work = "product",
+    ) -> Swept:
+        """Run `kernel` on every block of rows, and `combine` the results."""
+
+    def active_columns(self, coefs: Array) -> tuple[Array, Array | None]:
+        """Drop the columns on which every vector is zero, where that saves time."""
+        few = self.picked_share * coefs.shape[1]
+        if self.n_stored >= _MIN_PICKED_ENTRIES and np.count_nonzero(coefs[0]) < few:
+            active = np.flatnonzero((coefs != 0).any(axis=0))
+            if len(active) < few:
+                return coefs.take(active, axis=1), active
+        return coefs, None
+
+    def forward(self, coefs: Array) -> Array:
+        """Return ``X b`` for each b, in a new array."""
+        return self.sweep(kernels.forward, shared=self.active_columns(coefs))[0]
+
+    def backward(self, values: Array) -> Array:
+        """Return ``X' v`` for each v, in a new array."""
+        return self.sweep(kernels.backward, [values])[1]
+
+    def for_float32(self) -> "Store":
+        """Return the same rows, in the form that multiplies float32 vectors fastest."""
+        return self
+
+    def shifted(self, shift: Array) -> "Store":
+        """Return a store of the rows minus `shift`, leaving this one as it is."""
+        return _Shifted(self, shift.astype(self.dtype))
+
+    def sparsified(self) -> tuple["Store", Array]:
+        """Return a faster store of the rows minus some shift, if any, and that shift."""
+        return self, np.zeros(self.shape[1])
+
+    def take_columns(self, columns: Array) -> Array:
+        """Return some columns as dense rows."""
+        return self.sweep(kernels.take_columns, shared=[columns])[0]
+
+    def _mask(self, rows: Array) -> Array:
+        return np.bincount(rows, minlength=self.shape[0]) > 0
+
+    def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
+        """Return some rows densely, in a new array."""
+        values = self.sweep(kernels.take_rows, [self._mask(rows)], [columns])[0]
+        return values.T[np.unique(rows, return_inverse=True)[1]]
+
+    def used_columns(self, rows: Array, at_least: int = 1) -> Array:
+        """Return the columns that may be nonzero on so many of these rows."""
+        if self.is_dense:
+            return np.arange(self.shape[1])
+        counts = self.sweep(kernels.count_entries, [self._mask(rows)])[1]
+        return np.flatnonzero(counts >= at_least)
+
+    def sample_rows(self, rows: Array) -> tuple[Array, Array | slice]:
+        """Return some rows on at most a few thousand columns, and those columns."""
+        columns: Array | slice = slice(None)
+        if self.shape[1] > _SAMPLED_COLUMNS:
+            used = self.used_columns(rows)
+            columns = used[:: 1 + len(used) // _SAMPLED_COLUMNS]
+        return self.take_rows(rows, columns).astype(np.float64, copy=False), columns
+
+
+def _on_shifted(kernel: Kernel, shift: Array, block: Matrix, *arguments: object) -> Swept:
+    return kernel(kernels.shifted(block, shift), *arguments)
+
+
+class _Shifted(Store):
+    """Takes the shift off each block as it passes, so that X is never copied whole."""
+
+    def __init__(self, store: Store, shift: Array) -> None:
+        self._store, self._shift = store, shift
+        self.shape, self.dtype, self.n_stored = store.shape, store.dtype, store.n_stored
+        self.precision, self.is_dense = store.precision, store.is_dense
+        self.picked_share = store.picked_share
+
+    def sweep(
+        self,
+        kernel: Kernel,
+        by_row: Sequence[Array] = (),
+        shared: Sequence[object] = (),
+        work: Work = "product",
+    ) -> Swept:
+        work = "gram" if work == "gram" else "elementwise"
+        return self._store.sweep(
+            partial(_on_shifted, kernel, self._shift), by_row, shared, work
+        )
+
+    def take_columns(self, columns: Array) -> Array:
+        return self._store.take_columns(columns) - self._shift[columns, None]
+
+    def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
+        return self._store.take_rows(rows, columns) - self._shift[columns]
+
+
+def combine(results: Iterable[Swept]) -> Swept:
+    """Merge the results of a kernel on consecutive blocks."""
+    pieces, total = [], None
+    for piece, term in results:
+        if piece is not None:
+            pieces.append(piece)
+        if total is None:
+            total = term
+        else:
+            total += term
+    return (np.concatenate(pieces, axis=-1) if pieces else None), total
+
+
+def sweep_blocks(
+    block: Callable[[slice], Matrix],
+    spans: Iterable[slice],
+    kernel: Kernel,
+    by_row: Sequence[Array],
+    shared: Sequence[object],
+) -> Swept:
+    """Run a kernel on the blocks of these spans of rows, one after another."""
+    return combine(
+        kernel(block(rows), *(a[..., rows] for a in by_row), *shared) for rows in spans
+    )

@@ -1,0 +1,10 @@
+"""The generalised linear model: losses, responses, folds, and the objective they make."""
+
+from .catalogue import loss_for_classes, loss_from_plain, loss_named, loss_to_plain
+from .folds import Folds, Lockstep, draw_folds
+from .loss import Loss
+from .objective import Objective, QuadraticObjective, make_objective
+from .predictors import Predictors
+from .regression import SquaredError
+from .response import Response
+from .sample import Sample, find_representatives, make_sample

@@ -1,0 +1,30 @@
+"""The losses by name, as parameters and pickles give them."""
+
+from .._utils.typing import Attributes
+from .classification import Logistic, Multinomial
+from .loss import Loss
+from .regression import Huber, Poisson, SquaredError
+
+_BY_NAME: dict[str, type[Loss]] = {
+    loss.name: loss for loss in (SquaredError, Huber, Poisson, Logistic, Multinomial)
+}
+
+
+def loss_named(name: str, **parameters: float) -> Loss:
+    """Return one of the package's losses."""
+    return _BY_NAME[name](**parameters)
+
+
+def loss_for_classes(n_classes: int) -> Loss:
+    """Return the log loss for so many classes."""
+    return Logistic() if n_classes == 2 else Multinomial(n_classes)
+
+
+def loss_to_plain(loss: Loss) -> Attributes | Loss:
+    """Describe one of the package's losses without its class; leave any other as it is."""
+    return {"name": loss.name, **vars(loss)} if type(loss) in _BY_NAME.values() else loss
+
+
+def loss_from_plain(plain: Attributes | Loss) -> Loss:
+    """Undo `loss_to_plain`."""
+    return plain if isinstance(plain, Loss) else loss_named(**plain)

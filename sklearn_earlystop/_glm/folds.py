@@ -1,0 +1,116 @@
+"""Folds. Each is a pair of weight vectors: one to train a refit, and one to score it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._utils.typing import Array
+from .sample import Sample
+
+# With a fixed step, a larger gain on the gradient could make momentum diverge.
+_MIN_KEPT_SHARE = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """Factors on the rows' weights, in two arrays of shape (n_fits, n).
+
+    Fit 0 trains on every row. The arrays are held by flat position, since nearly all
+    training factors are one, and nearly all scoring factors zero.
+    """
+
+    n_fits: int
+    left_out: Array  # where the training factor is not one
+    tested: Array  # where the scoring factor is not zero, in the order of the rows
+    # The factors there; None if a row is always left out and tested whole.
+    training_factors: Array | None = None
+    scoring_factors: Array | None = None
+
+    @classmethod
+    def from_labels(cls, labels: Array) -> "Folds":
+        """Test refit k on the rows labelled k, and train it on the others."""
+        n, n_fits = len(labels), int(labels.max()) + 2
+        positions = (labels + 1) * n + np.arange(n)
+        positions = positions.astype(np.min_scalar_type(-n_fits * n))
+        return cls(n_fits, positions, positions)
+
+    @classmethod
+    def from_factors(cls, training: Array, scoring: Array) -> "Folds":
+        """Take a row of each kind of factor for each refit."""
+        n, (rows, refits) = training.shape[1], np.nonzero(scoring.T)
+        left_out = np.flatnonzero(training != 1)
+        kept, shares = training.take(left_out), scoring[refits, rows]
+        factors = (kept, shares) if kept.any() or (shares != 1).any() else (None, None)
+        return cls(len(training) + 1, n + left_out, (refits + 1) * n + rows, *factors)
+
+    @classmethod
+    def from_splits(cls, splits: Sequence[tuple[Array, Array]], sample: Sample) -> "Folds":
+        """Follow a user's splits, which say how often each given row is on each side."""
+        sides = zip(*splits, strict=True)
+        train, test = (np.array(side)[:, sample.rows.kept] for side in sides)
+        if not train.any(axis=1).all() or not test.any():
+            raise ValueError(
+                "cv has a split whose training rows, or whose test rows, all have weight "
+                "zero. Drop those rows before splitting."
+            )
+        return cls.from_factors(train, test)
+
+    @classmethod
+    def leave_one_out(cls, sample: Sample) -> "Folds":
+        """Leave out each group, or each row, in turn."""
+        return cls.from_labels(
+            np.arange(sample.n) if sample.units is None else sample.units
+        )
+
+    def training(self, n: int) -> Array:
+        """Return the training factors."""
+        factors = np.ones((self.n_fits, n))
+        factors.put(
+            self.left_out, 0 if self.training_factors is None else self.training_factors
+        )
+        return factors
+
+
+def draw_folds(sample: Sample, n_folds: int, seed: int, *, stratify: bool = False) -> Folds:
+    """Deal the units out at random; with `stratify`, one value of y after another."""
+    if n_folds >= sample.n_units:
+        return Folds.leave_one_out(sample)
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(sample.n_units)
+    if stratify:
+        totals, sizes = sample.unit_sums(np.array([sample.y, np.ones(sample.n)]))
+        labels[np.lexsort((labels, totals / sizes))] = np.arange(len(labels))
+    labels %= n_folds
+    return Folds.from_labels(labels if sample.units is None else labels[sample.units])
+
+
+class Lockstep:
+    """The fit on all rows and the refits, as rows of one array."""
+
+    def __init__(self, sample: Sample, folds: Folds, *, fixed_step: bool) -> None:
+        self.folds, self._n = folds, sample.n
+        self.tested_fits, self.tested_rows = np.divmod(
+            folds.tested.astype(np.intp), sample.n
+        )
+        self.scored = sample.take(self.tested_rows, folds.scoring_factors)
+        self._shares = np.bincount(self.tested_fits, self.scored.weights, folds.n_fits)
+        # Each row's factor in each fit. Without a whole fold, the loss would weigh less
+        # against the penalty and the step than in the full fit, so a gain makes up for
+        # it. Leaving out one unit at a time, the 1 / n stays.
+        self.training = folds.training(sample.n)
+        if folds.n_fits <= sample.n_units:
+            shares = self.training[1:] @ sample.weights / sample.n
+            self.training[1:] /= np.maximum(shares, _MIN_KEPT_SHARE * fixed_step)[:, None]
+
+    def centre(self, coefs: Array) -> Array:
+        """Return the mean of the refits, each by its share of the tested rows."""
+        by_fit = coefs.reshape(self.folds.n_fits, -1)
+        return (self._shares @ by_fit / self.scored.n).reshape(-1, coefs.shape[1])
+
+    def by_row(self, tested: Array) -> Array:
+        """Average each row's tested values; NaN for a row that has none."""
+        rows, weights = self.tested_rows, self.scored.weights
+        counts = np.bincount(rows, weights, self._n)
+        totals = np.array([np.bincount(rows, weights * v, self._n) for v in tested])
+        return totals / np.where(counts > 0, counts, np.nan)

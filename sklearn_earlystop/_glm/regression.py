@@ -1,0 +1,134 @@
+"""Losses for a numeric target."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._utils.typing import Array
+from .loss import Loss
+
+# Huber's threshold, in standard deviations, for 95% efficiency under normal noise; and
+# the standard deviation of normal noise in median absolute deviations.
+_HUBER_THRESHOLD, _SD_PER_MAD = 1.345, 1.4826
+_OUTLYING = 3.0  # standard deviations
+# Keeps the mean finite in single precision, whatever a wild step proposes.
+_MAX_LOG_MEAN = 60.0
+
+
+def _median(values: Array, weights: Array) -> float:
+    """Return the lower weighted median."""
+    if (weights == weights[0]).all():
+        middle = (len(values) - 1) // 2
+        return float(np.partition(values, middle)[middle])
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order], dtype=np.float64)
+    return float(values[order[np.searchsorted(totals, (0.5 - 1e-12) * totals[-1])]])
+
+
+@dataclass(frozen=True)
+class SquaredError(Loss):
+    """Half the squared error; the risk is the whole of it."""
+
+    name, risk_name = "squared_error", "MSE"
+    is_quadratic, risk_degree, max_curvature = True, 2, 1.0
+    max_shift = np.inf
+
+    def start(self, y: Array, weights: Array) -> Array:
+        # Measured from y[0], so that a constant y centres to exactly zero.
+        return np.array([y[0] + weights @ (y - y[0]) / len(y)])
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return y - eta, np.ones_like(eta)
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        return (y - eta[0]) ** 2
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """Quadratic up to a threshold that follows the residuals, and linear beyond."""
+
+    name, risk_name = "huber", "mean absolute error"
+    risk_degree, max_curvature = 1, 1.0
+    descent_slack = 0.5  # The absolute error is not what is minimised.
+    max_shift = np.inf  # Reweighted least squares never overshoots.
+    threshold: float = np.inf
+
+    def start(self, y: Array, weights: Array) -> Array:
+        return np.array([_median(y, weights)])
+
+    def spread(self, y: Array, weights: Array) -> float:
+        sizes = np.abs(y)
+        typical = _median(sizes, weights)
+        if typical == 0 and sizes.any():  # Most rows are fitted exactly.
+            typical = _median(sizes[sizes > 0], weights[sizes > 0])
+        return _SD_PER_MAD * typical
+
+    def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
+        limits, spread = np.finfo(eta.dtype), self.spread(y - eta[0], weights) or 1.0
+        threshold = max(_HUBER_THRESHOLD * spread, float(limits.tiny))
+        return type(self)(min(threshold, float(limits.max)))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        residuals = y - eta
+        shares = self.threshold / np.maximum(np.abs(residuals), self.threshold)
+        residuals *= shares
+        return residuals, shares
+
+    def second_derivative(self, y: Array, eta: Array) -> Array:
+        return (np.abs(y - eta) <= self.threshold).astype(eta.dtype)
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        # A gross outlier would swallow the other rows' digits in single precision.
+        return np.abs(np.subtract(y, eta[0], dtype=np.float64))
+
+    def yardstick(self, row_risks: Array) -> float:
+        # No model can help with the outliers. And an absolute error changes by half the
+        # share by which a squared one does.
+        cap = _OUTLYING * self.spread(row_risks, np.ones(len(row_risks)))
+        return float(np.minimum(row_risks, cap).mean()) / 2
+
+
+@dataclass(frozen=True)
+class Poisson(Loss):
+    """Half the Poisson deviance, with a log link; the risk is the whole of it."""
+
+    name, risk_name = "poisson", "mean deviance"
+    min_target = 0.0
+
+    def check_target(self, y: Array, weights: Array | None) -> None:
+        if y.min() < 0:
+            raise ValueError(
+                f'loss="poisson" needs counts or rates, but y has negative values, down to '
+                f'{y.min():g}. Correct those, or use loss="squared_error".'
+            )
+        if not (y if weights is None else y * weights).any():
+            raise ValueError(
+                'loss="poisson" needs some positive counts, but y is all zero.'
+            )
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        mean = np.exp(np.minimum(eta, _MAX_LOG_MEAN))
+        return y - mean, mean
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        # Large counts cancel, so this needs every digit.
+        y, eta = y.astype(np.float64), np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
+        return 2 * np.maximum(xlogy(y, y) - y * (eta + 1) + np.exp(eta), 0.0)
+
+    def variance(self, eta: Array) -> Array:
+        return np.exp(np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN))
+
+    def predict(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))
+
+    def link(self, predictions: Array) -> Array:
+        return np.log(np.maximum(predictions, np.finfo(np.float64).tiny))
+
+    def anchors(self, y: Array, weights: Array) -> Array:
+        return (weights @ y == 0)[:, None] * (0.5 * y.mean())
+
+    def informative_rows(self, y: Array) -> float:
+        return min(len(y), 2 * int(np.count_nonzero(y)))

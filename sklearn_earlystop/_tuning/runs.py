@@ -1,0 +1,73 @@
+"""The runs that a self-tuning fit can make, by name."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._glm import Objective
+from .._risk import REFIT_METHODS, RiskPlan, lockstep_for
+from ..penalties import L1, MCP, Penalty, Ridge
+from .continuation import Continuation, Schedule
+from .problem import TuningProblem
+from .regulariser import Constraints, Regulariser
+from .ridge import RidgePath
+
+EXACT_RIDGE = "exact ridge"
+PENALTIES = ("auto", "l1", "mcp", "group")
+# On fewer rows, the risk has a sharper minimum and updates cost little, so finer paths pay.
+FEW_UNITS = 200
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Builds the recursions for one problem."""
+
+    objective: Objective | None  # None where only the problem's constants are known
+    problem: TuningProblem
+    constraints: Constraints
+    # That of the runs "group" and "custom", prepared for `joint` outputs at a time.
+    penalty: Penalty | None = None
+    joint: int = 1
+
+    def _schedule(self, name: str, regulariser: Regulariser) -> Schedule:
+        gradient = np.atleast_2d(self.problem.gradient_at_zero)
+        few = self.objective is not None and self.objective.sample.n_units < FEW_UNITS
+        if math.isinf(regulariser.alpha_max(gradient)):  # as for ridge
+            return Schedule(start=0.3, decay=0.7)
+        if name.startswith(
+            "slow"
+        ):  # It keeps close to the exact path, and so to its sizes.
+            return Schedule(start=1.0, decay=0.85, lag=0.1)
+        if name == "dense":
+            # Alpha does not wait, so that stopping does the shrinking, as in an elastic
+            # net. The most distinct class sets alpha_max, so several need a lower start.
+            return Schedule(
+                start=0.15 if len(gradient) == 1 else 0.03, decay=0.85 if few else 0.78
+            )
+        # Alpha falls as fast as the solver can follow, which lands near the exact path.
+        lag = 0.2 if regulariser.is_concave else 0.25 if few else 0.5
+        return Schedule(start=0.35, decay=0.7, lag=lag)
+
+    def continuation(
+        self, name: str, dtype: np.dtype, alphas: Sequence[float] = ()
+    ) -> Continuation:
+        """Return the recursion of a run other than the exact ridge path."""
+        kind = {"mcp": MCP, "ridge": Ridge}.get(name.removeprefix("slow "), L1)
+        penalty = self.penalty or kind(weights=self.constraints.weights)
+        regulariser = Regulariser(penalty, self.constraints, self.joint, dtype)
+        schedule = self._schedule(name, regulariser)
+        return Continuation(self.problem, schedule, regulariser, dtype, alphas)
+
+    def recursion(
+        self, name: str, plan: RiskPlan, alphas: Sequence[float] = ()
+    ) -> Continuation | RidgePath:
+        """Return a new recursion. In a replay, it follows the recorded alphas."""
+        if name != EXACT_RIDGE:
+            return self.continuation(name, plan.dtype, alphas)
+        assert self.objective is not None
+        training = None
+        if plan.method in REFIT_METHODS:
+            training = lockstep_for(self.objective, plan, fixed_step=False).training
+        return RidgePath(self.objective.design, training)
