@@ -1,11 +1,18 @@
 """The design matrix. This is the only code that touches X."""
 
-from .copies import first_copies, label_combinations, linked_groups
+from .copies import (
+    are_modes,
+    first_copies,
+    is_table_of_counts,
+    label_combinations,
+    linked_groups,
+)
 from .design import MAX_GRAM_FEATURES, Design, Layout, make_design
 from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, square_root
 from .fingerprint import compare_fingerprints, fingerprint
 from .marks import find_training_rows, mark_rows
 from .rows import Rows
+from .schema import Schema
 from .store import Store
 from .stores import is_dask_array, is_dask_frame, open_store, predict_rows
 from .transport import sendable

@@ -1,4 +1,4 @@
-"""Find exact copies of rows, and the units of rows that are left out together."""
+"""Tell what equal rows are: copies of one case, a mode, or the cells of a table."""
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,9 @@ _CHANCE_RATIO = 0.25
 # A y in which a row has more equals than this, on average, takes few values.
 _MAX_EQUALS = 10
 _SAMPLED_ROWS, _FEW_ROWS = 64, 10
+# A row that occurs this many times as often as the median one is a mode. Where nearly all
+# rows occur once, the second number will do.
+_MODE_RATIO, _LONE_MODE = 10, 4
 
 
 def label_combinations(*keys: Array) -> Array:
@@ -96,6 +99,33 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     if y_is_fine or (x_keeps_its_y and not _can_collide(store, rows[distinct])):
         first[tied] = originals[labels]
     return first
+
+
+def are_modes(counts: Array) -> Array:
+    """Tell which distinct rows occur too often to be one case that was entered again.
+
+    New rows will equal them too, as inactive customers do, so every fold needs its share.
+    """
+    lone = np.percentile(counts, 95, method="lower") == 1
+    return counts >= (_LONE_MODE if lone else _MODE_RATIO * np.median(counts))
+
+
+def is_table_of_counts(store: Store, y: Array, weights: Array) -> bool:
+    """Tell whether the rows are the cells of a table, and these weights their counts.
+
+    There each x comes with several of y's few values, and each pair comes once. Other
+    whole weights, such as a survey's, say nothing of where new rows will fall.
+    """
+    rows = np.flatnonzero(weights)
+    if 2 * len(np.unique(y[rows])) > len(rows):
+        return False
+    x_labels = _label_rows(store, rows)
+    cells = label_combinations(x_labels, y[rows])
+    shares_its_x = np.bincount(x_labels)[x_labels] > np.bincount(cells)[cells]
+    return (
+        cells.max() + 1 > 0.9 * len(rows)
+        and weights[rows] @ shares_its_x > weights.sum() / 4
+    )
 
 
 def linked_groups(groups: Array, first: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._design import Layout
+from .._design import Layout, Schema
 from .._glm import Loss, Objective
 from .._risk import METHODS, plan_risk, require_room
 from .._run import (
@@ -42,7 +42,7 @@ from .inferring import InferenceMixin
 from .paths import PathMixin
 from .persistence import replace_fitted
 from .training_data import TrainingData, check_training_data
-from .validation import check_feature_selection
+from .validation import check_feature_selection, has_misleading_labels, warn_of_positions
 
 DEFAULT_MEMORY_SIZE = 64
 
@@ -192,15 +192,24 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
         return data.sample_weight
 
     def _splits(self, data: TrainingData) -> Sequence[tuple[Array, Array]]:
-        """Return the user's own training and test rows, as masks."""
+        """Return the user's own training and test rows; see `check_splits`."""
         return ()
 
     def _layout(self, data: TrainingData) -> Layout:
-        free: Selection = [] if self.unpenalized is None else self.unpenalized
-        columns = np.unique(check_feature_selection(free, data.names, "unpenalized"))
+        if has_misleading_labels(data.given[0]):
+            warn_of_positions(self.unpenalized, "unpenalized")
+        columns = data.schema.columns_of(self._unpenalized(data.schema.names))
         return Layout(
             bool(self.fit_intercept), bool(self.standardize), tuple(columns.tolist())
         )
+
+    def _unpenalized(self, names: Array) -> Array:
+        free: Selection = [] if self.unpenalized is None else self.unpenalized
+        return np.unique(check_feature_selection(free, names, "unpenalized"))
+
+    def _coef_bounds(self, schema: Schema) -> tuple[Array, Array] | None:
+        """Return any limits on the coefficients, in the user's units."""
+        return None
 
     def _problem(self, objective: Objective, lipschitz: float | None = None) -> FitProblem:
         if lipschitz is None:
@@ -211,6 +220,7 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
 
     def _runner(
         self,
+        data: TrainingData,
         objective: Objective,
         problem: FitProblem,
         splits: Sequence[tuple[Array, Array]],

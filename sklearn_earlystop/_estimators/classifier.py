@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin
 
 from .._glm import Loss, loss_for_classes
@@ -38,6 +39,13 @@ def _class_factors(class_weight: object, classes: Array, totals: Array) -> Array
 def _centred(intercepts: Array) -> Array:
     """Make several classes' intercepts sum to zero; only their differences matter."""
     return intercepts - (intercepts.shape[-1] > 1) * intercepts.mean(axis=-1, keepdims=True)
+
+
+def log_probabilities(predictor: Array) -> Array:
+    """Return each class's, as a column, given a linear predictor for each output."""
+    if len(predictor) == 1:
+        return log_expit(np.column_stack([-predictor[0], predictor[0]]))
+    return log_softmax(predictor.T, axis=1)
 
 
 class IterativeClassifier(ClassifierMixin, IterativeEstimator):
@@ -108,3 +116,7 @@ class IterativeClassifier(ClassifierMixin, IterativeEstimator):
             The probabilities, in the order of ``classes_``.
         """
         return loss_of(self).predict(self._predictor(X, iteration))
+
+    def predict_log_proba(self, X: MatrixLike, iteration: int | None = None) -> Array:
+        """Return the logarithm of :meth:`predict_proba`, which stays finite near zero."""
+        return log_probabilities(self._predictor(X, iteration))

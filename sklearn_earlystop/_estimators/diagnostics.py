@@ -197,6 +197,15 @@ def warn_about_model(
     """Do as `warn_about_data`, given the best iterate's corrected predictor."""
     plan = run.plan
     _warn_of_twins(objective, plan)
+    if (
+        plan.method in REFIT_METHODS
+        and objective.loss.discounts(objective.sample) is not None
+    ):
+        warn(
+            "A class has too few rows to estimate its error, yet a large weight. It is "
+            "fitted with that weight, but counts in the estimated risk only by its share "
+            "of the rows. Add rows to it, or merge it with another class."
+        )
     if not estimator.standardize:
         _warn_of_scales(objective, run.recursion, predictor)
     else:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._design import Schema
 from .._glm import Loss
 from .._run import FitRecord, RunRecord
 from .._targets import pool_targets
@@ -48,6 +49,11 @@ def names_of(estimator: PersistentEstimator) -> Array:
     """Return the names of its features."""
     names = record_of(estimator).feature_names
     return default_names(dict(vars(estimator))) if names is None else names
+
+
+def schema_of(estimator: PersistentEstimator) -> Schema:
+    """Return how its features map to its coefficients."""
+    return Schema(names=names_of(estimator))
 
 
 def has_several_targets(estimator: PersistentEstimator) -> bool:

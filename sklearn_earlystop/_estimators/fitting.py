@@ -12,7 +12,7 @@ import numpy as np
 from .._design import Layout, fingerprint, mark_rows, predict_rows
 from .._glm import Objective, SquaredError
 from .._inference import check_precision
-from .._run import FitRecord, Outcome, Runner, RunRecord, iterate_at
+from .._run import FitRecord, Outcome, Runner, RunRecord, clip_path, iterate_at
 from .._solvers import FitProblem, Recursion, control_of
 from .._utils.checks import is_option
 from .._utils.typing import Array, Attributes
@@ -20,6 +20,7 @@ from .diagnostics import reject_divergence
 from .inferring import debias_in_fit, margins_in_fit
 from .replay import shaping_parameters
 from .training_data import TrainingData, check_training_data
+from .validation import has_misleading_labels
 
 if TYPE_CHECKING:
     from .base import IterativeEstimator
@@ -72,7 +73,7 @@ def prepare_fit(
         layout=layout,
         objective=objective,
         problem=problem,
-        runner=estimator._runner(objective, problem, splits, seed),
+        runner=estimator._runner(data, objective, problem, splits, seed),
         precision=precision,
     )
 
@@ -101,12 +102,14 @@ def record_run(
     **findings: Any,
 ) -> RunRecord:
     """Record a run's data beside its findings, given its coefficients and intercepts."""
-    data, objective = prepared.data, prepared.objective
+    data, objective, sample = prepared.data, prepared.objective, prepared.objective.sample
     return RunRecord(
         fingerprint=prepared.fingerprint,
         sample_weight=prepared.weights,
         groups=data.groups,
         representatives=objective.sample.representatives,
+        offset=data.offset,
+        counts=None if sample.counts is None else sample.rows.scatter(sample.counts),
         layout=prepared.layout,
         scales=np.sqrt(objective.design.plain.variances),
         lipschitz=prepared.problem.lipschitz,
@@ -134,6 +137,8 @@ def finish_fit(
     )
 
     coefs, intercepts = path.iterates.drain(objective)
+    if bounds := estimator._coef_bounds(data.schema):
+        clip_path(coefs, *bounds)
     coef = iterate_at(coefs, best).reshape(-1, objective.p)
     factor = path.log.cross_risk_factor(objective)
     controls = control_of(outcome.recursion).controls
@@ -167,6 +172,7 @@ def finish_fit(
             loss=objective.loss,
             feature_names=data.output_names,
             leaky_steps=data.leaky_steps,
+            misleading_labels=has_misleading_labels(data.given[0]),
             margins=margins_in_fit(estimator, objective, path.best),
             run=run,
         ),

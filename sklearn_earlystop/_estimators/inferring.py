@@ -32,7 +32,7 @@ from .._utils.warnings import warn
 from .fitted import check_iteration, loss_of, names_of, record_of, run_of
 from .persistence import PersistentEstimator
 from .replay import snapshots_at, training_objective
-from .validation import check_feature_selection, check_features
+from .validation import check_feature_selection, check_features, warn_of_positions
 
 
 def debias_in_fit(
@@ -226,6 +226,8 @@ class InferenceMixin(PersistentEstimator):
         """
         check_is_fitted(self)
         iteration = check_iteration(self, iteration)
+        if record_of(self).misleading_labels:
+            warn_of_positions(features, "features")
         as_fitted = (
             iteration == self.best_iter_ and precision is ... and X_unlabeled is None
         )

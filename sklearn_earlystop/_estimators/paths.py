@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._design import predict_rows
 from .._risk import cross_risks
 from .._run import FitRecord, iterate_at
+from .._utils.callbacks import drop_callbacks
 from .._utils.checks import check_vector, is_option
 from .._utils.typing import Array, Matrix, MatrixLike
 from .fitted import check_iteration, loss_of, record_of, run_of
@@ -147,6 +148,7 @@ class PathMixin(PersistentEstimator):
         record, small = record_of(self), copy.copy(self)
         kept = {name: value for name, value in vars(self).items() if name in _COMPACT}
         replace_fitted(small, copy.deepcopy(kept) | {"_record": replace(record, run=None)})
+        drop_callbacks(small)
         if not is_option(vars(self)["precision"], "auto"):
             small.precision = None
         cv = getattr(self, "cv", None)

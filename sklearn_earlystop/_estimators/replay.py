@@ -55,8 +55,12 @@ def training_objective(
         )
     store, representatives = open_store(X), run.representatives
     if run.lipschitz is None:
-        representatives = find_representatives(store, y, run.sample_weight)
-    sample = make_sample(y, run.sample_weight, run.groups, representatives)
+        representatives = find_representatives(
+            store, y, run.sample_weight, merge_modes=True
+        )
+    sample = make_sample(
+        y, run.sample_weight, run.groups, representatives, run.offset, run.counts
+    )
     design = make_design(store, sample.rows, run.layout)
     normalise = estimator._normalises_target
     return make_objective(design, sample, loss_of(estimator), normalise=normalise)

@@ -1,17 +1,18 @@
 """What the estimators that tune themselves share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .._design import Layout
+from .._design import Layout, Schema
 from .._glm import Folds, Objective
 from .._risk import REFIT_METHODS, RiskPlan, plan_risk, require_room
-from .._run import Outcome, Runner, RunRecord
+from .._run import Outcome, Runner, RunRecord, iterate_at
 from .._solvers import FitProblem, Problem, Recursion
 from .._tuning import (
     PENALTIES,
@@ -22,13 +23,17 @@ from .._tuning import (
     TuningProblem,
     tuning_problem,
 )
-from .._utils.checks import check_flag, check_number, check_option, check_vector
+from .._utils.checks import check_flag, check_number, check_option, is_option
 from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
+from ..penalties import Penalty
 from .base import IterativeEstimator
+from .constraints import check_bounds, check_penalty_weights, group_penalty, on_coefficients
 from .diagnostics import warn_about_data
+from .fitted import schema_of
 from .fitting import PreparedFit
-from .splits import check_splits
+from .importances import feature_importances
+from .splits import check_splits, with_splitters_request
 from .training_data import TrainingData
 
 # With the full fit, eight rows: one SIMD register. Eleven cost 1.8 times as much.
@@ -50,19 +55,27 @@ def _is_tall(objective: Objective) -> bool:
 class SelfTuningMixin(IterativeEstimator):
     """Compares several runs in place of making a single one."""
 
-    _normalises_target = True
-    penalty: str
+    penalty: str | Penalty
     rule: str
     max_features: int | None
-    penalty_weights: Any
+    penalty_weights: ArrayLike | Mapping | None
     positive: bool
+    lower_bounds: ArrayLike | Mapping | None = None
+    upper_bounds: ArrayLike | Mapping | None = None
     cv: Any
-    max_iter: int
-    risk_method: str
     _added_parameters: ClassVar[Attributes] = {}
 
+    @property
+    def _normalises_target(self) -> bool:  # type: ignore[override]
+        # A user's penalty may have parameters in the units of y.
+        return not isinstance(self.penalty, Penalty)
+
     def _check_solver_parameters(self) -> None:
-        check_option("penalty", self.penalty, PENALTIES)
+        if not (isinstance(self.penalty, Penalty) or is_option(self.penalty, *PENALTIES)):
+            raise ValueError(
+                f"penalty must be one of {', '.join(map(repr, PENALTIES))}, or a Penalty "
+                f"of sklearn_earlystop.penalties; got {self.penalty!r}."
+            )
         check_option("rule", self.rule, ("min", "1se"))
         check_number(
             "max_features", self.max_features, at_least=1, integer=True, options=[None]
@@ -74,41 +87,88 @@ class SelfTuningMixin(IterativeEstimator):
                 f'risk_method="{self.risk_method}" does not use. '
                 'Set cv=None, or risk_method="auto".'
             )
+        if type(self).make_recursion is not SelfTuningMixin.make_recursion:
+            warn(
+                f"{type(self).__name__} overrides make_recursion, which a self-tuning fit "
+                "does not call. Pass a Penalty as penalty, or subclass IterativeRegressor."
+            )
+
+    def get_metadata_routing(self) -> Any:
+        """Return the requests for metadata, with ``groups`` if the splitter needs them."""
+        return with_splitters_request(self, super().get_metadata_routing())
 
     def _splits(self, data: TrainingData) -> Sequence[tuple[Array, Array]]:
         return check_splits(self.cv, data)
 
-    def _penalty_weights(self, n_features: int) -> Array | None:
-        if self.penalty_weights is None:
-            return None
-        return check_vector("penalty_weights", self.penalty_weights, n_features, "feature")
+    def _weights_and_bounds(
+        self, schema: Schema
+    ) -> tuple[Array | None, tuple[Array, Array] | None]:
+        """Return each feature's factor on alpha, and each coefficient's limits."""
+        weights = check_penalty_weights(self.penalty_weights, schema)
+        bounds = check_bounds(self.lower_bounds, self.upper_bounds, schema)
+        free = self._unpenalized(schema.names)
+        if self.positive:
+            lower, upper = bounds or np.outer([-1, 1], np.full(schema.starts[-1], np.inf))
+            signed = np.setdiff1d(np.arange(len(schema.names)), [*free, *schema.levels])
+            lower[schema.starts[signed]] = 0.0
+            bounds = lower, upper
+        if len(free):
+            weights = np.ones(len(schema.names)) if weights is None else weights
+            weights[free] = 0.0
+        return weights, bounds
 
     def _layout(self, data: TrainingData) -> Layout:
-        layout, weights = super()._layout(data), self._penalty_weights(data.X.shape[1])
-        free = set(layout.unpenalized)
-        if weights is not None and not self.positive:  # The free block has no bounds.
-            free |= set(np.flatnonzero(weights == 0).tolist())
+        layout, schema = super()._layout(data), data.schema
+        weights, bounds = self._weights_and_bounds(schema)
+        weights = np.ones(len(schema.names)) if weights is None else weights
+        # The free block has no bounds, so the solver fits a bounded column, unpenalised.
+        free = weights[schema.coef_features] == 0
+        free &= True if bounds is None else ~np.isfinite(bounds).any(axis=0)
         return replace(
-            layout, unpenalized=tuple(sorted(free)), damp_lone=True, damp_rare=True
+            layout,
+            unpenalized=tuple(np.flatnonzero(free).tolist()),
+            excluded=tuple(schema.columns_of(np.flatnonzero(np.isinf(weights))).tolist()),
+            damp_lone=True,
+            damp_rare=not isinstance(self.penalty, Penalty),
         )
 
-    def _constraints(self, problem: Problem) -> Constraints:
-        p = problem.n_features
-        return Constraints(
-            weights=self._penalty_weights(p),
-            bounds=(np.zeros(p), np.full(p, np.inf)) if self.positive else None,
+    def _runs(
+        self, objective: Objective | None, problem: TuningProblem, schema: Schema
+    ) -> Runs:
+        weights, bounds = self._weights_and_bounds(schema)
+        features, solved = schema.coef_features, problem.feature_variances > 0
+        if weights is not None:
+            weights[np.isinf(weights)] = 1.0  # The layout has excluded those.
+            weights = None if (weights[features][solved] == 1).all() else weights
+        if bounds is not None and objective is not None:
+            per_unit = np.where(solved, objective.design.scales, 1.0) * objective.unit
+            bounds = bounds[0] / per_unit, bounds[1] / per_unit
+        constraints = Constraints(
+            weights=None if weights is None else weights[features],
+            bounds=bounds,
             max_features=self.max_features,
+            features=features,
         )
+        runs = Runs(objective, problem, constraints)
+        if is_option(self.penalty, "group"):
+            joint = len(np.atleast_2d(problem.gradient_at_zero))
+            return replace(runs, penalty=group_penalty(schema, weights, joint), joint=joint)
+        if isinstance(self.penalty, Penalty):
+            return replace(runs, penalty=on_coefficients(self.penalty, schema, weights))
+        return runs
 
     def _problem(self, objective: Objective, lipschitz: float | None = None) -> FitProblem:
         return tuning_problem(objective)
 
     def make_recursion(self, problem: Problem) -> Recursion:
-        """Build the update rule of the first run; see :class:`IterativeRegressor`."""
+        """Build the update rule of the first run, for :func:`check_derivatives`.
+
+        A fit does not call this, so overriding it draws a warning.
+        """
         self._check_solver_parameters()
         exact = replace(TuningProblem.of(problem), tolerance=1e-7)
-        runs = Runs(None, exact, self._constraints(problem))
-        return runs.continuation(self.penalty, np.dtype(np.float64))
+        runs = self._runs(None, exact, Schema(names=np.arange(problem.n_features)))
+        return runs.continuation(str(self.penalty), np.dtype(np.float64))
 
     def _plan(
         self,
@@ -117,7 +177,7 @@ class SelfTuningMixin(IterativeEstimator):
         splits: Sequence[tuple[Array, Array]],
         seed: int,
     ) -> RiskPlan:
-        sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float64))
+        sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float32))
         method = self.risk_method
         if method == "auto" and not (self.cv is None and _is_tall(objective)):
             method = "kfold"
@@ -141,65 +201,76 @@ class SelfTuningMixin(IterativeEstimator):
 
     def _runner(
         self,
+        data: TrainingData,
         objective: Objective,
         problem: FitProblem,
         splits: Sequence[tuple[Array, Array]],
         seed: int,
     ) -> Runner:
-        runs = Runs(objective, TuningProblem.of(problem), self._constraints(problem))
+        runs = self._runs(objective, TuningProblem.of(problem), data.schema)
         plan = self._plan(objective, runs, splits, seed)
-        return Comparison(
-            objective, runs, plan, self.penalty, self.rule == "1se", self.max_iter
-        )
+        kind = "custom" if isinstance(self.penalty, Penalty) else self.penalty
+        return Comparison(objective, runs, plan, kind, self.rule == "1se", self.max_iter)
 
     def _recorded_recursion(self, objective: Objective, run: RunRecord) -> Recursion:
         assert run.run_name is not None and run.controls is not None
-        problem = tuning_problem(objective)
-        runs = Runs(objective, problem, self._constraints(problem))
-        return runs.recursion(
-            run.run_name, run.plan, [row[0] for row in run.controls.tolist()]
+        runs = self._runs(objective, tuning_problem(objective), schema_of(self))
+        used = (
+            np.count_nonzero(iterate_at(self.coef_path_, -1).reshape(-1, objective.p), 0)
+            > 0
         )
+        alphas = [row[0] for row in run.controls.tolist()]
+        return runs.recursion(
+            run.run_name, run.plan, alphas, used if self.max_features else None
+        )
+
+    def _coef_bounds(self, schema: Schema) -> tuple[Array, Array] | None:
+        return self._weights_and_bounds(schema)[1]
 
     def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
         assert isinstance(outcome, TunedOutcome)
-        unit = prepared.objective.risk_unit
+        objective, path, schema = prepared.objective, outcome.path, prepared.data.schema
         return {
             "alpha_path_": outcome.alphas,
-            "alpha_": float(outcome.alphas[outcome.path.best_iter]),
+            "alpha_": float(outcome.alphas[path.best_iter]),
             "risk_paths_": {
-                name: risks * unit for name, risks in outcome.risk_paths.items()
+                name: risks * objective.risk_unit
+                for name, risks in outcome.risk_paths.items()
             },
+            "feature_importances_": feature_importances(
+                objective.design.plain,
+                schema,
+                path.iterates.in_user_units(path.best_iter, objective)[0],
+            ),
         }
 
     def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
-        warn_about_data(self, prepared.objective, outcome)
         assert isinstance(outcome, TunedOutcome)
-        hidden = outcome.missed
+        warn_about_data(self, prepared.objective, outcome)
+        hidden, message = outcome.missed, None
         if hidden and hidden.pair:
-            first, second = prepared.data.names[list(hidden.pair)]
-            warn(
+            first, second = prepared.data.schema.coef_names[list(hidden.pair)]
+            message = (
                 f"Columns {first!r} and {second!r} are nearly equal, and their difference "
-                f"explains {1 - hidden.share:.0%} of the error that the fit leaves. "
-                "Name both in unpenalized, or add their difference as a column.",
-                ConvergenceWarning,
+                f"explains {1 - hidden.share:.0%} of the error that the fit leaves. Name "
+                "both in unpenalized, or add their difference as a column."
             )
         elif hidden:
-            warn(
-                f"The fit stopped on a plateau: least squares promises "
+            message = (
+                "The fit stopped on a plateau: least squares promises "
                 f"{1 - hidden.share:.0%} less error, from a mix of nearly collinear "
                 "columns. Name those columns in unpenalized, or replace them by their "
-                "principal components.",
-                ConvergenceWarning,
+                "principal components."
             )
         elif outcome.unfinished:
-            warn(
+            message = (
                 f"A run reached max_iter={self.max_iter} while its risk was still falling "
-                "or on a plateau, so a better model may lie ahead. Increase max_iter.",
-                ConvergenceWarning,
+                "or on a plateau, so a better model may lie ahead. Increase max_iter."
             )
         elif outcome.path.ending in ("diverged", "unstable"):
-            warn(
+            message = (
                 f"The run became unstable by update {len(outcome.path.risks)}; the best "
-                "earlier iterate is used. Look for extreme values in X and y.",
-                ConvergenceWarning,
+                "earlier iterate is used. Look for extreme values in X and y."
             )
+        if message:
+            warn(message, ConvergenceWarning)

@@ -4,13 +4,15 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 
 from .._utils.checks import check_number
 from .._utils.typing import Array
 from .training_data import TrainingData
 
 
-def _mask(rows: object, n: int, label: str) -> Array:
+def _counts(rows: object, n: int, label: str) -> Array:
     rows = np.asarray(rows)
     if rows.dtype == bool and rows.shape == (n,):
         rows = np.flatnonzero(rows)
@@ -21,13 +23,11 @@ def _mask(rows: object, n: int, label: str) -> Array:
             f"{label} rows must be indices below {n}, the number of rows of X. Make the "
             "splits of cv from the data that are given to fit."
         )
-    mask = np.zeros(n, dtype=bool)
-    mask[rows] = True
-    return mask
+    return np.bincount(rows.astype(np.intp) % n, minlength=n).astype(np.int32)
 
 
 def check_splits(cv: Any, data: TrainingData) -> list[tuple[Array, Array]]:
-    """Return masks of training and test rows; none for a number of folds, or None."""
+    """Return how often each split trains and tests on each row; none for a number."""
     if (
         cv is None
         or isinstance(cv, Integral | str)
@@ -44,16 +44,16 @@ def check_splits(cv: Any, data: TrainingData) -> list[tuple[Array, Array]]:
     if hasattr(cv, "split"):
         classes = data.attributes.get("classes_")
         y = data.y if classes is None else data.y.astype(np.intp)
-        cv = cv.split(data.X, y, data.groups)
+        cv = cv.split(data.given[0], y, data.given[1])
     splits = []
     for number, split in enumerate(cv):
         if not (hasattr(split, "__len__") and len(split) == 2):
             raise ValueError(
                 "Each split of cv must be a pair: training rows, and test rows."
             )
-        train = _mask(split[0], n, f"Split {number}'s training")
-        test = _mask(split[1], n, f"Split {number}'s test")
-        if (train & test).any():
+        train = _counts(split[0], n, f"Split {number}'s training")
+        test = _counts(split[1], n, f"Split {number}'s test")
+        if train[test > 0].any():
             raise ValueError(
                 f"Split {number} of cv tests on rows that it trains on, which would give "
                 "the training error. Use splits whose two sides are apart, or cv=None."
@@ -62,3 +62,20 @@ def check_splits(cv: Any, data: TrainingData) -> list[tuple[Array, Array]]:
     if not splits:
         raise ValueError("cv gave no splits. A generator serves one fit only; pass a list.")
     return splits
+
+
+def with_splitters_request(estimator: BaseEstimator, routing: Any) -> Any:
+    """Ask for ``groups`` if the estimator's splitter does, and the user has not decided."""
+    request = BaseEstimator.get_metadata_routing(estimator)
+    if not (
+        hasattr(estimator.cv, "split")
+        and get_routing_for_object(estimator.cv).consumes("split", ["groups"])
+        and request.fit.requests.get("groups") is None
+    ):
+        return routing
+    request.fit.add_request(param="groups", alias=True)
+    return (
+        routing.add_self_request(request)
+        if isinstance(routing, MetadataRouter)
+        else request
+    )

@@ -95,7 +95,8 @@ class LinearRecursionRegressor(IterativeRegressor):
     ) -> Self:
         self._check_parameters()
         Y = check_target(y, several=True)
-        labels = getattr(y, "columns", [f"y{j}" for j in range(Y.shape[1])])
+        labels = [f"y{j}" for j in range(Y.shape[1])]
+        labels = getattr(y, "column_names", None) or getattr(y, "columns", labels)
         names = np.array([str(label) for label in labels], dtype=object)
         mix = mixing_factors(Y)
         data = check_training_data(self, X, pool_targets(Y, mix), sample_weight, groups)

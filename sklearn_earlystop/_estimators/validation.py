@@ -3,8 +3,8 @@
 from numbers import Real
 from typing import Any
 
+import narwhals as nw
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
@@ -12,7 +12,8 @@ from sklearn.utils.validation import validate_data
 from .._design import Store, is_dask_array, is_dask_frame
 from .._utils.checks import check_vector
 from .._utils.optional import require
-from .._utils.typing import Array, Attributes, Matrix, MatrixLike
+from .._utils.typing import Array, Attributes, Matrix, MatrixLike, Selection
+from .._utils.warnings import warn
 
 _LARGEST_TARGET = 1e140
 
@@ -59,6 +60,46 @@ def _check_dask_frame(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     return values
 
 
+def _unmasked(values: Any, name: str) -> Any:
+    """Refuse masked entries, whose mask `check_array` would drop."""
+    values = values.compute() if name == "y" and is_dask_array(values) else values
+    if np.ma.is_masked(values):
+        raise ValueError(
+            f"{name} has masked entries. Drop those rows, or fill them in, for example "
+            "with sklearn.impute.SimpleImputer after .filled(np.nan)."
+        )
+    return values
+
+
+def _reject_dates(X: MatrixLike) -> None:
+    """Name the columns of a frame that hold dates or durations."""
+    if nw.dependencies.is_into_dataframe(X):
+        kinds = nw.from_native(X, eager_only=True).schema
+        dates = [name for name, kind in kinds.items() if kind.is_temporal()]
+        if dates:
+            raise ValueError(
+                f"X has dates or durations in the columns {dates}. Turn them into numbers, "
+                "such as days since some date, or drop them."
+            ) from None
+
+
+def has_misleading_labels(X: MatrixLike) -> bool:
+    """Tell whether a frame's columns have integer labels other than their positions."""
+    labels = getattr(X, "columns", [])
+    is_integer = getattr(getattr(labels, "dtype", None), "kind", "") in ("i", "u")
+    return is_integer and not np.array_equal(labels, np.arange(len(labels)))
+
+
+def warn_of_positions(features: Selection, name: str) -> None:
+    """Warn, for a frame with such labels, if a selection could mean them."""
+    if np.asarray(features).dtype.kind in "iu":
+        warn(
+            f"The integers in {name} are taken as positions from zero, but X's columns "
+            "have other integers as labels. To use the labels, make them text, as "
+            "X.rename(columns=str) does."
+        )
+
+
 def check_features(
     estimator: BaseEstimator, X: MatrixLike, *, reset: bool = False, finite: bool = True
 ) -> Matrix | Store:
@@ -72,13 +113,14 @@ def check_features(
     try:
         return validate_data(
             estimator,
-            X,
+            _unmasked(X, "X"),
             reset=reset,
             accept_sparse=("csr", "csc"),
             dtype=(np.float64, np.float32),
             ensure_all_finite=finite,
         )
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
+        _reject_dates(X)
         if "could not convert string" not in str(error):
             raise
         raise ValueError(
@@ -87,16 +129,27 @@ def check_features(
         ) from error
 
 
-def _require_target(y: ArrayLike) -> None:
+def _checked_target(y: Any) -> Any:
+    """Refuse a y that is absent, or that `check_array` would turn into wrong numbers."""
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None."
         )
+    y = _unmasked(y, "y")
+    dtype = np.asarray(y).dtype
+    if dtype.names:
+        raise ValueError(
+            f"y is a structured array with the fields {dtype.names}. Pass one of them; for "
+            "survival times, use EarlyStoppingCox."
+        )
+    if dtype.kind in "mM" and np.isnat(np.asarray(y)).any():
+        raise ValueError("y has missing dates or durations (NaT). Drop those rows.")
+    return y
 
 
 def check_labels(y: Any, at_least: int = 2) -> tuple[Array, Array]:
     """Return the classes in y, and each row's class number as a float."""
-    _require_target(y)
+    y = _checked_target(y)
     y = check_array(y, ensure_2d=False, dtype=None, ensure_all_finite=False, input_name="y")
     if y.ndim == 2 and y.shape[1] > 1:
         raise ValueError(
@@ -127,7 +180,7 @@ def check_labels(y: Any, at_least: int = 2) -> tuple[Array, Array]:
 
 def check_target(y: Any, *, several: bool = False) -> Array:
     """Return y as a vector of double-precision floats, or `several` as a matrix."""
-    _require_target(y)
+    y = _checked_target(y)
     try:
         dtype = (np.float64, np.float32) if several else np.float64
         y = check_array(y, ensure_2d=False, dtype=dtype, input_name="y")
@@ -144,6 +197,8 @@ def check_target(y: Any, *, several: bool = False) -> Array:
             "estimator in sklearn.multioutput.MultiOutputRegressor, or fit GDRegressor or "
             "AGDRegressor on all of them."
         )
+    if np.isnan(y).any():  # under scikit-learn's assume_finite
+        raise ValueError("Input y contains NaN. Drop those rows.")
     if float(max(y.max(), -y.min())) > _LARGEST_TARGET:
         raise ValueError("y has values too large to square; rescale it.")
     return y if several else column_or_1d(y, warn=True)

@@ -7,4 +7,4 @@ from .objective import Objective, QuadraticObjective, make_objective
 from .predictors import Predictors
 from .regression import SquaredError
 from .response import Response
-from .sample import Sample, find_representatives, make_sample
+from .sample import Sample, find_counts, find_representatives, make_sample

@@ -7,9 +7,12 @@ from scipy.special import expit, softmax
 
 from .._utils.typing import Array
 from .loss import Loss
+from .sample import Sample
 
 # Odds beyond exp(this) change nothing, and would bring slow subnormal numbers.
 _MAX_MARGIN = 30.0
+# A class of fewer rows, whose weights are this many times the mean, is scored unweighted.
+_FEW_CASES, _BOOSTED = 6, 4
 
 
 class _LogLoss(Loss):
@@ -29,12 +32,26 @@ class _LogLoss(Loss):
         taken = ~absent * (given.sum(axis=1) / (~absent).sum(axis=1))[:, None]
         return (given - taken)[:, -self.n_outputs :]
 
+    def discounts(self, sample: Sample) -> Array | None:
+        # Refits never predict the few rows of a tiny class. If weights make those count
+        # for as much as a large class, the empty model would have the least risk.
+        codes = sample.y.astype(np.intp)
+        sizes = np.bincount(codes, sample.cases)
+        boosts = (
+            np.bincount(codes, sample.weights)
+            * sizes.sum()
+            / sample.n
+            / np.maximum(sizes, 1)
+        )
+        tiny = (sizes < _FEW_CASES) & (boosts > _BOOSTED)
+        return 1 / np.where(tiny, boosts, 1.0)[codes] if tiny.any() else None
+
     def least_credible_risk(self, n: int) -> float:
         # That no row was mistaken does not make mistakes much rarer than one in n.
         return 0.5 / n
 
-    def informative_rows(self, y: Array) -> float:
-        return 2 * float(self._indicators(y).sum(axis=1).min())
+    def informative_rows(self, y: Array, counts: Array) -> float:
+        return 2 * float((self._indicators(y) @ counts).min())
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._utils.typing import Array
+from .loss import Loss
 from .sample import Sample
 
 # With a fixed step, a larger gain on the gradient could make momentum diverge.
@@ -77,6 +78,11 @@ def draw_folds(sample: Sample, n_folds: int, seed: int, *, stratify: bool = Fals
     if n_folds >= sample.n_units:
         return Folds.leave_one_out(sample)
     rng = np.random.default_rng(seed)
+    if sample.counts is not None:  # Each row's cases are dealt one by one.
+        dealt = rng.multinomial(
+            sample.counts.astype(np.int64), np.full(n_folds, 1 / n_folds)
+        )
+        return Folds.from_factors(1 - dealt.T / sample.counts, dealt.T / sample.counts)
     labels = rng.permutation(sample.n_units)
     if stratify:
         totals, sizes = sample.unit_sums(np.array([sample.y, np.ones(sample.n)]))
@@ -88,12 +94,17 @@ def draw_folds(sample: Sample, n_folds: int, seed: int, *, stratify: bool = Fals
 class Lockstep:
     """The fit on all rows and the refits, as rows of one array."""
 
-    def __init__(self, sample: Sample, folds: Folds, *, fixed_step: bool) -> None:
+    def __init__(
+        self, sample: Sample, folds: Folds, loss: Loss, *, fixed_step: bool
+    ) -> None:
         self.folds, self._n = folds, sample.n
         self.tested_fits, self.tested_rows = np.divmod(
             folds.tested.astype(np.intp), sample.n
         )
-        self.scored = sample.take(self.tested_rows, folds.scoring_factors)
+        factors, discounts = folds.scoring_factors, loss.discounts(sample)
+        if discounts is not None:
+            factors = discounts[self.tested_rows] * (1 if factors is None else factors)
+        self.scored = sample.take(self.tested_rows, factors)
         self._shares = np.bincount(self.tested_fits, self.scored.weights, folds.n_fits)
         # Each row's factor in each fit. Without a whole fold, the loss would weigh less
         # against the penalty and the step than in the full fit, so a gain makes up for

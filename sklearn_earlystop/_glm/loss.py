@@ -2,12 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from .._utils.typing import Array
 from .response import Response
+
+if TYPE_CHECKING:
+    from .sample import Sample
 
 
 class Loss(ABC):
@@ -56,6 +59,10 @@ class Loss(ABC):
     def risks(self, y: Array, eta: Array) -> Array:
         """Return each row's risk, for a predictor of shape (n_outputs, n)."""
 
+    def improvable(self, row_risks: Array) -> Array:
+        """Return these risks without any part that no model can help with."""
+        return row_risks
+
     def yardstick(self, row_risks: Array) -> float:
         """Return the size against which a change in the mean of these risks is judged."""
         return float(row_risks.mean())
@@ -87,8 +94,11 @@ class Loss(ABC):
         """Return the typical size of y, if it has units."""
         return math.sqrt(weights @ y**2 / len(y))
 
-    def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
-        """Return the loss for the next update, given the full fit's predictor."""
+    def rescaled(self, y: Array, eta: Array, weights: Array, at_least: float = 0.0) -> Self:
+        """Return the loss for the next update, given the full fit's predictor.
+
+        If it has a threshold, that is `at_least` so wide.
+        """
         return self
 
     def anchors(self, y: Array, weights: Array) -> Array | float:
@@ -98,10 +108,14 @@ class Loss(ABC):
         """
         return 0.0
 
+    def discounts(self, sample: "Sample") -> Array | None:
+        """Return factors on the weights of any rows that are too few to judge a fit by."""
+        return None
+
     def least_credible_risk(self, n: int) -> float:
         """Return a risk so low that n rows could not bear out a lower one."""
         return 0.0
 
-    def informative_rows(self, y: Array) -> float:
-        """Count the rows that the risk really rests on."""
-        return len(y)
+    def informative_rows(self, y: Array, counts: Array) -> float:
+        """Count the cases that the risk really rests on, given those in each row."""
+        return float(counts.sum())

@@ -32,9 +32,9 @@ class Objective:
         # X' times the probes, by their packed signs. Runs on this objective share them.
         self.forcings: dict[bytes, Array] = {}
 
-    def predictors(self, training: Array) -> Predictors:
+    def predictors(self, training: Array, smoothing: float = 0.0) -> Predictors:
         """Start some fits at zero, given each one's factors on the rows' weights."""
-        return Predictors(self.design, self.sample, self.loss, training)
+        return Predictors(self.design, self.sample, self.loss, training, smoothing)
 
     @cached_property
     def _at_zero(self) -> Predictors:
@@ -170,6 +170,8 @@ def make_objective(
 ) -> Objective:
     """Join the three. With `normalise`, a y that has units is brought to about one."""
     level, unit = 0.0, 1.0
+    if loss.risk_degree and sample.offset is not None:  # The link is the identity.
+        sample = replace(sample, y=sample.y - sample.offset, offset=None)
     if normalise and loss.risk_degree:
         if design.fit_intercept:
             level = float(loss.start(sample.y, sample.weights)[0])

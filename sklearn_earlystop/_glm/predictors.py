@@ -15,6 +15,8 @@ _TOLERANCE = {4: 0.1, 8: 1e-4}
 _FIRST_STEPS, _LATER_STEPS = 60, 6
 # Stops a free column that separates the classes from running off to infinity.
 _JITTER = 1e-7
+# It falls more slowly than alpha does in a self-tuning run, so that the fit keeps up.
+_SMOOTHING_DECAY = 0.85
 
 
 class _Point(NamedTuple):
@@ -35,12 +37,20 @@ class Predictors:
 
     The predictor is affine in the coefficients, so the second costs no product with X.
     Coefficients have `n_outputs` rows for each fit. `training` has a row of factors on the
-    weights for each fit, and sets the precision.
+    weights for each fit, and sets the precision. `smoothing` is a floor, which then falls,
+    under a threshold such as Huber's.
     """
 
-    def __init__(self, design: Design, sample: Sample, loss: Loss, training: Array) -> None:
+    def __init__(
+        self,
+        design: Design,
+        sample: Sample,
+        loss: Loss,
+        training: Array,
+        smoothing: float = 0.0,
+    ) -> None:
         dtype, rows = training.dtype, sample.rows
-        self._design, self._rows = design, rows
+        self._design, self._rows, self._smoothing = design, rows, smoothing
         weights = (training * (rows.weights / rows.n)).astype(dtype)
         self._basis = rows.unweigh(design.free_basis).astype(dtype)
         self._intercept_only = design.fit_intercept and len(self._basis) == 1
@@ -54,7 +64,7 @@ class Predictors:
             self._anchors[..., 0] = loss.anchors(sample.y, training * rows.weights) / rows.n
         eta = free @ self._basis
         self.response = loss.bind(sample.y, weights, sample.offset).rescaled(
-            eta[0], rows.weights
+            eta[0], rows.weights, smoothing
         )
         curvature = self.response.row_derivatives(eta[0])[1].mean()
         self._jitter = _JITTER * curvature * np.eye(len(self._basis), dtype=dtype)
@@ -153,7 +163,10 @@ class Predictors:
             self.try_move(coefs)
         old, self._point, self._started = self._point, self._tried, True
         new = self._point
-        self.response = self.response.rescaled(new.eta[0], self._rows.weights)
+        self.response = self.response.rescaled(
+            new.eta[0], self._rows.weights, self._smoothing
+        )
+        self._smoothing *= _SMOOTHING_DECAY
         self.ahead = _extrapolate(new.eta, old.eta, lookahead)
         self._free_ahead = _extrapolate(new.free, old.free, lookahead)
         self._psi, self._curvature = self._settle(

@@ -66,9 +66,9 @@ class Huber(Loss):
             typical = _median(sizes[sizes > 0], weights[sizes > 0])
         return _SD_PER_MAD * typical
 
-    def rescaled(self, y: Array, eta: Array, weights: Array) -> Self:
+    def rescaled(self, y: Array, eta: Array, weights: Array, at_least: float = 0.0) -> Self:
         limits, spread = np.finfo(eta.dtype), self.spread(y - eta[0], weights) or 1.0
-        threshold = max(_HUBER_THRESHOLD * spread, float(limits.tiny))
+        threshold = max(_HUBER_THRESHOLD * spread, at_least, float(limits.tiny))
         return type(self)(min(threshold, float(limits.max)))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
@@ -84,11 +84,13 @@ class Huber(Loss):
         # A gross outlier would swallow the other rows' digits in single precision.
         return np.abs(np.subtract(y, eta[0], dtype=np.float64))
 
-    def yardstick(self, row_risks: Array) -> float:
-        # No model can help with the outliers. And an absolute error changes by half the
-        # share by which a squared one does.
+    def improvable(self, row_risks: Array) -> Array:
         cap = _OUTLYING * self.spread(row_risks, np.ones(len(row_risks)))
-        return float(np.minimum(row_risks, cap).mean()) / 2
+        return np.minimum(row_risks, cap)
+
+    def yardstick(self, row_risks: Array) -> float:
+        # An absolute error changes by half the share by which a squared one does.
+        return float(self.improvable(row_risks).mean()) / 2
 
 
 @dataclass(frozen=True)
@@ -130,5 +132,5 @@ class Poisson(Loss):
     def anchors(self, y: Array, weights: Array) -> Array:
         return (weights @ y == 0)[:, None] * (0.5 * y.mean())
 
-    def informative_rows(self, y: Array) -> float:
-        return min(len(y), 2 * int(np.count_nonzero(y)))
+    def informative_rows(self, y: Array, counts: Array) -> float:
+        return float(min(counts.sum(), 2 * counts @ (y != 0)))

@@ -47,9 +47,9 @@ class Response:
         """Return `Loss.yardstick`, given weighted risks."""
         return self.loss.yardstick(row_risks)
 
-    def rescaled(self, eta: Array, weights: Array) -> Self:
+    def rescaled(self, eta: Array, weights: Array, at_least: float = 0.0) -> Self:
         """Return the response for the next update; see `Loss.rescaled`."""
-        loss = self.loss.rescaled(self.y, eta, weights)
+        loss = self.loss.rescaled(self.y, eta, weights, at_least)
         if loss is self.loss:
             return self
         rescaled = copy.copy(self)

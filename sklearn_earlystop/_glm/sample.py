@@ -1,12 +1,21 @@
 """The observations without X: targets, weights, and the units that are independent."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._design import Rows, Store, first_copies, label_combinations, linked_groups
+from .._design import (
+    Rows,
+    Store,
+    are_modes,
+    first_copies,
+    is_table_of_counts,
+    label_combinations,
+    linked_groups,
+)
 from .._utils.typing import Array
 from .loss import Loss
 from .response import Response
@@ -24,6 +33,8 @@ class Sample:
     # None if every given row stands for itself.
     representatives: Array | None = None
     offset: Array | None = None
+    # How many independent cases each row stands for; None if one each.
+    counts: Array | None = None
 
     def response(self, loss: Loss, dtype: DTypeLike = np.float64) -> Response:
         """Bind a loss to these rows, for one fit."""
@@ -44,9 +55,16 @@ class Sample:
         """Their weights, of mean one."""
         return self.rows.weights
 
+    @property
+    def cases(self) -> Array:
+        """The number of cases in each row."""
+        return np.ones(self.n) if self.counts is None else self.counts
+
     @cached_property
     def n_units(self) -> int:
         """The number of independent units."""
+        if self.counts is not None:
+            return round(self.counts.sum())
         return self.n if self.units is None else int(self.units.max()) + 1
 
     @property
@@ -61,7 +79,8 @@ class Sample:
         weights = self.weights[among]
         if self.units is not None:
             weights = np.bincount(self.units[among], weights)
-        return float(weights.sum() ** 2 / (weights @ weights))
+        counts = 1 if self.counts is None else self.counts[among]
+        return float(weights.sum() ** 2 / (weights @ (weights / counts)))
 
     def unit_sums(self, values: Array) -> Array:
         """Add up each vector's entries within the units."""
@@ -70,32 +89,47 @@ class Sample:
         return np.array([np.bincount(self.units, vector) for vector in values])
 
     def take(self, positions: Array, factors: Array | None = None) -> "Sample":
-        """Return some rows, with factors on their weights. A row is one unit at most."""
+        """Return some rows, with factors on their weights. A case is one unit at most."""
         if factors is None and np.array_equal(positions, np.arange(self.n)):
             return self
+        shares = np.ones(len(positions)) if factors is None else factors
+        rows = Rows(len(positions), weights=self.weights[positions] * shares)
+        offset = None if self.offset is None else self.offset[positions]
+        if self.counts is not None:
+            return Sample(
+                self.y[positions],
+                rows,
+                offset=offset,
+                counts=self.counts[positions] * shares,
+            )
         units = label_combinations(
             positions if self.units is None else self.units[positions]
         )
-        weights = self.weights[positions] * (1 if factors is None else factors)
-        offset = None if self.offset is None else self.offset[positions]
-        return Sample(
-            self.y[positions], Rows(len(positions), weights=weights), units, None, offset
-        )
+        return Sample(self.y[positions], rows, units, offset=offset)
 
 
 def find_representatives(
-    store: Store, y: Array, sample_weight: Array | None, sides: Array | None = None
+    store: Store,
+    y: Array,
+    sample_weight: Array | None,
+    distinctions: Sequence[Array] = (),
+    *,
+    merge_modes: bool = False,
 ) -> Array | None:
     """Drop rows of weight zero and merge exact copies; see `Sample.representatives`.
 
-    Rows with different `sides`, their roles in a user's splits, are never merged.
+    Rows that differ in any of the `distinctions`, such as their roles in a user's splits,
+    are never merged.
     """
     rows = np.arange(len(y)) if sample_weight is None else np.flatnonzero(sample_weight > 0)
-    first = first_copies(store, y, rows)
-    if sides is not None:
-        labels = label_combinations(first, sides[rows])
+    first, own = first_copies(store, y, rows), np.arange(len(rows))
+    if not merge_modes and (first != own).any():
+        _, labels, counts = np.unique(first, return_inverse=True, return_counts=True)
+        first = np.where(are_modes(counts)[labels], own, first)
+    if distinctions and (first != own).any():
+        labels = label_combinations(first, *(values[rows] for values in distinctions))
         first = np.unique(labels, return_index=True)[1][labels]
-    distinct = first == np.arange(len(rows))
+    distinct = first == own
     if len(rows) == len(y) and distinct.all():
         return None
     representatives = np.full(len(y), -1, dtype=np.int32)
@@ -103,20 +137,40 @@ def find_representatives(
     return representatives
 
 
+def find_counts(store: Store, y: Array, weights: Array | None) -> Array | None:
+    """Return how many cases each row stands for, where whole weights clearly say so."""
+    if (
+        weights is None
+        or not 1 < weights.max() < 2**53
+        or (weights != weights.round()).any()
+    ):
+        return None
+    if is_table_of_counts(store, y, weights):
+        return weights
+    positive = weights[weights > 0]
+    if np.percentile(positive, 95, method="lower") == 1 and are_modes(positive).any():
+        return np.where(weights >= positive[are_modes(positive)].min(), weights, 1.0)
+    return None
+
+
 def make_sample(
     y: Array,
     sample_weight: Array | None,
     groups: Array | None,
     representatives: Array | None,
+    offset: Array | None = None,
+    counts: Array | None = None,
 ) -> Sample:
     """Gather the given rows into those that stand for them."""
     weights = None if sample_weight is None else sample_weight / sample_weight.max()
     if representatives is None:
         units = None if groups is None else label_combinations(groups)
-        return Sample(y, Rows(len(y), weights=weights), units)
+        return Sample(y, Rows(len(y), weights=weights), units, None, offset, counts)
     used = np.flatnonzero(representatives >= 0)
     positions = representatives[used]
     first = np.unique(positions, return_index=True)[1]
     units = None if groups is None else linked_groups(groups[used], first[positions])[first]
     totals = np.bincount(positions, None if weights is None else weights[used])
-    return Sample(y[used[first]], Rows(len(y), used[first], totals), units, representatives)
+    offset, counts = (None if a is None else a[used[first]] for a in (offset, counts))
+    rows = Rows(len(y), used[first], totals)
+    return Sample(y[used[first]], rows, units, representatives, offset, counts)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.typing import Array
-from .codes import find_codes
+from .codes import find_codes, unresolved_levels
 from .collinearity import TOLERANCE
 from .neighbours import Neighbours, candidates, find_neighbours
 from .partial import PartialCorrelation
@@ -97,10 +97,12 @@ class AdjustmentSets:
             found, strengths, max(partial.correlation.n_varying, 2)
         )
         self.crowding = found.crowding[np.searchsorted(searched, wanted)]
-        # Columns whose code is too large to be projected out.
+        # Columns whose code is too large to be projected out, or was not found.
         self.incomplete = np.zeros(partial.p, dtype=bool)
         self._code_of: dict[int, list[int]] = {}
         self.codes = find_codes(partial.correlation, seeds)
+        if partial.matrix is not None:
+            self.incomplete[unresolved_levels(partial.correlation, self.codes)] = True
         for code in self.codes:
             levels = code.tolist()
             if len(levels) > min(_MAX_LEVELS, self._max_size):
@@ -119,7 +121,7 @@ class AdjustmentSets:
     def thorough(self, columns: Array, coef: Array) -> list[list[int]]:
         """Return larger sets, which catch weaker confounders at a cost in length."""
         found = find_neighbours(self._partial, columns, _THOROUGH_PRICE)
-        n = self._partial.correlation.n
+        n = self._partial.correlation.n_effective
         largest = largest_terms(coef, n, _THOROUGH_LARGEST, _ROWS_PER_THOROUGH)
         return [
             self.of(j, np.r_[row[row >= 0], largest])

@@ -155,3 +155,21 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
         codes.append(code)
         open_seeds[code], vain = False, 0
     return codes
+
+
+def unresolved_levels(correlation: Correlation, codes: list[Array]) -> Array:
+    """Return the dummies outside these codes, if they show signs of codes that were missed.
+
+    Independent dummies switch on a varying number of columns in each row. Codes fix it.
+    """
+    design = correlation.design
+    dummies = (
+        design.columns.is_dummy & design.varies & (design.columns.unusual_share < 0.25)
+    )
+    dummies[np.concatenate([np.empty(0, np.intp), *codes])] = False
+    if dummies.sum() < _MANY_LEVELS or design.dimension == design.n:
+        return np.empty(0, np.intp)
+    shares = design.columns.unusual_share * dummies
+    spreads = np.sqrt(shares * (1 - shares))[None]
+    ratio = np.vdot(correlation.times(spreads), spreads) / np.vdot(spreads, spreads)
+    return np.flatnonzero(dummies & (ratio < 1 - max(0.25, 4 * np.sqrt(2 / design.n))))

@@ -20,6 +20,8 @@ class Correlation:
 
     def __init__(self, design: Design) -> None:
         self.design, self.n, self.p = design, design.n, design.p
+        # Under uneven weights, chance correlations are those of so many equal rows.
+        self.n_effective = round(design.n / np.mean(design.rows.weights**2))
         varies = design.varies
         self.n_varying = int(varies.sum())
         variances = np.diag(design.gram) if design.has_gram else design.variances

@@ -84,7 +84,7 @@ def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method
             design, wanted, request.precision
         )
     if iterate.has_few_columns:
-        return LeastSquares(design, wanted)
+        return LeastSquares(design, wanted, sample.cases)
     # A few columns are the subject of a study, where a miss costs more than length.
     few = [j for some in request.singled_out if len(some) <= FEW_COLUMNS for j in some]
     n_units = replace(sample, rows=design.rows).effective_units()
@@ -116,7 +116,7 @@ class _Estimates:
     """The debiased coefficients of one iterate, which are filled in batch by batch."""
 
     def __init__(
-        self, method: Method, iterate: Iterate, sample: Sample, request: Request
+        self, method: Method, iterate: Iterate, sample: Sample, loss: Loss, request: Request
     ) -> None:
         self._method, self._request = method, request
         self._iterate = iterate = method.starting_point(iterate)
@@ -124,17 +124,26 @@ class _Estimates:
         # The paper's variance needs no scores, which would cost a pass over X a batch.
         self._scored = self._rule != "standard" or request.precision is None
         self._risk = float(np.mean(iterate.residual**2))
+        # A rare event, or a small count, has heavy tails.
+        weights, cases = iterate.design.rows.weights, sample.cases
+        kurtosis = (
+            1 + (not loss.risk_degree) * self._risk * cases / cases.mean() / (3 * weights)
+        ) / cases
+        self._risk /= cases.mean()
         grouped = sample.n_units < sample.n
-        size, noise = len(request.columns), iterate.residual
+        size, noise, leverages = len(request.columns), iterate.residual, np.zeros(sample.n)
         self._sandwich = np.zeros(size)
         if isinstance(method, LeastSquares):
-            if not grouped and method.is_tall_and_even:
+            if not grouped and sample.counts is None and method.is_tall_and_even:
                 self._scored, self._sandwich = False, method.sandwich_levels(iterate)
             else:
-                noise = method.noise(iterate, grouped=grouped)
+                noise, leverages = method.noise(iterate, grouped=grouped), method.leverages
             if grouped and self._rule == "larger":
                 noise += method.lost_group_noise(iterate, sample)
-        self._noise = Noise(sample, noise, self._risk)
+        self._per_case = 1 / np.sqrt(cases)
+        self._noise = Noise(
+            sample, noise * self._per_case, self._risk, weights, leverages, kurtosis
+        )
         self._dof = float(method.dof)
         if grouped and self._rule != "standard":
             self._dof = min(self._dof, max(sample.n_units - 1.0, 1.0))
@@ -158,7 +167,8 @@ class _Estimates:
                 )
                 shifts[long], gains[long] = shifts_along, 1 / ratios
                 levels[1, long] = (
-                    self._noise.sandwich(found.scores[long], residuals) / ratios
+                    self._noise.sandwich(found.scores[long], residuals * self._per_case)
+                    / ratios
                 )
         if self._rule != "larger":
             levels[:] = levels[1] if self._rule == "sandwich" else self._risk
@@ -249,7 +259,9 @@ def debias(
         )
         if iterate.design not in methods:
             methods[iterate.design] = _choose_method(iterate, sample, request)
-        estimates.append(_Estimates(methods[iterate.design], iterate, sample, request))
+        estimates.append(
+            _Estimates(methods[iterate.design], iterate, sample, loss, request)
+        )
     design, size = next(iter(methods)), len(request.columns)
     covariance = np.ones((size, len(estimates), len(estimates)))
     # Batches that stay in cache are fastest, unless each costs a pass over X.

@@ -40,9 +40,10 @@ class LeastSquares(_Inverted):
 
     name = "least squares"
 
-    def __init__(self, design: Design, wanted: Array) -> None:
+    def __init__(self, design: Design, wanted: Array, cases: Array) -> None:
         super().__init__(design, wanted, design)
-        self.dof = design.dimension - self._rank
+        self._cases, self._n_cases = cases, float(cases.sum())
+        self.dof = design.dimension - self._rank + self._n_cases - design.n
         if self.dof < 1:
             self._identified[:] = False
             self.dof = 1
@@ -54,7 +55,7 @@ class LeastSquares(_Inverted):
         for _ in range(2):  # The second round repairs the normal equations' rounding.
             coef += design.backward(residual) @ self._inverse
             residual = iterate.target - design.forward(coef)
-        scaled = residual[0] * np.sqrt(design.n / self.dof)
+        scaled = residual[0] * np.sqrt(self._n_cases / self.dof)
         return Iterate(design, coef[0], iterate.target, scaled, has_few_columns=True)
 
     @cached_property
@@ -67,7 +68,8 @@ class LeastSquares(_Inverted):
         return self._design.forward(self._inverse[columns])
 
     @cached_property
-    def _leverages(self) -> Array:
+    def leverages(self) -> Array:
+        """That of one case in each row."""
         design = self._design
         totals = design.fit_intercept * design.rows.weights
         for batch in design.batches(design.p):
@@ -75,7 +77,7 @@ class LeastSquares(_Inverted):
             totals += np.einsum(
                 "ji,ji->i", self._scores(columns), design.take_columns(columns)
             )
-        return totals / design.n
+        return totals / design.n / self._cases
 
     def lost_group_noise(self, iterate: Iterate, sample: Sample) -> Array:
         """Return the shifts that restore the variance of each group's mean residual.
@@ -92,7 +94,7 @@ class LeastSquares(_Inverted):
             leverages += np.einsum("jg,jg->g", *(sample.unit_sums(v * roots) for v in both))
         leverages /= design.n * sizes
         # What `noise` has restored already, and the scale of `starting_point`, come off.
-        own = sample.unit_sums((roots**2 * self._leverages)[None])[0] / sizes
+        own = sample.unit_sums((roots**2 * self.leverages)[None])[0] / sizes
         gains = (1 - np.minimum(leverages, _FULL_LEVERAGE)) ** -_GROUP_POWER
         gains = np.maximum(gains - 1 / (1 - np.minimum(own, _FULL_LEVERAGE)), 0)
         gains *= (leverages < _FULL_LEVERAGE) * np.sqrt(self.dof / design.n)
@@ -100,12 +102,12 @@ class LeastSquares(_Inverted):
 
     def noise(self, iterate: Iterate, *, grouped: bool) -> Array:
         """Return HC2 residuals; or HC3 in groups, whose noise the fit absorbs further."""
-        raw = iterate.residual * np.sqrt(self.dof / self._design.n)
-        spare = 1 - np.minimum(self._leverages, _FULL_LEVERAGE)
+        raw = iterate.residual * np.sqrt(self.dof / self._n_cases)
+        spare = 1 - np.minimum(self.leverages, _FULL_LEVERAGE)
         scaled = raw / (spare if grouped else np.sqrt(spare))
         # A row that is fitted exactly says nothing of its noise: give it the average.
         typical = np.sqrt(np.mean(iterate.residual**2))
-        return np.where(self._leverages < _FULL_LEVERAGE, scaled, typical)
+        return np.where(self.leverages < _FULL_LEVERAGE, scaled, typical)
 
     @cached_property
     def is_tall_and_even(self) -> bool:

@@ -133,7 +133,7 @@ def find_neighbours(
     """
     correlation = partial.correlation
     found = Neighbours.none(columns, partial.variances)
-    price *= np.log(max(correlation.n_varying, 2))
+    price *= np.log(max(correlation.n_varying, 2)) * correlation.n / correlation.n_effective
     # A column that rests on a few rows is matched by chance, by any that shares one.
     caps = np.clip(correlation.effective_rows(columns) / 2, _MIN_NEIGHBOURS, MAX_NEIGHBOURS)
     caps = np.minimum((caps + 0.01).astype(np.intp), correlation.n // 4)

@@ -18,7 +18,7 @@ _LOCAL_COLUMNS, _LOCAL_ENTRIES = 512, 2**24
 
 def _principal_components(correlation: Correlation) -> tuple[Array, Array]:
     """Return weights that give uncorrelated unit scores, and the scores' loadings."""
-    n, p = correlation.n, correlation.n_varying
+    n, p = correlation.n_effective, correlation.n_varying
     count = min(_MAX_COMPONENTS, min(n, p) // _ROWS_PER_COMPONENT)
     if not count:
         return np.empty((0, correlation.p)), np.empty((0, correlation.p))

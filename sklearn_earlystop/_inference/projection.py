@@ -71,7 +71,7 @@ class Projection(Method):
     def _find_directions(self, iterate: Iterate) -> _Directions:
         wanted, thorough, n = self._wanted, self._thorough, self._n
         coef = iterate.coef * np.sqrt(self._design.variances) * self._correlation.preference
-        largest = largest_terms(coef, n)
+        largest = largest_terms(coef, self._correlation.n_effective)
         tests = ConfoundingTests(self._partial, iterate, largest, self._n_units)
         sets = [self._sets.of(j, largest) for j in wanted]
         moves, suspect = np.zeros(len(sets)), np.zeros(len(sets), dtype=bool)

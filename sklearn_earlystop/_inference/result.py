@@ -14,7 +14,7 @@ from .._utils.warnings import warn
 from .joint import Block, simes_pvalue, unpack_block, wald_pvalue
 
 FLAGS = {
-    "fragile": "rests on under five rows or groups, so one odd value can decide it",
+    "fragile": "rests on under five rows, events or groups, so one odd value can decide it",
     "confounded": "may have taken up related columns' effects, and be off-centre",
 }
 _ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
@@ -55,8 +55,8 @@ class InferenceResult:
     #: Reasons why the intervals may be invalid. Reading the intervals warns of them.
     caveats: tuple[str, ...] = ()
     #: For each coefficient, an empty string or a reason not to rely on its interval:
-    #: ``"fragile"`` if it rests on under five rows or groups, and ``"confounded"`` if it
-    #: may have taken up the effects of related columns. Of shape (k,).
+    #: ``"fragile"`` if it rests on under five rows, events or groups, and ``"confounded"``
+    #: if it may have taken up the effects of related columns. Of shape (k,).
     flags: Array = field(default_factory=lambda: np.empty(0, dtype=str))
     # Each coefficient's degrees of freedom, if fragile ones have fewer than `dof`.
     _dofs: Array | None = None

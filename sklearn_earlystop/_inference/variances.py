@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import nnls
 
 from .._glm import Sample
 from .._utils.typing import Array
 
 _TINY = float(np.finfo(np.float64).tiny)
+# Beyond this mean square of the weights, the sandwich rests on too few rows to stand alone.
+_SKEWED = 1.5
 
 
 class NoiseLevels(NamedTuple):
@@ -19,11 +22,44 @@ class NoiseLevels(NamedTuple):
     effective_units: Array  # how many rows, or groups, the estimate rests on
 
 
-class Noise:
-    """An estimate of each row's noise, and the `risk`, which is its typical square."""
+def _noise_by_weight(squares: Array, weights: Array) -> Array:
+    """Fit ``a + b * weight`` to the squared, weighted noise, with neither below zero.
 
-    def __init__(self, sample: Sample, values: Array, risk: float) -> None:
-        self._values, self._risk = values, risk
+    Weights that say how precise a row is give the first term. Those of a survey or of a
+    class give the second, and so does overdispersion, whose weights follow the mean.
+    """
+    terms, fitted = np.array([np.ones(len(weights)), weights]), 1 + weights
+    if not squares.any():
+        return squares
+    squares, size = squares / squares.mean(), squares.mean()
+    for _ in range(5):  # A square's spread is in proportion to its mean.
+        fitted = nnls((terms / fitted).T, squares / fitted)[0] @ terms
+        fitted = np.maximum(fitted, 1e-6 * fitted.mean())
+    return size * fitted
+
+
+class Noise:
+    """An estimate of each row's noise, and the `risk`, which is its typical square.
+
+    `weights` are those of the least-squares problem. The other two arrays say how much
+    more a row can sway an estimate than its share of the variance suggests: through its
+    leverage, and through the `kurtosis` of its noise over a normal one's.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        values: Array,
+        risk: float,
+        weights: Array,
+        leverages: Array,
+        kurtosis: Array,
+    ) -> None:
+        self._values, self._risk, self._kurtosis = values, risk, kurtosis
+        self._inflation = 1 / np.maximum(1 - leverages, 1e-8)
+        self._expected = None
+        if sample.n_units >= sample.n and np.mean(weights**2) > _SKEWED:
+            self._expected = _noise_by_weight(values**2, weights / sample.cases)
         self._adder = None
         if sample.units is not None and sample.n_units < sample.n:
             ones, rows = np.ones(sample.n), np.arange(sample.n)
@@ -55,6 +91,12 @@ class Noise:
         model: Array | float = self._risk
         if self._adder is None:
             sandwich = parts @ self._values**2
+            if self._expected is not None:
+                model = np.maximum(model, parts @ self._expected)
+                parts *= self._expected
+            parts *= self._inflation
+            parts /= np.maximum(parts.sum(axis=1), _TINY)[:, None]
+            parts *= np.sqrt(self._kurtosis)
         else:
             sandwich = self.sandwich(scores, self._values)
             parts = self._own * self._unit_sums(parts)

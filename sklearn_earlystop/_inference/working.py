@@ -78,7 +78,7 @@ def _is_separated(loss: Loss, sample: Sample, eta: Array, n_columns: int) -> boo
         return False
     response = sample.response(loss).rescaled(eta[None], sample.weights)
     curved_rows = sample.weights @ response.row_derivatives(eta)[1] / loss.max_curvature
-    return bool(curved_rows < _CURVED_ROWS_PER_COLUMN * n_columns)
+    return bool(curved_rows * sample.cases.mean() < _CURVED_ROWS_PER_COLUMN * n_columns)
 
 
 def _unpenalised_fit(
@@ -125,8 +125,10 @@ def working_iterate(
     n_columns = design.varies.sum()
     if loss.is_quadratic:
         weighed = _centred(design, sample.y), design.rows.weigh(sample.y - corrected)
-        return Iterate(design, coef, *weighed, _ROWS_PER_COLUMN * n_columns <= sample.n)
-    rows = loss.informative_rows(sample.y)
+        return Iterate(
+            design, coef, *weighed, _ROWS_PER_COLUMN * n_columns <= sample.cases.sum()
+        )
+    rows = loss.informative_rows(sample.y, sample.cases)
     if estimates_precision and _ROWS_PER_COLUMN_OTHER_LOSSES * n_columns <= rows:
         iterate = _unpenalised_fit(design, sample, loss, coef)
         if iterate is not None:

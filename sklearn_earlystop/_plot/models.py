@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import IterativeEstimator, loss_of, names_of, run_of
@@ -40,6 +41,8 @@ class Shown(NamedTuple):
 def _layers(model: BaseEstimator) -> list[Any]:
     final = last_step(model)
     check_is_fitted(final)
+    if isinstance(final, FrozenEstimator):
+        return [model, *_layers(final.estimator)]
     if isinstance(final, TransformedTargetRegressor):
         return [model, *_layers(final.regressor_)]
     inner = _layers(final.best_estimator_) if hasattr(final, "best_estimator_") else []

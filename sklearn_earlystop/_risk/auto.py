@@ -28,7 +28,7 @@ def _refit_method(objective: Objective, recursion: Recursion) -> str:
     else:
         cheap = n_units <= _LOO_UNITS or n_units * n * p <= _LOO_PRODUCT_SIZE
         cheap = cheap and n_units <= _MAX_LOO_UNITS
-    return "loo" if cheap else "kfold"
+    return "loo" if cheap and objective.sample.counts is None else "kfold"
 
 
 def plan_risk(

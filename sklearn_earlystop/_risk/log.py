@@ -19,6 +19,8 @@ def standard_errors(sample: Sample, row_risks: Array) -> Array:
     deviations = row_risks / np.where(risks > 0, risks, 1.0)  # keeps squares in range
     deviations -= sample.weights
     totals = sample.unit_sums(deviations)
+    if sample.counts is not None:
+        totals = totals / np.sqrt(sample.counts)
     spread = np.sqrt(np.einsum("ti,ti->t", totals, totals))
     correction = np.sqrt(sample.n_units / max(sample.n_units - 1, 1))
     return risks[:, 0] * spread * correction / sample.n

@@ -26,7 +26,9 @@ class OneFitTracker(PredictorTracker):
     """Vectors are scaled by the roots of the weights, and blocks are stacked as rows."""
 
     def __init__(self, objective: Objective, recursion: Recursion, plan: RiskPlan) -> None:
-        super().__init__(objective, np.ones((1, objective.n)), objective.sample)
+        super().__init__(
+            objective, np.ones((1, objective.n)), objective.sample, plan.smoothing
+        )
         design, n = objective.design, objective.n
         self._recursion, self._basis = recursion, design.free_basis
         if plan.method == "exact":

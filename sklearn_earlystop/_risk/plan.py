@@ -25,6 +25,7 @@ class RiskPlan:
     float32: bool = False  # whether refits run in single precision
     folds: Folds | None = None  # for "kfold"
     signs: bytes | None = None  # for "hutchinson": the probes, a bit for each entry
+    smoothing: float = 0.0  # see `Predictors`
     automatic: bool = False
     doubts: tuple[str, ...] = ()  # signs against a method that the user forced
 

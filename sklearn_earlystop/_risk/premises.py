@@ -43,7 +43,7 @@ _ROWS_PER_COLUMN_FOR_TWINS = 1000
 def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     """Return the share of the rows that a near copy helps to predict; 0 if harmless."""
     n, p, units = objective.n, objective.p, objective.sample.units
-    if n >= _ROWS_PER_COLUMN_FOR_TWINS * p:
+    if n >= _ROWS_PER_COLUMN_FOR_TWINS * p or objective.sample.counts is not None:
         return 0.0
     n_anchors, anchors, partners, counts = objective.design.twins
     if len(anchors) < _TWIN_SHARE * n_anchors:
@@ -51,6 +51,9 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     leaks = (
         np.ones(len(anchors), bool) if units is None else units[anchors] != units[partners]
     )
+    leaks &= counts < max(
+        0.1 * n, 10
+    )  # One large block is a mode, where new rows fall too.
     if folds is not None:
         tested = np.isin(np.arange(folds.n_fits)[:, None] * n + anchors, folds.tested)
         leaks &= (tested & (folds.training(n)[:, partners] > 0)).any(axis=0)
@@ -100,7 +103,7 @@ def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
     needed = _MIN_ROWS_LINEAR if recursion.linear else needed
     if sample.n < needed:
         signs.append(f"there are only {sample.n} distinct rows, fewer than {needed}")
-    elif objective.loss.informative_rows(sample.y) < _MIN_INFORMATIVE_ROWS:
+    elif objective.loss.informative_rows(sample.y, sample.cases) < _MIN_INFORMATIVE_ROWS:
         signs.append("a class is tiny, or few counts are above zero")
     if objective.design.precentred and not objective.loss.is_quadratic:
         signs.append("the columns are centred, but no intercept is fitted")

@@ -1,20 +1,21 @@
 """Refits in lockstep for any loss: every left-out fit is a row of one matrix product."""
 
-import numpy as np
-
 from .._glm import Lockstep, Objective, Sample
 from .._utils.typing import Array
 from .base import Observation, Tracker
 from .log import Log, PredictorLog
+from .plan import RiskPlan
 
 
 class PredictorTracker(Tracker):
     """A tracker whose `corrected` is the linear predictor of the scored rows."""
 
-    def __init__(self, objective: Objective, training: Array, scored: Sample) -> None:
+    def __init__(
+        self, objective: Objective, training: Array, scored: Sample, smoothing: float = 0.0
+    ) -> None:
         self.objective, self.scored, self.dtype = objective, scored, training.dtype
         self.shape = len(training) * objective.loss.n_outputs, objective.p
-        self._predictors = objective.predictors(training)
+        self._predictors = objective.predictors(training, smoothing)
         self._scoring = scored.response(objective.loss, self.dtype)
 
     def _observation(self, corrected: Array) -> Observation:
@@ -45,8 +46,10 @@ class PredictorTracker(Tracker):
 class PredictorRefits(PredictorTracker):
     """Left-out rows get weight zero; the step and the penalty stay."""
 
-    def __init__(self, objective: Objective, lockstep: Lockstep, dtype: np.dtype) -> None:
-        super().__init__(objective, lockstep.training.astype(dtype), lockstep.scored)
+    def __init__(self, objective: Objective, lockstep: Lockstep, plan: RiskPlan) -> None:
+        super().__init__(
+            objective, lockstep.training.astype(plan.dtype), lockstep.scored, plan.smoothing
+        )
         self._lockstep = lockstep
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:

@@ -29,7 +29,7 @@ def require_room(
     quadratic, size = objective.loss.is_quadratic, 8
     entries: float
     if method in REFIT_METHODS:
-        n_units = objective.sample.n_units
+        n_units = min(objective.sample.n_units, n)
         n_folds = n_units if method == "loo" else min(plan.n_folds, n_units)
         entries = n_folds * objective.loss.n_outputs * (p + (0.7 if quadratic else 2) * n)
         if method == "loo" and has_leverages(objective, recursion):
@@ -57,7 +57,7 @@ def lockstep_for(objective: Objective, plan: RiskPlan, *, fixed_step: bool) -> L
     """Lay out the refits of a drawn plan."""
     sample = objective.sample
     folds = plan.folds or Folds.leave_one_out(sample)
-    return Lockstep(sample, folds, fixed_step=fixed_step)
+    return Lockstep(sample, folds, objective.loss, fixed_step=fixed_step)
 
 
 def make_tracker(
@@ -80,4 +80,4 @@ def make_tracker(
         if not adapts and pays_to_form_grams(objective, lockstep.folds, plan.float32):
             return GramRefits(objective, lockstep)
         return ResidualRefits(objective, lockstep, plan.dtype)
-    return PredictorRefits(objective, lockstep, plan.dtype)
+    return PredictorRefits(objective, lockstep, plan)

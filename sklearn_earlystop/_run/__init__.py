@@ -1,7 +1,7 @@
 """The one loop that serves every estimator, its stopping rules, and what it leaves."""
 
 from . import stopping
-from .coef_path import iterate_at, require_path_room
+from .coef_path import clip_path, iterate_at, require_path_room
 from .job import Job, Outcome, Runner
 from .loop import BLOW_UP, iterate
 from .path import Monitor, Path, Snapshot, trace_path

@@ -72,6 +72,10 @@ class Iterates:
         coef = self._coefs[t]
         return coef if isinstance(coef, np.ndarray) else coef.toarray()
 
+    def in_user_units(self, t: int, objective: Objective) -> tuple[Array, Array]:
+        """Return one iterate's coefficients and intercepts."""
+        return objective.to_user(self[t], self._free[t], exact=True)
+
     def drain(self, objective: Objective) -> tuple[Matrix, Array]:
         """Move the iterates into the user's units, freeing each as it goes.
 
@@ -96,6 +100,21 @@ class Iterates:
                 path[batch] = rows.reshape(-1, width)
         joined = np.concatenate(intercepts).reshape(length, -1)
         return sparse.vstack(pieces, format="csr") if keep_sparse else path, joined
+
+
+def clip_path(path: Matrix, lower: Array, upper: Array) -> None:
+    """Undo, in place, any rounding that took a coefficient past its bounds."""
+    limits = []
+    for bound in (lower, upper):
+        rounded = bound.astype(path.dtype)
+        rounded = np.where(
+            abs(rounded) > abs(bound), np.nextafter(rounded, 0 * np.sign(rounded)), rounded
+        )
+        limits.append(np.tile(rounded, path.shape[1] // len(bound)))
+    if isinstance(path, np.ndarray):
+        path.clip(limits[0], limits[1], out=path)
+    else:
+        path.data.clip(limits[0][path.indices], limits[1][path.indices], out=path.data)
 
 
 def iterate_at(path: Matrix, iteration: int) -> Array:

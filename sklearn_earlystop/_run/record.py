@@ -22,6 +22,8 @@ class RunRecord:
     sample_weight: Array | None
     groups: Array | None
     representatives: Array | None  # see `Sample`
+    offset: Array | None = None
+    counts: Array | None = None
     layout: Layout
     scales: Array | None = None  # the columns' standard deviations; None in format 1
 
@@ -59,6 +61,8 @@ class FitRecord:
     target_names: Array | None = None  # only after a fit on several targets
     # The steps of that pipeline which read y.
     leaky_steps: tuple[str, ...] = ()
+    # Whether X had integer labels that are not its columns' positions.
+    misleading_labels: bool = False
     margins: tuple[Array, Array] | None = None  # of prediction intervals
     run: RunRecord | None = None
     # In place of the run's, for the model that a callback sees during the fit.

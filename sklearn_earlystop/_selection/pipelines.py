@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
@@ -106,16 +107,17 @@ def output_names(model: BaseEstimator, names: Array | None = None) -> Array | No
 def _reads_target(step: BaseEstimator) -> bool:
     parts = {"": step} | (step.get_params(deep=True) if hasattr(step, "get_params") else {})
     # IterativeImputer's regressor is fitted to other columns of X, and never to y.
-    imputers = tuple(
+    # A frozen step is not fitted at all.
+    exempt = tuple(
         name and f"{name}__"
         for name, part in parts.items()
-        if hasattr(part, "imputation_order")
+        if hasattr(part, "imputation_order") or isinstance(part, FrozenEstimator)
     )
     return any(
         # SelectKBest and its kin do not declare y, as their score might not need it.
         hasattr(part, "score_func") or get_tags(part).target_tags.required
         for name, part in parts.items()
-        if isinstance(part, BaseEstimator) and not name.startswith(imputers)
+        if isinstance(part, BaseEstimator) and not f"{name}__".startswith(exempt)
     )
 
 

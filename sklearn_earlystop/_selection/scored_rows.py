@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
@@ -63,7 +64,9 @@ def _transform_target(
 def look_inside(model: BaseEstimator, X: MatrixLike, y: ArrayLike) -> _Inside:
     """Find the estimator within a model, and pass X and y through the layers around it."""
     final, features = last_step(model), transform(model, X)
-    if isinstance(final, TransformedTargetRegressor):
+    if isinstance(final, FrozenEstimator):
+        inside = look_inside(final.estimator, features, y)
+    elif isinstance(final, TransformedTargetRegressor):
         check_is_fitted(final)
         target, slope = _transform_target(final, y)
         inside = look_inside(final.regressor_, features, target)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import FISTARegressor, PersistentEstimator, finish_fit, replace_fitted
 from .._inference import EarlyRejectionResult, InferenceResult
-from .._utils.callbacks import CallbackMixin, FitTasks, with_callbacks
+from .._utils.callbacks import CallbackMixin, FitTasks, drop_callbacks, with_callbacks
 from .._utils.checks import check_number, check_verbose
 from .._utils.progress import progress
 from .._utils.typing import Array, MatrixLike, Selection
@@ -237,6 +237,11 @@ class EarlyStoppingCV(
         """Return the winner's probability of each class in ``classes_``."""
         return self._final().predict_proba(self._features(X), iteration)
 
+    @available_if(_candidates_have("predict_log_proba"))
+    def predict_log_proba(self, X: MatrixLike, iteration: int | None = None) -> Array:
+        """Return the logarithm of :meth:`predict_proba`."""
+        return self._final().predict_log_proba(self._features(X), iteration)
+
     @available_if(_candidates_have("decision_function"))
     def decision_function(self, X: MatrixLike, iteration: int | None = None) -> Array:
         """Return the winning classifier's linear predictor."""
@@ -322,6 +327,7 @@ class EarlyStoppingCV(
         fitted = {name: vars(final)[name] for name in _COPIED if name in vars(final)}
         fitted["best_params_"] = {k: values.get(k, winner) for k in self.best_params_}
         replace_fitted(small, fitted | {"best_estimator_": winner})
+        drop_callbacks(small)
         small.estimator, small.param_grid = winner, {}
         return small
 

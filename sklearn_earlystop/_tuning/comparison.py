@@ -82,9 +82,11 @@ def _has_risen(run: Progress, share: float) -> bool:
     return run.risks[-1] > run.best_risk + share * run.seen.yardstick
 
 
-def _has_turned(run: Progress) -> bool:
-    """The risk has risen clearly, and for longer than a ripple of momentum would."""
-    return no_gain_for(run, max(3, run.t // 5)) and _has_risen(run, NEGLIGIBLE)
+def _has_turned(run: Progress, n_units: int) -> bool:
+    """The risk has risen by more than chance, and for longer than a ripple lasts."""
+    return no_gain_for(run, max(3, run.t // 5)) and _has_risen(
+        run, max(NEGLIGIBLE, n_units**-0.5)
+    )
 
 
 def _solved(run: Progress, recursion: Continuation | RidgePath) -> bool:
@@ -114,6 +116,16 @@ class Comparison:
             method = "kfold" if by_gram else self.plan.method
             plan = replace(self.plan, method=method, float32=False)
             return replace(self, plan=plan.drawn(self.objective)).run(monitor)
+        # A robust loss takes a large effect on a minority of the rows for outliers, and
+        # barely moves towards them. A run that starts as least squares tells the two apart.
+        risks, objective = winner.path.best_row_risks, self.objective
+        has_gross = np.percentile(risks, 98) > 2 * objective.loss.improvable(risks).max()
+        if has_gross and winner.path.ending != "interrupted":
+            gross = min(float(np.percentile(np.abs(objective.sample.y), 99)), 1e12)
+            rival = _Search(
+                replace(self, plan=replace(self.plan, smoothing=gross)), monitor
+            ).run()
+            return rival if _beats("", rival.path, winner.path) else winner
         return winner
 
 
@@ -133,8 +145,12 @@ class _Search:
             comparison.penalty == "auto" and self._is_free and is_affordable(design)
         )
         self._allows_exact = self._can_solve and not self._wants_few
-        self._floor = self._objective.loss.least_credible_risk(self._objective.n)
-        self._crowding = design.varies.sum() / design.dimension
+        self._floor = self._objective.loss.least_credible_risk(
+            self._objective.sample.n_units
+        )
+        self._crowding = design.varies.sum() / (
+            design.dimension + self._objective.sample.cases.sum() - design.n
+        )
         self._made: dict[str, Outcome] = {}
 
     @property
@@ -176,10 +192,12 @@ class _Search:
             return done | on_target & overfits & Rule(_has_risen, 0.2) | solved
         # Another run has been past any plateau.
         past_plateau = on_target & (overfits | Rule(self._has_a_rival))
-        done |= on_target & overfits & Rule(_has_turned)
+        done |= on_target & overfits & Rule(_has_turned, self._objective.sample.n_units)
         return done | Rule(self._has_no_hope) & (past_plateau | solved)
 
-    def _make(self, name: str, target: float = math.inf) -> float:
+    def _make(
+        self, name: str, target: float = math.inf, used: Array | None = None
+    ) -> float:
         """Make a run, which knows that `target` is within reach; return its least risk."""
         settings = self._settings
         if any(run.path.ending == "interrupted" for run in self._made.values()):
@@ -187,7 +205,7 @@ class _Search:
         plan = (
             replace(settings.plan, float32=False) if name == EXACT_RIDGE else settings.plan
         )
-        recursion = settings.runs.recursion(name, plan)
+        recursion = settings.runs.recursion(name, plan, used=used)
         job = Job(
             self._objective,
             recursion,
@@ -232,28 +250,31 @@ class _Search:
             self._make("ridge")
 
     def _hidden_signal(self) -> HiddenSignal | None:
-        path = self._made[self._leader].path
-        if (
-            self._constraints.bounds
-            or self._constraints.max_features
-            or self._is_unbeatable(path)
-        ):
+        path, constraints = self._made[self._leader].path, self._constraints
+        if constraints.bounds or self._is_unbeatable(path):
             return None
-        # The exact ridge path has put least squares to the test, and a user's weights may
-        # keep columns out on purpose.
-        by_least_squares = EXACT_RIDGE not in self._made and self._is_free
+        # The exact ridge path has put least squares to the test, and a user's weights, cap
+        # or penalty may keep columns out on purpose.
+        on_purpose = (
+            constraints.max_features or self._settings.runs.penalty or not self._is_free
+        )
         return find_hidden_signal(
             self._objective,
             path.best,
             self._settings.plan.dtype,
-            by_least_squares=by_least_squares,
+            by_least_squares=not (on_purpose or EXACT_RIDGE in self._made),
         )
 
     def _fit_hidden_signal(self, hidden: HiddenSignal) -> None:
         target = MARGIN * hidden.share * self._made[self._leader].path.best_risk
         # With more columns than rows, ridge fits the noise before it reaches a pair.
-        if self._allows_exact and self._crowding < 1:
-            self._make(EXACT_RIDGE, target)
+        if self._can_solve and self._crowding < 1 and not self._settings.one_se:
+            if self._make(EXACT_RIDGE, target) < math.inf:
+                path = self._made[EXACT_RIDGE].path
+                sizes = (path.iterates[-1] ** 2).sum(axis=0, keepdims=True)
+                if (largest := self._constraints.largest(sizes)) is not None:
+                    del self._made[EXACT_RIDGE]
+                    self._make(EXACT_RIDGE, target, largest[0])
         elif hidden.pair is None:
             self._make(self._leader, target)
 
@@ -287,7 +308,11 @@ class _Search:
     def _sparsest(self, outcome: Outcome) -> Path:
         """Move the choice to the sparsest iterate within a standard error of the best."""
         path = outcome.path
-        near = np.flatnonzero(path.risks <= path.best_risk + path.best_standard_error)
+        # An outlier's error is the same in every iterate, and must not hide their order.
+        rows = self._objective.loss.improvable(path.best_row_risks)
+        margin = path.best_standard_error - path.best_error
+        margin += standard_errors(path.scored, rows[None])[0]
+        near = np.flatnonzero(path.risks <= path.best_risk + margin)
         best = min(near.tolist(), key=lambda t: (path.sizes[t], path.risks[t]))
         if best == path.best_iter:
             return path

@@ -87,8 +87,7 @@ class Continuation(AdaptiveRecursion):
         )
         self._affine, self._top = problem.affine, problem.lipschitz
         gradient = np.atleast_2d(problem.gradient_at_zero)
-        self._n_outputs, self._steepest = len(gradient), float(np.abs(gradient).max())
-        self.alpha_max = regulariser.alpha_max(gradient)
+        self._n_outputs, self._steepest, self.alpha_max = len(gradient), 0.0, 0.0
         values, vectors = problem.leading or (np.empty(0), gradient[:0])
         self._values, self._metric = (
             values.astype(dtype),
@@ -164,6 +163,9 @@ class Continuation(AdaptiveRecursion):
         if t:
             alpha, lipschitz = self._following(t, point, curvature)
         else:
+            gradient = point[1][: self._n_outputs]
+            self._steepest = float(np.abs(gradient).max())
+            self.alpha_max = self._regulariser.alpha_max(gradient)
             alpha = self._top if math.isinf(self.alpha_max) else self.alpha_max
             alpha, lipschitz = self._schedule.start * alpha, self._first_lipschitz
         alpha = self._given_alphas[t] if t < len(self._given_alphas) else alpha
@@ -209,15 +211,17 @@ class Continuation(AdaptiveRecursion):
         points = gradient - shift @ vectors[:rank]
         points *= 1 / lipschitz
         points += ahead
-        new, self._move = self._metric.prox(ahead, points, shift, constants)
+        allowed = constraints.eligible
+        new, self._move = self._metric.prox(ahead, points, shift, constants, allowed)
 
-        allowed = None
         if constraints.max_features is not None:
             sizes = (new**2).reshape(-1, self._n_outputs, new.shape[1]).sum(axis=1)
-            allowed = constraints.largest(sizes * self._variances)
-        if allowed is not None:  # The step is taken again, within the largest features.
-            self._is_capped, allowed = True, allowed.repeat(self._n_outputs, axis=0)
-            new, self._move = self._metric.prox(ahead, points, shift, constants, allowed)
+            largest = constraints.largest(sizes * self._variances)
+            if largest is not None:  # The step is taken again, within those features.
+                self._is_capped, allowed = True, largest.repeat(self._n_outputs, axis=0)
+                new, self._move = self._metric.prox(
+                    ahead, points, shift, constants, allowed
+                )
 
         leading -= lipschitz * (self._move @ vectors.T)
         leading[:, :rank] -= shift

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design import orthonormal_coordinates
+from .._design import Design, orthonormal_coordinates
 from .._glm import Objective
 from .._run import Snapshot
 from .._utils.noise import fixed_normals
@@ -76,21 +76,31 @@ def _near_pairs(points: Array) -> tuple[Array, Array, Array]:
     return first, second, distances
 
 
+def _sketch_columns(design: Design, dtype: np.dtype) -> tuple[Array, Array, Array]:
+    """Return the usable columns, each as a point of about unit length, and its factor."""
+    columns = np.flatnonzero(design.varies)
+    points = design.backward(fixed_normals(_DIRECTIONS, design.n).astype(dtype)).T[columns]
+    signs = np.where(points.sum(axis=1) < 0, -1.0, 1.0)  # A column may mirror another.
+    factors = signs / np.sqrt(design.variances[columns])
+    return columns, points * np.sqrt(design.n / _DIRECTIONS) * factors[:, None], factors
+
+
+def distinct_columns(design: Design) -> Array:
+    """Mark the columns that are not, up to scale and shift, copies of an earlier one."""
+    columns, points, _ = _sketch_columns(design, np.dtype(np.float64))
+    firsts = np.unique(points.round(6) + 0.0, axis=0, return_index=True)[1]
+    return np.isin(np.arange(design.p), columns[firsts])
+
+
 def _by_pairs(objective: Objective, scores: Array, dtype: np.dtype) -> HiddenSignal | None:
     design, n = objective.design, objective.n
-    columns = np.flatnonzero(design.varies)
-    probes = fixed_normals(_DIRECTIONS, n).astype(dtype)
-    lengths = np.sqrt(design.variances[columns])
-    points = design.backward(probes).T[columns]
-    points = points * np.sqrt(n / _DIRECTIONS) / lengths[:, None]
-    signs = np.where(points.sum(axis=1) < 0, -1.0, 1.0)  # A column may mirror another.
-    points *= signs[:, None]
+    columns, points, factors = _sketch_columns(design, dtype)
     first, second, distances = _near_pairs(points)
     if not len(first):
         return None
 
     # The sketched distance picks the likeliest pair, and its own columns then decide.
-    gradients = design.backward(scores.astype(dtype))[:, columns] * (signs / lengths)
+    gradients = design.backward(scores.astype(dtype))[:, columns] * factors
     best = np.argmax(
         np.abs(gradients[:, first] - gradients[:, second]).max(axis=0) / distances
     )

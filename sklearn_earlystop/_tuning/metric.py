@@ -61,7 +61,9 @@ class Metric:
         else:
             vectors = self.vectors[:rank]
             masked = (
-                [vectors] * len(points) if allowed is None else allowed[:, None] * vectors
+                [vectors] * len(points)
+                if allowed is None
+                else np.broadcast_to(allowed, points.shape)[:, None] * vectors
             )
             rows = zip(points, shrunk, masked, strict=True)
             overlaps = np.array([regulariser.jvp(z, b, step, v) @ v.T for z, b, v in rows])

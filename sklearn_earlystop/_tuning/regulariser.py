@@ -19,6 +19,7 @@ class Constraints:
     bounds: tuple[Array, Array] | None = None  # in the solver's units; they include zero
     max_features: int | None = None
     features: Array | None = None  # each one's feature, ascending; by default, its own
+    eligible: Array | None = None  # as one row: those that may be used; by default, all
 
     def largest(self, sizes: Array) -> Array | None:
         """Mark the coefficients of the `max_features` largest features in each row.
@@ -39,7 +40,11 @@ class Constraints:
         np.put_along_axis(
             kept, totals.argpartition(-self.max_features)[:, -self.max_features :], True, 1
         )
-        return kept.repeat(np.diff(starts, append=len(exempt)), axis=1) | exempt
+        return (
+            kept.repeat(np.diff(starts, append=len(exempt)), axis=1)
+            & (True if self.eligible is None else self.eligible)
+            | exempt
+        )
 
 
 class Regulariser:

@@ -89,7 +89,7 @@ class RidgePath(AdaptiveRecursion):
         if X.p <= X.n:
             values, vectors = np.linalg.eigh(X.gram)
             keep = values > _RESOLUTION * values[-1]
-            return values[keep], vectors.T[keep]
+            return values[keep], vectors.T[keep] * X.varies
         values, left = X.spectrum.left_singular
         keep = values > _RESOLUTION * values[-1]
         return values[keep], X.backward(left[keep]) * np.sqrt(X.n / values[keep])[:, None]

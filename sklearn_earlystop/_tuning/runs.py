@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._glm import Objective
 from .._risk import REFIT_METHODS, RiskPlan, lockstep_for
+from .._utils.typing import Array
 from ..penalties import L1, MCP, Penalty, Ridge
 from .continuation import Continuation, Schedule
+from .hidden_signal import distinct_columns
 from .problem import TuningProblem
 from .regulariser import Constraints, Regulariser
 from .ridge import RidgePath
@@ -30,6 +33,22 @@ class Runs:
     # That of the runs "group" and "custom", prepared for `joint` outputs at a time.
     penalty: Penalty | None = None
     joint: int = 1
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        """Copies of a column enter together, so under a cap only the first may."""
+        asked = self.constraints
+        if (
+            asked.max_features is None
+            or self.objective is None
+            or self.penalty
+            or asked.bounds
+        ):
+            return asked
+        eligible = distinct_columns(self.objective.design)
+        if asked.weights is not None:
+            eligible |= asked.weights != asked.weights.max()
+        return replace(asked, eligible=eligible[None])
 
     def _schedule(self, name: str, regulariser: Regulariser) -> Schedule:
         gradient = np.atleast_2d(self.problem.gradient_at_zero)
@@ -56,18 +75,30 @@ class Runs:
         """Return the recursion of a run other than the exact ridge path."""
         kind = {"mcp": MCP, "ridge": Ridge}.get(name.removeprefix("slow "), L1)
         penalty = self.penalty or kind(weights=self.constraints.weights)
-        regulariser = Regulariser(penalty, self.constraints, self.joint, dtype)
+        regulariser = Regulariser(penalty, self._constraints, self.joint, dtype)
         schedule = self._schedule(name, regulariser)
         return Continuation(self.problem, schedule, regulariser, dtype, alphas)
 
     def recursion(
-        self, name: str, plan: RiskPlan, alphas: Sequence[float] = ()
+        self,
+        name: str,
+        plan: RiskPlan,
+        alphas: Sequence[float] = (),
+        used: Array | None = None,
     ) -> Continuation | RidgePath:
-        """Return a new recursion. In a replay, it follows the recorded alphas."""
+        """Return a new recursion.
+
+        In a replay, it follows the recorded alphas. The exact ridge path can be kept to the
+        `used` columns.
+        """
         if name != EXACT_RIDGE:
             return self.continuation(name, plan.dtype, alphas)
         assert self.objective is not None
         training = None
         if plan.method in REFIT_METHODS:
             training = lockstep_for(self.objective, plan, fixed_step=False).training
-        return RidgePath(self.objective.design, training)
+        design = self.objective.design
+        if used is not None:
+            excluded = tuple(np.flatnonzero(~used).tolist())
+            design = design.with_layout(replace(design.layout, excluded=excluded))
+        return RidgePath(design, training)

@@ -106,3 +106,9 @@ class FitTasks:
                 **self._end,
                 reconstruction_attributes=lambda: _only(self._estimator, fitted),
             )
+
+
+def drop_callbacks(estimator: BaseEstimator) -> None:
+    """Take away an estimator's callbacks, and with them their logs."""
+    if hasattr(estimator, "set_callbacks"):
+        estimator.set_callbacks()

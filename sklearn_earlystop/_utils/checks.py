@@ -70,7 +70,9 @@ def check_vector(
 ) -> Array:
     """Return `values` as a finite float vector, non-negative unless `signed`."""
     try:
-        vector = np.asarray(values, dtype=np.float64)
+        vector = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan).view(
+            np.ndarray
+        )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers, one per {one_per}.") from error
     if vector.shape != (length,):

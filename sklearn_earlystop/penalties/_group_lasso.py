@@ -34,7 +34,7 @@ def _labels_from_members(groups: Any, n_features: int) -> Array:
     return labels[np.argsort(columns)]
 
 
-def _labels(groups: Any, n_features: int) -> Array:
+def labels_of(groups: Any, n_features: int) -> Array:
     """Number each feature's group from zero."""
     if not hasattr(groups, "__len__"):
         check_number("groups", groups, at_least=1, integer=True)
@@ -89,7 +89,7 @@ class GroupLasso(Penalty):
 
     def _lay_out(self, n_features: int) -> tuple[Array, Array, Array, Array]:
         """Return labels, an order that sorts them, each group's start, and weights."""
-        labels = _labels(self.groups, n_features)
+        labels = labels_of(self.groups, n_features)
         sizes = np.bincount(labels)
         weights = np.sqrt(sizes)
         if self.weights is not None:

@@ -1,0 +1,78 @@
+"""The map from the user's features to the columns of the design, and so to coefficients."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._utils.typing import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Schema:
+    """A numeric feature has one column, and a factor one for each level.
+
+    A feature that had gaps in training has one more, which comes last and marks them.
+    Features are keyed by their position.
+    """
+
+    names: Array
+    levels: dict[int, list[str]] = field(default_factory=dict)
+    # Each factor's commonest column, counted from its first.
+    baselines: dict[int, int] = field(default_factory=dict)
+    with_gaps: tuple[int, ...] = ()
+    means: Array | None = None  # that fill the gaps; None if there may be none
+    library: str | None = None  # of the training frame
+
+    @cached_property
+    def _widths(self) -> Array:
+        widths = np.ones(len(self.names), dtype=np.intp)
+        widths[list(self.levels)] = [len(levels) for levels in self.levels.values()]
+        widths[list(self.with_gaps)] += 1
+        return widths
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the columns are the features themselves."""
+        return not (self.levels or self.with_gaps)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Each feature's first column, and then the number of columns."""
+        return np.r_[0, np.cumsum(self._widths)]
+
+    @cached_property
+    def coef_features(self) -> Array:
+        """The feature of each column."""
+        return np.repeat(np.arange(len(self.names)), self._widths)
+
+    @cached_property
+    def coef_names(self) -> Array:
+        """The name of each column."""
+        names = self.names[self.coef_features]
+        for j, levels in self.levels.items():
+            names[self.columns_of([j])[: len(levels)]] = [
+                f"{self.names[j]}={v}" for v in levels
+            ]
+        for j in self.with_gaps:
+            names[self.starts[j + 1] - 1] = f"{self.names[j]} is missing"
+        return names
+
+    @property
+    def baseline_columns(self) -> Array:
+        """The column of each factor's commonest level."""
+        return np.array([self.starts[j] + k for j, k in self.baselines.items()], np.intp)
+
+    def columns_of(self, features: Array | list[int]) -> Array:
+        """Return the columns of some features, in their order."""
+        widths = self._widths[features]
+        return np.repeat(
+            self.starts[features] - np.cumsum(widths) + widths, widths
+        ) + np.arange(widths.sum())
+
+    def contrasts(self, coefs: Array) -> Array:
+        """Measure each factor's coefficients from its baseline's, along the last axis."""
+        coefs = coefs.copy()
+        for j, baseline in zip(self.baselines, self.baseline_columns, strict=True):
+            coefs[..., self.columns_of([j])] -= coefs[..., [baseline]]
+        return coefs
