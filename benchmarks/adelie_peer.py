@@ -36,16 +36,19 @@ def _worker() -> Any:
 
 
 def fit_adelie(
-    X: Any, y: np.ndarray, family: str = "gaussian", *, fresh: bool = False
+    X: Any, y: np.ndarray, family: str = "gaussian", *, fresh: bool = False, **more: Any
 ) -> AdelieFit:
-    """Fit with as many threads as NumPy has here; if `fresh`, in a new process."""
+    """Fit with as many threads as NumPy has here; if `fresh`, in a new process.
+
+    `more` may hold ``offsets``, ``groups`` (their first columns) and Cox's ``status``.
+    """
     if fresh:
         _worker().communicate()
         _worker.cache_clear()
     threads = min(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
     y = np.eye(int(y.max()) + 1)[y.astype(int)] if family == "multinomial" else 1.0 * y
     with tempfile.TemporaryDirectory() as folder:
-        problem = {"y": y, "family": family, "threads": threads}
+        problem = {"y": y, "family": family, "threads": threads, **more}
         if sparse.issparse(X):
             sparse.save_npz(Path(folder, "X.npz"), X, compressed=False)
         else:

@@ -14,10 +14,16 @@ from scipy import sparse
 from .common import peak_memory, timed
 
 
-def fit(X: Any, y: np.ndarray, family: str, threads: int) -> tuple[np.ndarray, np.ndarray]:
+def fit(
+    X: Any, y: np.ndarray, family: str, threads: int, more: dict
+) -> tuple[np.ndarray, np.ndarray]:
     """Cross-validate on LassoCV's 20-point grid, then refit down to the best alpha."""
-    shared = {"n_threads": threads, "progress_bar": False}
-    glm = getattr(adelie.glm, family)(y)
+    shared = {"n_threads": threads, "progress_bar": False, **more}
+    if family == "cox":
+        glm = adelie.glm.cox(np.zeros_like(y), y, shared.pop("status"), tie_method="efron")
+        shared["intercept"] = False
+    else:
+        glm = getattr(adelie.glm, family)(y)
     cv = adelie.cv_grpnet(
         X, glm, n_folds=5, min_ratio=1e-2, lmda_path_size=20, seed=0, **shared
     )
@@ -29,13 +35,16 @@ def fit(X: Any, y: np.ndarray, family: str, threads: int) -> tuple[np.ndarray, n
 def serve(folder: Path) -> None:
     with np.load(folder / "problem.npz") as problem:
         y, family, threads = problem["y"], str(problem["family"]), int(problem["threads"])
+        more = {k: problem[k] for k in ("offsets", "groups", "status") if k in problem}
         if "X" in problem:
-            X = np.asfortranarray(problem["X"])
+            X = np.asfortranarray(problem["X"], dtype=np.float64)
         else:
             X = sparse.csc_matrix(sparse.load_npz(folder / "X.npz"))
             X = adelie.matrix.sparse(X, n_threads=threads)
     before = peak_memory(lambda: None)[1]
-    ((coef, intercept), seconds), peak = peak_memory(timed, fit, X, y, family, threads)
+    ((coef, intercept), seconds), peak = peak_memory(
+        timed, fit, X, y, family, threads, more
+    )
     result = {"coef": coef, "intercept": intercept, "seconds": seconds}
     np.savez(folder / "result.npz", bytes=peak - before, **result)
 
@@ -43,7 +52,7 @@ def serve(folder: Path) -> None:
 if __name__ == "__main__":
     replies, sys.stdout = sys.stdout, sys.stderr
     rows = np.random.default_rng(0).standard_normal((20, 50)).T
-    fit(rows, rows[:, 0] + rows[:, 1], "gaussian", 1)  # warms up
+    fit(rows, rows[:, 0] + rows[:, 1], "gaussian", 1, {})  # warms up
     for line in sys.stdin:
         serve(Path(line.strip()))
         print("done", file=replies, flush=True)

@@ -112,7 +112,10 @@ def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
         effective_rows = weights.sum() * second**2 / fourth
     effective_rows[~(effective_rows > 0) | (variance == 0)] = np.inf
 
-    shift = np.where(origin**2 > _LARGE_OFFSET * variance, origin, 0.0)
+    # A byte cannot hold an offset that would do harm.
+    shift = np.where(
+        (origin**2 > _LARGE_OFFSET * variance) & (store.itemsize > 1), origin, 0.0
+    )
     return Columns(
         store=store.shifted(shift) if shift.any() else store,
         mean=removed + origin + mean,

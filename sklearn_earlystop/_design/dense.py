@@ -5,14 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from .._utils.threads import in_order
 from .._utils.typing import Array
+from . import compiled, kernels
 from .sparse import SparseStore
-from .store import Kernel, Store, Swept, Work, sweep_blocks
+from .store import Kernel, Store, Swept, Work, combine, sweep_blocks
 
 # Data this small is converted and centred once instead of block by block.
 COPYABLE_ENTRIES = 2**21
 _BLOCK_BYTES = {"elementwise": 2**20, "product": 2**28, "gram": 2**23}
+_BAND_ENTRIES = 2**22  # for one thread at a time
 _MIN_SPARSIFIED, _SPARSE_SHARE = 2**18, 0.03
+# From so many entries times vectors on, a fit gains more than compiling costs. BLAS is
+# slowest for a narrow X, and for a few vectors.
+_COMPILED_WORK = 2**28
 
 
 class DenseStore(Store):
@@ -21,22 +27,27 @@ class DenseStore(Store):
     is_dense = True
 
     def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
-        self._X, self.dtype = X, X.dtype
+        self._X, self._is_narrow = X, kernels.is_narrow(X.dtype)
+        self.dtype, self.itemsize = (
+            np.dtype(np.float64) if self._is_narrow else X.dtype,
+            X.itemsize,
+        )
         self.shape, self.n_stored = (X.shape[0], X.shape[1]), X.size
         self.precision = precision or self.dtype
         self._by_column = abs(X.strides[0]) < abs(X.strides[1])
         self.picked_share = 0.25 if self._by_column else 0.05
+        self._may_compile = X.flags.forc and X.dtype.isnative and X.dtype != np.float16
 
     def _block_rows(self, work: Work) -> int:
-        if work == "product" and not self._X.flags.forc:
+        if work == "product" and (self._is_narrow or not self._X.flags.forc):
             work = "elementwise"  # Each block is copied.
         rows = _BLOCK_BYTES[work] // (self.shape[1] * self.dtype.itemsize)
         if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
             rows = max(rows, self.shape[1])
-        return max(rows, 256 if self._by_column else 16)
+        return max(rows, 64 * min(self.itemsize, 4) if self._by_column else 16)
 
     def _block(self, rows: slice) -> Array:
-        return self._X[rows].astype(self.dtype, copy=not self._X.flags.forc)
+        return self._X[rows] if self._X.flags.forc else self._X[rows].copy(order="K")
 
     def sweep(
         self,
@@ -48,8 +59,45 @@ class DenseStore(Store):
         size = self._block_rows(work)
         if size >= self.shape[0]:
             return kernel(self._block(slice(None)), *by_row, *shared)
-        spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
-        return sweep_blocks(self._block, spans, kernel, by_row, shared)
+        spans = [slice(i, i + size) for i in range(0, self.shape[0], size)]
+        if (
+            size > self._block_rows("elementwise")
+            or work == "gram"
+            or self.n_stored <= _BAND_ENTRIES
+        ):
+            return sweep_blocks(
+                self._block, spans, kernel, by_row, shared
+            )  # BLAS has threads.
+        count = max(_BAND_ENTRIES // (size * self.shape[1]), 1)
+        bands = [spans[i : i + count] for i in range(0, len(spans), count)]
+        return combine(
+            in_order(
+                lambda band: sweep_blocks(self._block, band, kernel, by_row, shared), bands
+            )
+        )
+
+    def _is_compiled(self, vectors: Array) -> bool:
+        count = (
+            max(len(vectors), 8) if self._is_narrow else len(vectors) * (len(vectors) > 2)
+        )
+        pays = self.n_stored * count >= _COMPILED_WORK
+        return (
+            pays
+            and self._may_compile
+            and vectors.dtype == np.float32
+            and compiled.is_available()
+        )
+
+    def forward(self, coefs: Array) -> Array:
+        if not self._is_compiled(coefs):
+            return super().forward(coefs)
+        coefs, active = self.active_columns(coefs, 0.9 if self._by_column else 0.3)
+        return compiled.dense_product(self._X, coefs, False, active)
+
+    def backward(self, values: Array) -> Array:
+        if not self._is_compiled(values):
+            return super().backward(values)
+        return compiled.dense_product(self._X, values, True)
 
     def take_columns(self, columns: Array) -> Array:
         # `take` is quicker, but would first copy all of an array in another layout.

@@ -17,7 +17,8 @@ from .store import Store
 MAX_GRAM_FEATURES = 5000
 LARGE_ENTRIES = 10**6
 # Up to these sizes, by the bytes in an entry of X, float32 products use an explicit copy.
-# For X in float32, that saves only the bookkeeping of centring and scaling.
+# For X in float32, that saves only the bookkeeping of centring and scaling. A narrower X
+# is never copied.
 _COPIED_ENTRIES = {4: 2**22, 8: 2**26}
 # A column is lost in the unpenalised ones if they leave less than this share of it.
 _COLLINEAR = 1e-11
@@ -136,7 +137,7 @@ class Design:
         limit = (
             LARGE_ENTRIES
             if dtype == np.float64
-            else _COPIED_ENTRIES[self.store.dtype.itemsize]
+            else _COPIED_ENTRIES.get(self.store.itemsize, 0)
         )
         return self.is_dense and self.n_stored < limit
 

@@ -1,5 +1,7 @@
 """What a sweep computes on one block of rows, dense or sparse.
 
+A dense block comes in the dtype of X, which may be as narrow as a boolean.
+
 A kernel takes the block, then its slice of each per-row argument, then the shared
 arguments. It returns a per-row result, whose last axis runs over the block's rows,
 and a term of a sum over blocks. Either may be None. Vectors are stacked as rows.
@@ -16,7 +18,14 @@ from .._utils.typing import Array, Matrix
 _FEW_VECTORS = 6
 
 
+def is_narrow(dtype: np.dtype) -> bool:
+    """Tell whether a block of this dtype must be widened before it is multiplied."""
+    return dtype not in (np.float32, np.float64)
+
+
 def _times(vectors: Array, matrix: Matrix) -> Array:
+    if is_narrow(matrix.dtype):
+        matrix = matrix.astype(vectors.dtype)
     vectors = vectors.astype(matrix.dtype, copy=False)
     if sparse.issparse(matrix):
         return (matrix.T @ vectors.T).T
@@ -38,7 +47,7 @@ def forward(block: Matrix, coefs: Array, columns: Array | None) -> tuple[Array, 
 
 def predict(block: Matrix, coef: Array) -> tuple[Array, None]:
     """Predict the rows in double precision, where large offsets cancel safely."""
-    return (block @ coef.astype(np.float64).T).T, None
+    return (block.astype(np.float64, copy=False) @ coef.astype(np.float64).T).T, None
 
 
 def backward(block: Matrix, row_values: Array) -> tuple[None, Array]:
@@ -131,7 +140,8 @@ def moments(block: Matrix, weights: Array, origin: Array) -> tuple[None, Array]:
 
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(block, np.ndarray):
-            terms = zip(factors, powers(block - origin.astype(block.dtype)), strict=True)
+            origin = origin.astype(np.result_type(block.dtype, np.float32))
+            terms = zip(factors, powers(block - origin), strict=True)
             return None, np.vstack([_times(np.array(f), t) for f, t in terms], dtype=float)
 
         def column_sums(row_factors: list[Array], entries: Array) -> Array:
@@ -156,7 +166,7 @@ def minima(block: Matrix, weights: Array) -> tuple[Array, None]:
     if not weights.any():
         return np.full((block.shape[1], 1), np.inf), None
     least = (block if weights.all() else block[np.flatnonzero(weights)]).min(axis=0)
-    return _dense(least).reshape(-1, 1), None
+    return 1.0 * _dense(least).reshape(-1, 1), None
 
 
 def _scramble(values: Array) -> Array:
@@ -185,6 +195,7 @@ def row_hashes(
 
 def row_norms(block: Matrix, scales: Array) -> tuple[Array, None]:
     """Return squared row norms, with the columns multiplied by `scales`."""
+    block = block.astype(np.float64, copy=False)
     return (block * block) @ scales**2, None
 
 

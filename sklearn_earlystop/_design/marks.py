@@ -32,10 +32,10 @@ _ALIKE, _ALIKE_ERRORS = 0.5, 5
 
 @np.errstate(over="ignore", invalid="ignore")
 def _project(X: Matrix | Store, weights: Array) -> Array:
-    halves = np.zeros((2, len(weights)))
+    store, halves = open_store(X), np.zeros((2, len(weights)))
     middle = len(weights) // 2
     halves[0, :middle], halves[1, middle:] = weights[:middle], weights[middle:]
-    values = open_store(X).forward(halves)
+    values = store.forward(halves.astype(np.float32 if store.itemsize == 1 else np.float64))
     return np.nan_to_num(np.arcsinh(values, dtype=np.float64)).clip(-7.9, 7.9) * _STEPS
 
 

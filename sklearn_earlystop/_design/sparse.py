@@ -7,11 +7,13 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from .._utils.typing import Array
-from . import kernels
+from . import compiled, kernels
 from .store import Kernel, Store, Swept, Work, sweep_blocks
 
 # Elementwise kernels see about so many entries at a time, which bounds their temporaries.
 _BLOCK_ENTRIES = 2**21
+# From so many entries times vectors on, a fit gains more than compiling costs.
+_COMPILED_WORK = 2**25
 
 
 class SparseStore(Store):
@@ -28,7 +30,7 @@ class SparseStore(Store):
             self._X.sum_duplicates()
         self._transposed = self._X.T
         self.shape, self.dtype, self.n_stored = X.shape, self._X.dtype, self._X.nnz
-        self.precision = np.dtype(precision)
+        self.precision = np.dtype(np.float32 if precision == np.float32 else np.float64)
         self.picked_share = 0.25 if layout is sparse.csc_array else 0.0
 
     def sweep(
@@ -44,7 +46,18 @@ class SparseStore(Store):
         spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
         return sweep_blocks(self._X.__getitem__, spans, kernel, by_row, shared)
 
+    def _is_compiled(self, vectors: Array) -> bool:
+        pays = len(vectors) > 2 and self.n_stored * len(vectors) >= _COMPILED_WORK
+        return pays and self.dtype == np.float32 and compiled.is_available()
+
+    def forward(self, coefs: Array) -> Array:
+        if self._is_compiled(coefs):
+            return compiled.sparse_product(self._X, coefs, False)
+        return super().forward(coefs)
+
     def backward(self, values: Array) -> Array:
+        if self._is_compiled(values):
+            return compiled.sparse_product(self._X, values, True)
         return (self._transposed @ values.astype(self.dtype, copy=False).T).T
 
     def for_float32(self) -> Store:

@@ -26,9 +26,10 @@ class Store(ABC):
     """The rows of X. A new kind sets the four attributes below, and defines `sweep`."""
 
     shape: tuple[int, int]
-    dtype: np.dtype  # of the blocks that kernels see: float32 or float64
+    dtype: np.dtype  # of the arithmetic on its blocks: float32 or float64
     n_stored: int
     precision: np.dtype  # of the coefficients and the predictions
+    itemsize = 8  # the bytes in a stored entry
     # Whether the rows are a dense array in this process, so that any part is at hand.
     is_dense = False
     # Below this share of the columns, picking them out beats multiplying by all.
@@ -44,10 +45,12 @@ class Store(ABC):
     ) -> Swept:
         """Run `kernel` on every block of rows, and `combine` the results."""
 
-    def active_columns(self, coefs: Array) -> tuple[Array, Array | None]:
+    def active_columns(
+        self, coefs: Array, share: float | None = None
+    ) -> tuple[Array, Array | None]:
         """Drop the columns on which every vector is zero, where that saves time."""
-        few = self.picked_share * coefs.shape[1]
-        if self.n_stored >= _MIN_PICKED_ENTRIES and np.count_nonzero(coefs[0]) < few:
+        few = (share or self.picked_share) * coefs.shape[1]
+        if self.n_stored >= _MIN_PICKED_ENTRIES and np.count_nonzero(coefs[0] != 0) < few:
             active = np.flatnonzero((coefs != 0).any(axis=0))
             if len(active) < few:
                 return coefs.take(active, axis=1), active
@@ -112,7 +115,7 @@ class _Shifted(Store):
         self._store, self._shift = store, shift
         self.shape, self.dtype, self.n_stored = store.shape, store.dtype, store.n_stored
         self.precision, self.is_dense = store.precision, store.is_dense
-        self.picked_share = store.picked_share
+        self.picked_share, self.itemsize = store.picked_share, store.itemsize
 
     def sweep(
         self,

@@ -34,7 +34,10 @@ def open_store(X: Matrix | Store) -> Store:
         return DaskStore(X)
     if sparse.issparse(X):
         return SparseStore(X, X.dtype)
-    X, precision = np.asarray(X), X.dtype
+    X, precision = (
+        np.asarray(X),
+        np.dtype(np.float32 if X.dtype == np.float32 else np.float64),
+    )
     if X.size <= COPYABLE_ENTRIES and (X.dtype != np.float64 or not X.flags.forc):
         X = X.astype(np.float64)
     return DenseStore(X, precision)

@@ -41,7 +41,7 @@ class PreparedFit:
     @cached_property
     def fingerprint(self) -> Attributes:
         """What recognises the data again, as a whole and row by row."""
-        X, y = self.data.X, self.data.y
+        X, y = self.data.store, self.data.y
         return fingerprint(X, y) | mark_rows(X, y, self.objective.design.plain)
 
 

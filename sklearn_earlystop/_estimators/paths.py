@@ -47,8 +47,8 @@ class PathMixin(PersistentEstimator):
     def _one_fit_only(self, name: str, value: Array | None) -> Array:
         if value is None:
             raise AttributeError(
-                f"{name} is not available: the risk was estimated by refits "
-                f'(risk_method_="{self.risk_method_}"), which form no memory matrix. '
+                f"{name} is not available: refits and gcv form no memory matrix, and here "
+                f'risk_method_ is "{self.risk_method_}". '
                 'Fit with risk_method="exact" or "hutchinson" to get it.'
             )
         return value

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._design import Layout, Schema
 from .._glm import Folds, Objective
-from .._risk import REFIT_METHODS, RiskPlan, plan_risk, require_room
+from .._risk import REFIT_METHODS, TALL_ROWS, RiskPlan, is_tall, plan_risk, require_room
 from .._run import Outcome, Runner, RunRecord, iterate_at
 from .._solvers import FitProblem, Problem, Recursion
 from .._tuning import (
@@ -38,17 +38,16 @@ from .training_data import TrainingData
 
 # With the full fit, eight rows: one SIMD register. Eleven cost 1.8 times as much.
 _N_FOLDS = 7
-# On data this tall, the paper's estimate runs on the Gram matrix, in half the time of the
-# refits and with as good a model. Elsewhere it takes two to four times as long as they do.
-_TALL_ROWS, _TALL_RATIO = 20_000, 100
 # So few units are each left out in turn, so that no luck of the draw decides.
 _FEW_UNITS = 15
 
 
-def _is_tall(objective: Objective) -> bool:
-    rows = objective.n / np.mean(objective.sample.weights**2)
-    return objective.loss.is_quadratic and rows >= max(
-        _TALL_ROWS, _TALL_RATIO * objective.p
+def _suits_a_gram_matrix(objective: Objective) -> bool:
+    """Tell whether the paper's estimate is the fastest, since it need not return to X."""
+    design, rows = objective.design, objective.n / np.mean(objective.sample.weights**2)
+    is_cheap = design.is_dense or design.p**2 <= design.n_stored / 3
+    return (
+        objective.loss.is_quadratic and is_cheap and rows >= max(TALL_ROWS, 100 * design.p)
     )
 
 
@@ -178,12 +177,23 @@ class SelfTuningMixin(IterativeEstimator):
         seed: int,
     ) -> RiskPlan:
         sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float32))
-        method = self.risk_method
-        if method == "auto" and not (self.cv is None and _is_tall(objective)):
+        method, may_skip_refits = (
+            self.risk_method,
+            self.risk_method == "auto" and self.cv is None,
+        )
+        if method == "auto" and not (may_skip_refits and _suits_a_gram_matrix(objective)):
             method = "kfold"
         plan = plan_risk(
             objective, recursion, method=method, n_probes="auto", memory_size=0, seed=seed
         )
+        # Only for the lasso and its kin are the degrees of freedom a count.
+        if (
+            may_skip_refits
+            and plan.method == "kfold"
+            and runs.penalty is None
+            and is_tall(objective)
+        ):
+            plan = replace(plan, method="gcv", automatic=True)
         n_folds = len(splits) or (_FEW_UNITS if sample.n_units <= _FEW_UNITS else _N_FOLDS)
         if isinstance(self.cv, Integral):
             n_folds = int(self.cv)
@@ -192,7 +202,7 @@ class SelfTuningMixin(IterativeEstimator):
                     f"cv={n_folds} is more than the {sample.n_units} distinct rows or "
                     "groups of positive weight. Use fewer folds, or cv=None."
                 )
-        float32 = runs.problem.float32 and plan.method in REFIT_METHODS
+        float32 = runs.problem.float32 and plan.method in (*REFIT_METHODS, "gcv")
         plan = replace(plan, n_folds=n_folds, float32=float32)
         require_room(objective, recursion, plan, self.max_iter)
         if splits:

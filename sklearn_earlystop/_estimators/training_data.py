@@ -64,6 +64,11 @@ class TrainingData:
         )
 
     @cached_property
+    def store(self) -> Store:
+        """X, ready for products."""
+        return open_store(self.X)
+
+    @cached_property
     def schema(self) -> Schema:
         """How the features map to the columns of X."""
         return Schema(names=self.names)
@@ -84,7 +89,7 @@ class TrainingData:
         key = layout, loss, normalise, *(a is not None and a.tobytes() for a in arrays)
         if key not in self.objectives:
             loss.check_target(self.y, weights)
-            store, counts = open_store(self.X), None
+            store, counts = self.store, None
             if self.groups is None and not splits:
                 counts = find_counts(store, self.y, self.sample_weight)
             distinctions = roles + [a for a in (self.offset, counts) if a is not None]

@@ -5,6 +5,7 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
@@ -16,6 +17,10 @@ from .._utils.typing import Array, Attributes, Matrix, MatrixLike, Selection
 from .._utils.warnings import warn
 
 _LARGEST_TARGET = 1e140
+# X stays in any of these, and is otherwise converted to the first.
+_KEPT_DTYPES = [
+    np.dtype(code) for code in ("f8", "f4", "f2", "i4", "i2", "u2", "i1", "u1", "?")
+]
 
 
 def _reject_query_planning() -> None:
@@ -71,6 +76,33 @@ def _unmasked(values: Any, name: str) -> Any:
     return values
 
 
+def _check_sparse_structure(X: Any) -> None:
+    """Refuse indices that would send a product outside its arrays. SciPy trusts them."""
+    if X.format == "coo" and X.ndim == 2:
+        indices, sound = (
+            [(X.row, X.shape[0]), (X.col, X.shape[1])],
+            len(X.row) == len(X.col) == len(X.data),
+        )
+    elif X.format in ("csr", "csc", "bsr") and X.ndim == 2:
+        sides = np.floor_divide(X.shape, getattr(X, "blocksize", 1))[
+            :: -1 if X.format == "csc" else 1
+        ]
+        ends = np.r_[X.indptr, min(len(X.indices), len(X.data))]
+        sound = (
+            len(X.indptr) == sides[0] + 1 and ends[0] == 0 and (ends[1:] >= ends[:-1]).all()
+        )
+        indices = [(X.indices[: ends[-2]], sides[1])] if sound else []
+    else:
+        return
+    if not sound or any(
+        len(at) and (at.min() < 0 or at.max() >= size) for at, size in indices
+    ):
+        raise ValueError(
+            "X is a malformed sparse matrix: its indices do not fit its shape and data. "
+            "Build it again, and check it with X.check_format()."
+        )
+
+
 def _reject_dates(X: MatrixLike) -> None:
     """Name the columns of a frame that hold dates or durations."""
     if nw.dependencies.is_into_dataframe(X):
@@ -103,20 +135,22 @@ def warn_of_positions(features: Selection, name: str) -> None:
 def check_features(
     estimator: BaseEstimator, X: MatrixLike, *, reset: bool = False, finite: bool = True
 ) -> Matrix | Store:
-    """Return X as floats, without a copy if it already is."""
+    """Return X as numbers, without a copy if it already holds such."""
     if isinstance(X, Store):
         return validate_data(estimator, X, reset=reset, skip_check_array=True)
     if is_dask_array(X) or is_dask_frame(X):
         _reject_query_planning()
         check = _check_dask_frame if is_dask_frame(X) else _check_dask_features
         return check(estimator, X, reset)
+    if sparse.issparse(X):
+        _check_sparse_structure(X)
     try:
         return validate_data(
             estimator,
             _unmasked(X, "X"),
             reset=reset,
             accept_sparse=("csr", "csc"),
-            dtype=(np.float64, np.float32),
+            dtype=_KEPT_DTYPES,
             ensure_all_finite=finite,
         )
     except (TypeError, ValueError) as error:
@@ -249,9 +283,10 @@ def check_feature_selection(features: Any, names: Array, name: str = "features")
         return everything[features or slice(None)]
     if np.asarray(features).dtype == bool and np.shape(features) == names.shape:
         return check_feature_selection(everything[np.asarray(features)], names, name)
-    positions = {name: j for j, name in enumerate(names)}
-    indices = []
-    for feature in [features] if np.ndim(features) == 0 else features:
+    features, indices = [features] if np.ndim(features) == 0 else features, []
+    by_name = any(isinstance(feature, str) for feature in features)
+    positions = {name: j for j, name in enumerate(names)} if by_name else {}
+    for feature in features:
         is_index = isinstance(feature, int | np.integer) and not isinstance(feature, bool)
         if is_index and -len(names) <= feature < len(names):
             indices.append(feature % len(names))

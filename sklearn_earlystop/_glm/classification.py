@@ -15,6 +15,11 @@ _MAX_MARGIN = 30.0
 _FEW_CASES, _BOOSTED = 6, 4
 
 
+def _log1p(values: Array) -> Array:
+    """NumPy's own is several times slower than `np.log`; float32 can do without it."""
+    return np.log(1 + values) if values.dtype == np.float32 else np.log1p(values)
+
+
 class _LogLoss(Loss):
     risk_name, stratify = "log loss", True
     n_classes = 2
@@ -78,7 +83,7 @@ class Logistic(_LogLoss):
 
     def risks(self, y: Array, eta: Array) -> Array:
         against = (1 - 2 * y) * eta[0]
-        return np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
+        return np.maximum(against, 0) + _log1p(np.exp(-np.minimum(np.abs(against), 80)))
 
     def variance(self, eta: Array) -> Array:
         return self.derivatives(np.ones_like(eta), eta)[1]
@@ -106,10 +111,14 @@ class Multinomial(_LogLoss):
         return logs - logs.mean()
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        shares = np.exp(np.maximum(eta - eta.max(axis=-2, keepdims=True), -_MAX_MARGIN))
-        shares /= shares.sum(axis=-2, keepdims=True)
+        shares = eta - eta.max(axis=-2, keepdims=True)
+        np.exp(shares.clip(-_MAX_MARGIN, 0, out=shares), out=shares)
+        shares *= 1 / shares.sum(axis=-2, keepdims=True)
         # Twice its diagonal bounds the Hessian, so classes can be updated side by side.
-        return self._indicators(y) - shares, 2 * shares * (1 - shares)
+        curvature = np.multiply(shares, -2)
+        curvature += 2
+        curvature *= shares
+        return np.subtract(self._indicators(y), shares, out=shares), curvature
 
     def risks(self, y: Array, eta: Array) -> Array:
         eta = eta - eta.max(axis=0)

@@ -45,7 +45,10 @@ class Objective:
     @cached_property
     def gradient_at_zero(self) -> Array:
         """The direction of descent at zero: (p,), or a row for each of several outputs."""
-        gradient = self._at_zero.gradient()
+        return self._gradient_in(np.dtype(np.float64))
+
+    def _gradient_in(self, dtype: np.dtype) -> Array:
+        gradient = self._at_zero.gradient(dtype)
         return gradient[0] if len(gradient) == 1 else gradient
 
     @cached_property
@@ -100,12 +103,14 @@ class Objective:
         found[:, :, tested] = response.row_derivatives(eta)
         return found[0], found[1]
 
-    def constants(self) -> Attributes:
+    def constants(self, float32: bool = False) -> Attributes:
         """Return the fields of a `FitProblem` that do not depend on the solver."""
         return {
             "n_samples": self.n,
             "n_features": self.p,
-            "gradient_at_zero": self.gradient_at_zero,
+            "gradient_at_zero": self._gradient_in(np.dtype(np.float32))
+            if float32
+            else self.gradient_at_zero,
             "feature_variances": self.design.variances,
             "target_variance": self.target_variance,
             "affine": self.loss.is_quadratic,
@@ -149,9 +154,8 @@ class QuadraticObjective(Objective):
         """The amounts of the free basis in every iterate, as one row."""
         return self._projection[1]
 
-    @cached_property
-    def gradient_at_zero(self) -> Array:
-        return self.design.backward(self.y[None])[0]
+    def _gradient_in(self, dtype: np.dtype) -> Array:
+        return self.design.backward(self.y[None].astype(dtype))[0]
 
     @cached_property
     def target_variance(self) -> float:

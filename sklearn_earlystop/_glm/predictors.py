@@ -173,10 +173,12 @@ class Predictors:
             self.ahead, self._free_ahead, _LATER_STEPS
         )
 
-    def gradient(self) -> Array:
+    def gradient(self, dtype: np.dtype | None = None) -> Array:
         """Return each fit's direction of descent at the point ahead."""
         residuals = self._rows.unweigh(self._psi * self._rows.n)
-        return self._design.backward(residuals.reshape(-1, self._rows.n))
+        return self._design.backward(
+            residuals.reshape(-1, self._rows.n).astype(dtype or residuals.dtype, copy=False)
+        )
 
     def training_risk(self) -> float:
         """Return the risk of the first fit's iterate on its own rows."""

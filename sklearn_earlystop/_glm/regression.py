@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import xlogy
 
 from .._utils.typing import Array
 from .loss import Loss
@@ -118,7 +117,9 @@ class Poisson(Loss):
     def risks(self, y: Array, eta: Array) -> Array:
         # Large counts cancel, so this needs every digit.
         y, eta = y.astype(np.float64), np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
-        return 2 * np.maximum(xlogy(y, y) - y * (eta + 1) + np.exp(eta), 0.0)
+        return 2 * np.maximum(
+            y * (np.log(np.maximum(y, 1e-300)) - eta - 1) + np.exp(eta), 0.0
+        )
 
     def variance(self, eta: Array) -> Array:
         return np.exp(np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN))

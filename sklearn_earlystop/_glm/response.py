@@ -1,12 +1,19 @@
 """A loss that is bound to its data."""
 
 import copy
+from itertools import product
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
+from .._utils.threads import in_order
 from .._utils.typing import Array
 
 if TYPE_CHECKING:
     from .loss import Loss
+
+# A loss makes many passes over its input, so it takes blocks that stay in the cache.
+_BLOCK_ENTRIES = 2**17
 
 
 class Response:
@@ -34,10 +41,25 @@ class Response:
 
     def derivatives(self, eta: Array) -> tuple[Array, Array]:
         """Return `Loss.derivatives` of each fit's weighted sum of losses."""
-        psi, curvature = self.row_derivatives(eta)
-        psi *= self.weights
-        curvature *= self.weights
-        return psi, curvature
+        if eta.size <= _BLOCK_ENTRIES:
+            psi, curvature = self.row_derivatives(eta)
+            psi *= self.weights
+            curvature *= self.weights
+            return psi, curvature
+        results = np.empty_like(eta), np.empty_like(eta)
+
+        def fill(block: tuple[int, slice]) -> None:
+            fit, rows = block
+            whole = eta[fit, :, rows] + (0 if self.offset is None else self.offset[rows])
+            for values, result in zip(
+                self.loss.derivatives(self.y[rows], whole), results, strict=True
+            ):
+                np.multiply(values, self.weights[fit, :, rows], out=result[fit, :, rows])
+
+        size = max(_BLOCK_ENTRIES // eta.shape[1], 1)
+        spans = [slice(i, i + size) for i in range(0, len(self.y), size)]
+        list(in_order(fill, list(product(range(len(eta)), spans))))
+        return results
 
     def risks(self, eta: Array) -> Array:
         """Return each row's risk in the first fit, without its weight."""

@@ -206,8 +206,11 @@ class _Estimates:
         fragile = identified & (self._units < _FEW_UNITS)
         confounded = identified & self._confounded
         dofs = None
-        if self._rule == "larger" and fragile.any():
-            dofs = np.where(fragile, np.clip(self._units, 1, self._dof), self._dof)
+        if self._rule == "larger" and (fragile.any() or self._noise.is_skewed):
+            # Under skewed weights a variance rests on the heavy rows. A normal column
+            # spreads an estimate over a third of those, in effect.
+            others = 3 * self._units if self._noise.is_skewed else self._dof
+            dofs = np.where(fragile, self._units, others).clip(1, min(self._dof, 1e9))
         suffix = ", sandwich variance" if self._rule == "sandwich" else ""
         name, refusal = self._method.name, None
         if not loss.is_quadratic:

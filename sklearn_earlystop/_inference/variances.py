@@ -58,7 +58,8 @@ class Noise:
         self._values, self._risk, self._kurtosis = values, risk, kurtosis
         self._inflation = 1 / np.maximum(1 - leverages, 1e-8)
         self._expected = None
-        if sample.n_units >= sample.n and np.mean(weights**2) > _SKEWED:
+        self.is_skewed = sample.n_units >= sample.n and np.mean(weights**2) > _SKEWED
+        if self.is_skewed:
             self._expected = _noise_by_weight(values**2, weights / sample.cases)
         self._adder = None
         if sample.units is not None and sample.n_units < sample.n:

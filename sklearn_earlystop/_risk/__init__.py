@@ -6,4 +6,5 @@ from .log import Log, standard_errors, with_dependence
 from .plan import METHODS, REFIT_METHODS, RiskPlan
 from .premises import leaking_twins, uneven_rows
 from .squared import CovarianceTracker, cross_risks
+from .tall import TALL_ROWS, is_tall
 from .trackers import lockstep_for, make_tracker, require_room

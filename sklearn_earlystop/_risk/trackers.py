@@ -15,6 +15,7 @@ from .squared import (
     make_memory_tracker,
     pays_to_form_grams,
 )
+from .tall import TallResidualTracker, TallTracker
 
 # An update holds about this many arrays of the size of its iterate.
 LIVE_ARRAYS = 6
@@ -28,6 +29,8 @@ def require_room(
     n, p, method = objective.n, objective.p, plan.method
     quadratic, size = objective.loss.is_quadratic, 8
     entries: float
+    if method == "gcv":
+        return
     if method in REFIT_METHODS:
         n_units = min(objective.sample.n_units, n)
         n_folds = n_units if method == "loo" else min(plan.n_folds, n_units)
@@ -64,6 +67,10 @@ def make_tracker(
     objective: Objective, recursion: Recursion, plan: RiskPlan, max_iter: int
 ) -> Tracker:
     """Build a new tracker."""
+    if plan.method == "gcv":
+        if isinstance(objective, QuadraticObjective):
+            return TallResidualTracker(objective, plan)
+        return TallTracker(objective, plan)
     require_room(objective, recursion, plan, max_iter)
     plan = plan.drawn(objective)
     if plan.method not in REFIT_METHODS:

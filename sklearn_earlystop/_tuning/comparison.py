@@ -151,6 +151,10 @@ class _Search:
         self._crowding = design.varies.sum() / (
             design.dimension + self._objective.sample.cases.sum() - design.n
         )
+        # On few rows, ridge wins by luck as often as not.
+        self._allows_ridge = self._objective.sample.n_units >= FEW_UNITS
+        self._prefers_ridge = self._allows_ridge and design.is_mostly_rare
+        self._is_like_text = self._prefers_ridge and self._crowding > 1
         self._made: dict[str, Outcome] = {}
 
     @property
@@ -219,6 +223,9 @@ class _Search:
     def _make_usual_runs(self) -> None:
         settings = self._settings
         first = "l1" if settings.penalty == "auto" else settings.penalty
+        if self._is_like_text and settings.penalty == "auto" and not self._wants_few:
+            # Ridge mostly wins there, and its risk then cuts the long lasso-like run short.
+            self._make("ridge")
         if not settings.one_se:
             self._make(first)
         if self._wants_few:
@@ -241,12 +248,11 @@ class _Search:
         optimism = sparse.best_risk - sparse.training_risks[sparse.best_iter]
         if EXACT_RIDGE in self._made or optimism < 2 * room:
             return
-        # On few rows, ridge wins by luck as often as not.
-        allows_ridge = objective.sample.n_units >= FEW_UNITS
-        name = "ridge" if allows_ridge and objective.design.is_mostly_rare else "dense"
-        if self._make(name) > sparse.best_risk + room:
+        name = "ridge" if self._prefers_ridge else "dense"
+        denser = self._made[name].path.best_risk if name in self._made else self._make(name)
+        if denser > sparse.best_risk + room:
             self._make("mcp")
-        elif self._leader == "dense" and allows_ridge:
+        elif self._leader == "dense" and self._allows_ridge:
             self._make("ridge")
 
     def _hidden_signal(self) -> HiddenSignal | None:

@@ -56,7 +56,7 @@ def tuning_problem(objective: Objective) -> TuningProblem:
     leading = values[:rank], vectors[:rank].astype(dtype)
     lipschitz = float(leading[0][0] if len(leading[0]) else 1.0) * objective.curvature
     return TuningProblem(
-        **objective.constants(),
+        **objective.constants(bool(float32)),
         step_size=1 / lipschitz,
         lipschitz=lipschitz,
         leading=leading,

@@ -56,7 +56,7 @@ class OnePassProducts(Products):
         design = self.design
         if design.is_dense and design.is_large:
             if self._copied is None:
-                size = design.n * design.p * design.dtype.itemsize
+                size = design.n * design.p * design.store.itemsize
                 n_bytes = min(
                     _COPIED_SHARES[0] * size, _COPIED_SHARES[1] * size + _COPIED_EXTRA_BYTES
                 )

@@ -1,0 +1,7 @@
+"""Products of X with float32 vectors, compiled by numba if that is installed.
+
+BLAS spends longer packing X than multiplying it by eight vectors, and needs it as floats.
+These loops read X once, in its own dtype.
+"""
+
+from .products import dense_product, is_available, sparse_product

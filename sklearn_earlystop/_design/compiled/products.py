@@ -1,0 +1,119 @@
+"""Cut a product into tasks for the compiled loops. The cuts depend on the shapes alone."""
+
+import importlib
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from ..._utils.threads import in_order
+from ..._utils.typing import Array
+
+_LANES = 8
+# A task has about so many entries, and enough rows to outweigh adding up its result.
+_DENSE_TASK, _SPARSE_TASK, _MIN_ROWS = 2**22, 2**20, 512
+
+
+@cache
+def is_available() -> bool:
+    """Tell whether numba can be imported. Ask only where it would pay, as that is slow."""
+    try:
+        importlib.import_module("numba")
+    except ImportError:
+        return False
+    return True
+
+
+def _eight(vectors: Array, *, interleaved: bool) -> Array:
+    """Return up to eight vectors in a new array, with zeros for the others."""
+    shape = (vectors.shape[1], _LANES) if interleaved else (_LANES, vectors.shape[1])
+    lanes = np.zeros(shape, np.float32)
+    (lanes.T if interleaved else lanes)[: len(vectors)] = vectors
+    return lanes
+
+
+def _in_tasks(
+    multiply: Callable[[int, slice], Array],
+    n_vectors: int,
+    shape: tuple[int, int],
+    size: int,
+    transposed: bool,
+) -> Array:
+    """Join the products of each eight vectors with each `size` rows of a matrix."""
+    spans = [slice(i, min(i + size, shape[0])) for i in range(0, shape[0], size)]
+    tasks = list(product(range(0, n_vectors, _LANES), spans))
+    result = np.zeros((n_vectors, shape[transposed]), np.float32)
+    for (k, rows), part in zip(
+        tasks, in_order(lambda task: multiply(*task), tasks), strict=True
+    ):
+        place = result[k : k + _LANES, slice(None) if transposed else rows]
+        place += part[: len(place), : place.shape[1]]
+    return result
+
+
+def dense_product(
+    X: Array, vectors: Array, transposed: bool, picked: Array | None = None
+) -> Array:
+    """Return ``X v``, or ``X' v``, for each v, which may be given at `picked` places."""
+    from . import loops
+
+    if not X.flags.c_contiguous:
+        X, transposed = X.T, not transposed
+    X = X.view(np.uint8 if X.dtype == bool else X.dtype, np.ndarray)
+    X.flags.writeable = False  # so that one compiled version serves both kinds
+    n, p = X.shape
+    used = np.arange(n) if picked is None else picked
+
+    @cache
+    def shared(k: int) -> Array:
+        return _eight(vectors[k : k + _LANES], interleaved=picked is not None)
+
+    def multiply(k: int, rows: slice) -> Array:
+        if transposed:
+            out = np.zeros((_LANES, p), np.float32)
+            loops.dense_scatter(
+                X, used[rows], _eight(vectors[k : k + _LANES, rows], interleaved=True), out
+            )
+        elif picked is None:
+            out = np.zeros((_LANES, rows.stop - rows.start), np.float32)
+            loops.dense_gather(X[rows], shared(k), out)
+        else:
+            out = np.zeros((rows.stop - rows.start + 3, _LANES), np.float32).T
+            loops.picked_gather(X[rows], picked, shared(k), out.T)
+        return out
+
+    shape = len(used) if transposed else n, p
+    return _in_tasks(
+        multiply, len(vectors), shape, max(_DENSE_TASK // p, _MIN_ROWS), transposed
+    )
+
+
+def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array:
+    """Return ``X v``, or ``X' v``, for each v, given a well-formed float32 CSR or CSC."""
+    from . import loops
+
+    shape = X.shape
+    if X.format == "csc":
+        shape, transposed = shape[::-1], not transposed
+
+    @cache
+    def shared(k: int) -> Array:
+        return _eight(vectors[k : k + _LANES], interleaved=True)
+
+    def multiply(k: int, rows: slice) -> Array:
+        parts = X.data, X.indices, X.indptr[rows.start : rows.stop + 1]
+        out = np.zeros(
+            (shape[1] if transposed else rows.stop - rows.start, _LANES), np.float32
+        )
+        if transposed:
+            loops.sparse_scatter(
+                *parts, _eight(vectors[k : k + _LANES, rows], interleaved=True), out
+            )
+        else:
+            loops.sparse_gather(*parts, shared(k), out)
+        return out.T
+
+    n_spans = max(X.nnz // max(_SPARSE_TASK, 4 * _LANES * shape[1]), 1)
+    return _in_tasks(multiply, len(vectors), shape, -(-shape[0] // n_spans), transposed)
