@@ -81,6 +81,17 @@ def geometric_mean(values: Any) -> float:
     return float(np.exp(np.mean(np.log(values))))
 
 
+def with_mean(rows: Table) -> Table:
+    """Add a row with the geometric mean of each column of ratios."""
+    keys = (
+        [k for k, v in rows[0].items() if isinstance(v, float) and k != "seconds"]
+        if rows
+        else []
+    )
+    means = {key: geometric_mean([r[key] for r in rows if key in r]) for key in keys}
+    return rows and [*rows, {"data": "geometric mean", **means}]
+
+
 def real_sets(
     names: Sequence[str] = tuple(TRAINING_ROWS),
 ) -> Iterator[tuple[str, Any, Any]]:

@@ -19,7 +19,15 @@ from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
 from sklearn_earlystop._design import open_store
 
 from .adelie_peer import fit_adelie
-from .common import Table, geometric_mean, isolated, main, peak_memory, real_sets, timed
+from .common import (
+    Table,
+    isolated,
+    main,
+    peak_memory,
+    real_sets,
+    timed,
+    with_mean,
+)
 from .large_data import SHAPES, Problem, factors, fill_genotypes, genotypes, text
 
 LOGISTIC = "LogisticRegressionCV"
@@ -98,18 +106,9 @@ def _row(name: str, problem: Problem) -> dict[str, Any]:
     }
 
 
-def _with_mean(rows: Table) -> Table:
-    keys = "its time / ours", "error / its"
-    return rows and [
-        *rows,
-        {"data": "geometric mean"}
-        | {k: geometric_mean([r[k] for r in rows]) for k in keys},
-    ]
-
-
 def large_shapes(quick: bool) -> Table:
     shapes = {"factors": lambda: factors(20_000)} if quick else SHAPES
-    return _with_mean([_row(name, make()) for name, make in shapes.items()])
+    return with_mean([_row(name, make()) for name, make in shapes.items()])
 
 
 def _real_problems(names: list[str]) -> Iterator[tuple[str, Problem]]:
@@ -123,7 +122,7 @@ def _real_problems(names: list[str]) -> Iterator[tuple[str, Problem]]:
 
 
 def large_real(quick: bool) -> Table:
-    return _with_mean(
+    return with_mean(
         [_row(*named) for named in _real_problems(["wages"] if quick else list(REAL))]
     )
 

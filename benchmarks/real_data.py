@@ -21,7 +21,15 @@ from sklearn_earlystop import (
 )
 
 from .adelie_peer import fit_adelie
-from .common import Table, geometric_mean, main, mean_squared_error, real_sets, timed
+from .common import (
+    Table,
+    geometric_mean,
+    main,
+    mean_squared_error,
+    real_sets,
+    timed,
+    with_mean,
+)
 from .single_fit import RIDGE_ALPHAS
 
 REGRESSION = (
@@ -86,16 +94,6 @@ def peer(method: str, name: str, count: int) -> tuple[float, float]:
     return float(np.median(found, axis=0)[0]), float(np.mean(found, axis=0)[1])
 
 
-def _with_mean(rows: Table, skip: Sequence[str] = ()) -> Table:
-    keys = (
-        [k for k in rows[0] if isinstance(rows[0][k], float) and k not in skip]
-        if rows
-        else []
-    )
-    means = {key: geometric_mean([r[key] for r in rows if key in r]) for key in keys}
-    return rows and [*rows, {"data": "geometric mean", **means}]
-
-
 def compare(
     model: Any,
     names: Sequence[str],
@@ -123,7 +121,7 @@ def compare(
                 "columns kept": f"{np.median(sizes):.0f}",
             }
         )
-    return _with_mean(rows, skip=["seconds"])
+    return with_mean(rows)
 
 
 def real_regression(quick: bool) -> Table:
@@ -152,7 +150,7 @@ def real_many_splits(quick: bool) -> Table:
         error = measure(model, name, count, scaled=False)[1].mean()
         best = min(peer(method, name, count)[1] for method in peers)
         rows.append({"data": name, "error / best peer's": error / best})
-    return _with_mean(rows)
+    return with_mean(rows)
 
 
 def real_search(quick: bool) -> Table:
@@ -193,7 +191,7 @@ def real_sparse_models(quick: bool) -> Table:
         rows.append(
             {"data": name} | {k: geometric_mean([f[k] for f in found]) for k in found[0]}
         )
-    return _with_mean(rows)
+    return with_mean(rows)
 
 
 if __name__ == "__main__":

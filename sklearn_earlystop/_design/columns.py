@@ -78,7 +78,8 @@ def _check_range(sums: Array, dtype: np.dtype) -> None:
     if not np.isfinite(plain_sums).all():
         raise ValueError(
             "Input X contains NaN or infinity. Drop those rows, or fill them in with "
-            "sklearn.impute.SimpleImputer."
+            "sklearn.impute.SimpleImputer. The self-tuning estimators do that themselves "
+            "if X is a data frame."
         )
     if not np.isfinite(squares).all():
         raise ValueError(

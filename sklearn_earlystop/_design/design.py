@@ -108,9 +108,9 @@ class Design:
         return Design(self.columns, self.rows, layout, self.plain)
 
     def reweighted(self, factors: Array) -> "Design":
-        """Return the plain columns, centred afresh, with each row's weight multiplied."""
+        """Return these columns, centred afresh, with each row's weight multiplied."""
         rows = Rows(self.rows.n_given, self.rows.kept, self.rows.weights * factors)
-        return make_design(self.store, rows, self.plain.layout)
+        return make_design(self.store, rows, self.layout)
 
     def expand(self, coefs: Array) -> Array:
         """Return the coefficients of the plain columns that predict the same."""

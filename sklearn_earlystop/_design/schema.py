@@ -22,7 +22,6 @@ class Schema:
     baselines: dict[int, int] = field(default_factory=dict)
     with_gaps: tuple[int, ...] = ()
     means: Array | None = None  # that fill the gaps; None if there may be none
-    library: str | None = None  # of the training frame
 
     @cached_property
     def _widths(self) -> Array:

@@ -2,17 +2,21 @@
 
 from .amp import AMPRegressor
 from .base import IterativeEstimator
+from .cox import EarlyStoppingCox
 from .diagnostics import ways_to_get_further
 from .early_stopping import EarlyStoppingClassifier, EarlyStoppingRegressor
+from .features import check_features
 from .fitted import (
     check_iteration,
     corrected_predictor,
     encode_target,
     has_several_targets,
+    linear_predictor,
     loss_of,
     names_of,
     record_of,
     run_of,
+    schema_of,
 )
 from .fitting import (
     PreparedFit,
@@ -31,9 +35,4 @@ from .regressor import IterativeRegressor
 from .replay import recorded_job, retrace, training_objective
 from .target_fitting import select_target
 from .training_data import TrainingData, check_training_data
-from .validation import (
-    check_feature_selection,
-    check_features,
-    check_sample_weight,
-    check_target,
-)
+from .validation import check_feature_selection, check_sample_weight, check_target

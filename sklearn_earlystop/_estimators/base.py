@@ -42,7 +42,12 @@ from .inferring import InferenceMixin
 from .paths import PathMixin
 from .persistence import replace_fitted
 from .training_data import TrainingData, check_training_data
-from .validation import check_feature_selection, has_misleading_labels, warn_of_positions
+from .validation import (
+    check_feature_selection,
+    check_target,
+    has_misleading_labels,
+    warn_of_positions,
+)
 
 DEFAULT_MEMORY_SIZE = 64
 
@@ -105,7 +110,8 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
         Parameters
         ----------
         X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
-            The features; on comparable scales, unless ``standardize`` is true.
+            The features; on comparable scales, unless ``standardize`` is true. The
+            self-tuning estimators also take a data frame with factors and gaps.
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -121,8 +127,19 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
         self
             The fitted estimator. If fitting fails, the estimator stays as it was.
         """
+        return self._fit(X, y, sample_weight, groups, None, params)
+
+    def _fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        groups: ArrayLike | None,
+        offset: ArrayLike | None,
+        params: Attributes,
+    ) -> Self:
         self._check_parameters()
-        data = check_training_data(self, X, y, sample_weight, groups)
+        data = check_training_data(self, X, y, sample_weight, groups, offset)
         prepared = prepare_fit(self, data, draw_seed(self.random_state))
         metadata = {"sample_weight": sample_weight, "groups": groups, **params}
         objective, tasks = prepared.objective, FitTasks(self, None, X, y, metadata)
@@ -135,7 +152,12 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
                 "best_iter_": run.t,
                 "best_risk_": float(run.risks[-1] * objective.risk_unit),
                 "n_iter_": run.t,
-                "_record": FitRecord(loss=objective.loss, fingerprint=prepared.fingerprint),
+                "_record": FitRecord(
+                    loss=objective.loss,
+                    schema=data.encoding,
+                    has_offset=offset is not None,
+                    fingerprint=prepared.fingerprint,
+                ),
             }
 
         with progress(self.verbose, type(self).__name__, "update", self.max_iter) as report:
@@ -180,13 +202,22 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
     @abstractmethod
     def _loss(self, data: TrainingData) -> Loss: ...
 
-    @abstractmethod
+    def _check_target(self, y: ArrayLike) -> Array:
+        return check_target(y)
+
+    def _baseline(
+        self, prepared: PreparedFit, coef: Array, intercept: Array
+    ) -> tuple[Array, Array] | None:
+        """Return `FitRecord.baseline`, given the best iterate."""
+        return None
+
     def _shape_model(self, coef: Array, intercept: Array) -> Attributes:
         """Return ``coef_`` and ``intercept_``, given a row for each output."""
+        return {"coef_": coef[0], "intercept_": float(intercept[0])}
 
-    @abstractmethod
     def _shape_paths(self, coefs: Any, intercepts: Array) -> Attributes:
         """Return their paths, given a flat row for each iterate."""
+        return {"coef_path_": coefs, "intercept_path_": intercepts[:, 0]}
 
     def _row_weights(self, data: TrainingData) -> Array | None:
         return data.sample_weight

@@ -118,5 +118,18 @@ class IterativeClassifier(ClassifierMixin, IterativeEstimator):
         return loss_of(self).predict(self._predictor(X, iteration))
 
     def predict_log_proba(self, X: MatrixLike, iteration: int | None = None) -> Array:
-        """Return the logarithm of :meth:`predict_proba`, which stays finite near zero."""
+        """Return the logarithm of :meth:`predict_proba`, which stays finite near zero.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The rows to predict.
+        iteration : int, default=None
+            From 0 to ``n_iter_``; by default, ``best_iter_``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The logarithms, in the order of ``classes_``.
+        """
         return log_probabilities(self._predictor(X, iteration))

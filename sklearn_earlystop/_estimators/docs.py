@@ -27,6 +27,15 @@ loss : {"squared_error", "huber", "poisson"}, default="squared_error"
     Huber's loss resists outliers in y, and finds its own threshold. Poisson's is
     for counts and rates, with a log link. Their risks are the mean squared error,
     the mean absolute error and the mean deviance.""",
+    "tuning_loss": """\
+loss : str, default="squared_error"
+    ``"huber"`` resists outliers in y; its risk is the mean absolute error. With a log
+    link, ``"poisson"`` is for counts and rates, ``"gamma"`` for positive amounts, and
+    ``"tweedie"`` for amounts that may be zero. ``"binomial"`` is for proportions, with
+    the trials as ``sample_weight``. The risk of these four is the mean deviance.
+power : float, default=1.5
+    For ``"tweedie"``: the variance goes with this power of the mean, from 1 to 3.
+    From 2 on, y must be positive.""",
     "unpenalized": """\
 unpenalized : list of int or str, default=None
     Columns that are fitted freely, like the intercept: in every iterate they are at

@@ -1,5 +1,7 @@
 """What the rest of the package may ask of a fitted estimator."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
@@ -9,7 +11,7 @@ from .._glm import Loss
 from .._run import FitRecord, RunRecord
 from .._targets import pool_targets
 from .._utils.checks import check_number
-from .._utils.typing import Array
+from .._utils.typing import Array, MatrixLike
 from .persistence import PersistentEstimator
 from .validation import check_labels, check_target, default_names
 
@@ -40,6 +42,13 @@ def corrected_predictor(estimator: PersistentEstimator) -> Array:
     return estimator._corrected_predictor()
 
 
+def linear_predictor(
+    estimator: PersistentEstimator, X: MatrixLike, offset: ArrayLike | None
+) -> Array:
+    """Return the best iterate's linear predictor, with a row for each output."""
+    return estimator._predictor(X, None, offset)
+
+
 def loss_of(estimator: PersistentEstimator) -> Loss:
     """Return the loss that it was fitted with."""
     return record_of(estimator).loss
@@ -53,7 +62,8 @@ def names_of(estimator: PersistentEstimator) -> Array:
 
 def schema_of(estimator: PersistentEstimator) -> Schema:
     """Return how its features map to its coefficients."""
-    return Schema(names=names_of(estimator))
+    names = names_of(estimator)
+    return replace(record_of(estimator).schema or Schema(names=names), names=names)
 
 
 def has_several_targets(estimator: PersistentEstimator) -> bool:
@@ -72,7 +82,7 @@ def encode_target(estimator: PersistentEstimator, y: ArrayLike) -> Array:
             )
         return pool_targets(Y, mix)
     if not hasattr(estimator, "classes_"):
-        return check_target(y)
+        return estimator._check_target(y)
     labels, codes = check_labels(y, at_least=1)
     known = {label: k for k, label in enumerate(estimator.classes_.tolist())}
     return np.array([known.get(label, -1.0) for label in labels.tolist()], float)[

@@ -95,6 +95,14 @@ def _idle_predictor(prepared: PreparedFit, coef: Array, intercept: Array) -> Arr
     return predict_rows(prepared.data.X, coef, intercept)[representatives < 0].T
 
 
+def _groups(prepared: PreparedFit) -> Array | None:
+    """Return the given rows' groups, with any that the sample made of copies."""
+    sample = prepared.objective.sample
+    if sample.units is None or not prepared.objective.loss.couples_rows:
+        return prepared.data.groups
+    return sample.rows.scatter(sample.units).astype(np.intp)
+
+
 def record_run(
     estimator: "IterativeEstimator",
     prepared: PreparedFit,
@@ -106,7 +114,7 @@ def record_run(
     return RunRecord(
         fingerprint=prepared.fingerprint,
         sample_weight=prepared.weights,
-        groups=data.groups,
+        groups=_groups(prepared),
         representatives=objective.sample.representatives,
         offset=data.offset,
         counts=None if sample.counts is None else sample.rows.scatter(sample.counts),
@@ -131,7 +139,7 @@ def finish_fit(
         objective,
         best,
         path.best,
-        data.names,
+        data.schema,
         prepared.precision,
         prepared.layout,
     )
@@ -170,6 +178,9 @@ def finish_fit(
         "step_size_": float(outcome.recursion.step_size),
         "_record": FitRecord(
             loss=objective.loss,
+            schema=data.encoding,
+            has_offset=data.offset is not None,
+            baseline=estimator._baseline(prepared, coef, intercepts[best]),
             feature_names=data.output_names,
             leaky_steps=data.leaky_steps,
             misleading_labels=has_misleading_labels(data.given[0]),

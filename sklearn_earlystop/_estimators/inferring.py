@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
+from sklearn.base import is_regressor
 from sklearn.utils.validation import check_is_fitted
 
-from .._design import MAX_GRAM_FEATURES, Layout, Rows, make_design, open_store
+from .._design import MAX_GRAM_FEATURES, Layout, Rows, Schema, make_design, open_store
 from .._glm import Objective
 from .._inference import (
     ONE_OUTPUT_ONLY,
@@ -18,10 +18,13 @@ from .._inference import (
     InferenceResult,
     MarginTable,
     Request,
+    against_baselines,
     check_precision,
+    columns_of,
     debias,
+    keep_features,
     prediction_intervals,
-    select_features,
+    refusal_of,
     tabulate_margins,
     warn_of_caveats,
 )
@@ -29,17 +32,18 @@ from .._run import Snapshot
 from .._utils.checks import check_option, is_option
 from .._utils.typing import Array, MatrixLike, Selection
 from .._utils.warnings import warn
-from .fitted import check_iteration, loss_of, names_of, record_of, run_of
+from .features import check_features
+from .fitted import check_iteration, loss_of, record_of, run_of, schema_of
 from .persistence import PersistentEstimator
 from .replay import snapshots_at, training_objective
-from .validation import check_feature_selection, check_features, warn_of_positions
+from .validation import check_feature_selection, warn_of_positions
 
 
 def debias_in_fit(
     objective: Objective,
     iteration: int,
     snapshot: Snapshot,
-    names: Array,
+    schema: Schema,
     precision: Any,
     layout: Layout,
 ) -> tuple[InferenceResult | None, str | None]:
@@ -49,14 +53,14 @@ def debias_in_fit(
         return None, "precision=None"
     if automatic and objective.p > MAX_GRAM_FEATURES:
         return None, f"there are more than {MAX_GRAM_FEATURES:,} features"
-    if objective.loss.n_outputs > 1:
-        return None, ONE_OUTPUT_ONLY
     request = Request(
-        columns=np.arange(objective.p),
-        names=names,
+        schema=schema,
+        features=np.arange(len(schema.names)),
         singled_out=(layout.unpenalized,),
         precision=None if automatic else precision,
     )
+    if refusal := refusal_of(objective, request):
+        return None, refusal
     return debias(objective, {iteration: snapshot}, request)[0][0], None
 
 
@@ -64,7 +68,7 @@ def margins_in_fit(
     estimator: PersistentEstimator, objective: Objective, snapshot: Snapshot
 ) -> MarginTable | None:
     """Return what a fit stores for prediction intervals."""
-    if is_classifier(estimator):
+    if not is_regressor(estimator):
         return None
     plain = objective.plain()
     return tabulate_margins(plain.sample, plain.loss, snapshot.predictor)
@@ -124,7 +128,12 @@ class InferenceMixin(PersistentEstimator):
         """The debiased iterate at ``best_iter_``."""
         if run_of(self).inference is None:
             raise AttributeError(f"debiased_coef_ is not available: {self._why_skipped()}")
-        return run_of(self).inference.coef
+        result, schema = run_of(self).inference, record_of(self).schema
+        if schema is None:
+            return result.coef
+        coef = np.zeros(schema.starts[-1])  # Each factor's baseline stays at zero.
+        coef[columns_of(result)] = result.coef
+        return coef
 
     def _why_skipped(self) -> str:
         if loss_of(self).n_outputs > 1:
@@ -146,14 +155,14 @@ class InferenceMixin(PersistentEstimator):
         variance: str,
     ) -> tuple[list[InferenceResult], Array]:
         check_option("variance", variance, VARIANCES)
-        names = names_of(self)
-        indices = check_feature_selection(features, names)
+        schema = schema_of(self)
+        indices = check_feature_selection(features, schema.names)
         if precision is ...:
             precision = self.precision if X_unlabeled is None else "auto"
         if is_option(precision, "auto", None):
             precision = None
         elif X_unlabeled is None:
-            precision = check_precision(precision, self.n_features_in_)
+            precision = check_precision(precision, int(schema.starts[-1]))
         else:
             raise ValueError("Pass a known precision or X_unlabeled, not both.")
 
@@ -162,13 +171,15 @@ class InferenceMixin(PersistentEstimator):
         if X_unlabeled is not None:
             rows = open_store(check_features(self, X_unlabeled))
             layout = Layout(objective.design.fit_intercept)
-            unlabeled = make_design(rows, Rows(rows.shape[0]), layout)
+            unlabeled = against_baselines(
+                make_design(rows, Rows(rows.shape[0]), layout), schema
+            )
         request = Request(
-            columns=indices,
-            names=names[indices],
+            schema=schema,
+            features=indices,
             singled_out=(
                 run_of(self).layout.unpenalized,
-                () if features is None else indices,
+                () if features is None else schema.columns_of(indices),
             ),
             precision=precision,
             unlabeled=unlabeled,
@@ -234,11 +245,12 @@ class InferenceMixin(PersistentEstimator):
         if X is None and y is None and as_fitted and is_option(variance, "auto"):
             if run_of(self).inference is None:
                 raise ValueError(f"There is no stored inference: {self._why_skipped()}")
-            names = names_of(self)
-            stored = _with_fit_caveats(
-                self, replace(run_of(self).inference, feature_names=names)
+            schema, stored = schema_of(self), run_of(self).inference
+            stored = replace(stored, feature_names=schema.coef_names[columns_of(stored)])
+            result = keep_features(
+                _with_fit_caveats(self, stored),
+                check_feature_selection(features, schema.names),
             )
-            result = select_features(stored, check_feature_selection(features, names))
         else:
             options = features, precision, X_unlabeled, variance
             result = self._debias(X, y, [iteration], *options)[0][0]

@@ -15,9 +15,10 @@ from .._run import FitRecord, iterate_at
 from .._utils.callbacks import drop_callbacks
 from .._utils.checks import check_vector, is_option
 from .._utils.typing import Array, Matrix, MatrixLike
+from .features import check_features
 from .fitted import check_iteration, loss_of, record_of, run_of
 from .persistence import PersistentEstimator, replace_fitted
-from .validation import check_features
+from .validation import check_offset
 
 _COMPACT = (
     *("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_"),
@@ -79,20 +80,36 @@ class PathMixin(PersistentEstimator):
         if run.representatives is not None:
             predictor = predictor[:, run.representatives]
             predictor[:, run.representatives < 0] = run.idle_predictor
-        return predictor
+        return predictor if run.offset is None else predictor + run.offset
 
-    def _predictor_at(self, X: MatrixLike, iteration: int | None) -> Array:
+    def _checked_offset(self, offset: ArrayLike | None, n_samples: int) -> Array | None:
+        if offset is None and record_of(self).has_offset:
+            raise ValueError(
+                "This model was fitted with an offset, so it needs one for these rows too. "
+                "Pass offset=, or offset=0 for an exposure of one."
+            )
+        return check_offset(offset, n_samples, loss_of(self).n_outputs)
+
+    def _predictor_at(
+        self, X: MatrixLike, iteration: int | None, offset: Array | None
+    ) -> Array:
         """Return the linear predictor of checked rows, of shape (n_outputs, n)."""
         coef, intercept = self.coef_, self.intercept_
         if iteration is not None:
             t = check_iteration(self, iteration)
             coef = iterate_at(self.coef_path_, t).reshape(coef.shape)
             intercept = self.intercept_path_[t]
-        return np.atleast_2d(predict_rows(X, coef, intercept).T)
+        predictor = np.atleast_2d(predict_rows(X, coef, intercept).T)
+        return predictor if offset is None else predictor + offset
 
-    def _predictor(self, X: MatrixLike, iteration: int | None) -> Array:
+    def _predictor(
+        self, X: MatrixLike, iteration: int | None, offset: ArrayLike | None = None
+    ) -> Array:
         check_is_fitted(self)
-        return self._predictor_at(check_features(self, X), iteration)
+        rows = check_features(self, X)
+        return self._predictor_at(
+            rows, iteration, self._checked_offset(offset, rows.shape[0])
+        )
 
     def _predictions(self, predictor: Array) -> Array:
         return loss_of(self).predict(predictor)
@@ -127,10 +144,17 @@ class PathMixin(PersistentEstimator):
         iterator of ndarray of shape (n_samples,)
             The predictions of the ``n_iter_ + 1`` iterates.
         """
+        return self._staged_predictions(X, None)
+
+    def _staged_predictions(
+        self, X: MatrixLike, offset: ArrayLike | None
+    ) -> Iterator[Array]:
         run_of(self)
-        X = check_features(self, X)
+        rows = check_features(self, X)
+        shift = self._checked_offset(offset, rows.shape[0])
         return (
-            self._predictions(self._predictor_at(X, t)) for t in range(self.n_iter_ + 1)
+            self._predictions(self._predictor_at(rows, t, shift))
+            for t in range(self.n_iter_ + 1)
         )
 
     def compact(self) -> Self:

@@ -1,13 +1,11 @@
 """The base of the regressors."""
 
-from typing import Any
-
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._glm import Loss, SquaredError, loss_named
 from .._utils.checks import check_option, is_option
-from .._utils.typing import Array, Attributes, MatrixLike
+from .._utils.typing import Array, MatrixLike
 from .base import IterativeEstimator
 from .docs import fill_docstring
 from .inferring import predict_interval
@@ -37,18 +35,12 @@ class IterativeRegressor(RegressorMixin, IterativeEstimator):
     def _loss(self, data: TrainingData) -> Loss:
         return SquaredError()
 
-    def _shape_model(self, coef: Array, intercept: Array) -> Attributes:
-        return {"coef_": coef[0], "intercept_": float(intercept[0])}
-
-    def _shape_paths(self, coefs: Any, intercepts: Array) -> Attributes:
-        return {"coef_path_": coefs, "intercept_path_": intercepts[:, 0]}
-
     def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
         """Return an interval for each row's target, around the best iterate's prediction.
 
-        Its half-width is a quantile of the absolute corrected residuals; under Poisson
-        loss it grows with the root of the prediction. The coverage holds on average over
-        rows like the training rows, weighted as those were, and not for each row.
+        Its half-width is a quantile of the absolute corrected residuals. For counts,
+        amounts and proportions it follows the prediction. The coverage holds on average
+        over rows like the training rows, weighted as those were, and not for each row.
 
         Parameters
         ----------
@@ -81,5 +73,7 @@ class ChoiceOfLoss:
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
-        tags.target_tags.positive_only = is_option(self.loss, "poisson")
+        tags.target_tags.positive_only = is_option(
+            self.loss, "poisson", "gamma", "tweedie", "binomial"
+        )
         return tags

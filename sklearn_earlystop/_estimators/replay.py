@@ -16,9 +16,9 @@ from .._glm import Objective, find_representatives, make_objective, make_sample
 from .._risk import Tracker
 from .._run import Job, Path, Snapshot, iterate_at, trace_path
 from .._utils.typing import Attributes, MatrixLike
+from .features import check_features
 from .fitted import encode_target, has_several_targets, loss_of, run_of
 from .persistence import PersistentEstimator
-from .validation import check_features
 
 # A replay takes these from the record, or does not need them.
 _NOT_SHAPING = {"max_iter", "n_iter_no_change", "tol", "precision", "verbose"}

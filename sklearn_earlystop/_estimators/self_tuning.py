@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from .._design import Layout, Schema
@@ -27,12 +28,13 @@ from .._utils.checks import check_flag, check_number, check_option, is_option
 from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
 from ..penalties import Penalty
-from .base import IterativeEstimator
 from .constraints import check_bounds, check_penalty_weights, group_penalty, on_coefficients
 from .diagnostics import warn_about_data
+from .export import to_sklearn
 from .fitted import schema_of
 from .fitting import PreparedFit
 from .importances import feature_importances
+from .offsets import OffsetMixin
 from .splits import check_splits, with_splitters_request
 from .training_data import TrainingData
 
@@ -51,7 +53,7 @@ def _suits_a_gram_matrix(objective: Objective) -> bool:
     )
 
 
-class SelfTuningMixin(IterativeEstimator):
+class SelfTuningMixin(OffsetMixin):
     """Compares several runs in place of making a single one."""
 
     penalty: str | Penalty
@@ -59,10 +61,36 @@ class SelfTuningMixin(IterativeEstimator):
     max_features: int | None
     penalty_weights: ArrayLike | Mapping | None
     positive: bool
-    lower_bounds: ArrayLike | Mapping | None = None
-    upper_bounds: ArrayLike | Mapping | None = None
+    lower_bounds: ArrayLike | Mapping | None
+    upper_bounds: ArrayLike | Mapping | None
     cv: Any
-    _added_parameters: ClassVar[Attributes] = {}
+    _added_parameters: ClassVar[Attributes] = dict.fromkeys(
+        ["categorical_features", "lower_bounds", "upper_bounds"]
+    )
+
+    @property
+    def coef_names_(self) -> Array:
+        """The name of each coefficient, such as ``"city=Paris"``."""
+        return schema_of(self).coef_names
+
+    @property
+    def coef_features_(self) -> Array:
+        """The position in X of each coefficient's feature."""
+        return schema_of(self).coef_features
+
+    def to_sklearn(self) -> BaseEstimator:
+        """Return the best iterate in scikit-learn's own classes.
+
+        It predicts the same, and unpickles without this package. Fitting it again would
+        give another model. A model with an offset cannot be exported.
+
+        Returns
+        -------
+        estimator
+            A fitted linear model; after a fit on a data frame, a pipeline that also fills
+            the gaps and encodes the factors.
+        """
+        return to_sklearn(self)
 
     @property
     def _normalises_target(self) -> bool:  # type: ignore[override]

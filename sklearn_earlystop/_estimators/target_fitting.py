@@ -20,12 +20,13 @@ from .._utils.progress import Report
 from .._utils.typing import Array, Attributes, MatrixLike
 from .._utils.warnings import warn
 from .diagnostics import reject_divergence, warn_about_model, ways_to_get_further
+from .features import check_features
 from .fitted import has_several_targets, record_of, run_of
 from .fitting import PreparedFit, record_run
 from .inferring import debias_in_fit
 from .persistence import replace_fitted
 from .replay import recorded_job, training_objective
-from .validation import check_feature_selection, check_features, check_target
+from .validation import check_feature_selection, check_target
 
 if TYPE_CHECKING:
     from .base import IterativeEstimator
@@ -87,7 +88,7 @@ def _debias_each(
             objective,
             best_iter,
             best,
-            prepared.data.names,
+            prepared.data.schema,
             prepared.precision,
             prepared.layout,
         )

@@ -2,9 +2,10 @@
 
 import copy
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import check_consistent_length
@@ -14,6 +15,7 @@ from .._design import (
     Schema,
     Store,
     label_combinations,
+    linked_groups,
     make_design,
     open_store,
 )
@@ -26,14 +28,27 @@ from .._glm import (
     make_sample,
 )
 from .._utils.typing import Array, Attributes, Matrix, MatrixLike
+from .features import learn_features
 from .validation import (
-    check_features,
     check_groups,
     check_labels,
+    check_offset,
     check_sample_weight,
-    check_target,
     default_names,
 )
+
+
+def _kept_apart(
+    groups: Array | None, representatives: Array | None
+) -> tuple[Array | None, Array | None]:
+    """Make a group of each row's copies, where ties tell two rows from one of weight 2."""
+    if representatives is None:
+        return groups, None
+    used = representatives >= 0
+    first = np.flatnonzero(used)[np.unique(representatives[used], return_index=True)[1]]
+    copies = np.where(used, first[representatives], np.arange(len(used)))
+    groups = copies if groups is None else linked_groups(groups, copies)
+    return groups, np.where(used, np.cumsum(used) - 1, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +60,7 @@ class TrainingData:
     sample_weight: Array | None
     groups: Array | None
     offset: Array | None = None
+    encoding: Schema | None = None  # if X was read as a table
     # X and the groups as the user gave them, for a splitter.
     given: tuple[MatrixLike, ArrayLike | None]
     # n_features_in_, with feature_names_in_ if X has names, and a classifier's classes_
@@ -56,7 +72,7 @@ class TrainingData:
 
     @cached_property
     def names(self) -> Array:
-        """The name of each column."""
+        """The name of each feature."""
         return (
             default_names(self.attributes)
             if self.output_names is None
@@ -71,7 +87,7 @@ class TrainingData:
     @cached_property
     def schema(self) -> Schema:
         """How the features map to the columns of X."""
-        return Schema(names=self.names)
+        return replace(self.encoding or Schema(names=self.names), names=self.names)
 
     def objective(
         self,
@@ -90,12 +106,15 @@ class TrainingData:
         if key not in self.objectives:
             loss.check_target(self.y, weights)
             store, counts = self.store, None
-            if self.groups is None and not splits:
+            if self.groups is None and not (splits or loss.fits_means or loss.couples_rows):
                 counts = find_counts(store, self.y, self.sample_weight)
             distinctions = roles + [a for a in (self.offset, counts) if a is not None]
             representatives = find_representatives(store, self.y, weights, distinctions)
+            groups = self.groups
+            if loss.couples_rows:
+                groups, representatives = _kept_apart(groups, representatives)
             sample = make_sample(
-                self.y, weights, self.groups, representatives, self.offset, counts
+                self.y, weights, groups, representatives, self.offset, counts
             )
             design = make_design(store, sample.rows, layout)
             if sample.n_units < 2:
@@ -119,25 +138,27 @@ def check_training_data(
     y: ArrayLike,
     sample_weight: ArrayLike | None,
     groups: ArrayLike | None,
-    output_names: Array | None = None,
+    offset: ArrayLike | None = None,
 ) -> TrainingData:
     """Check the arguments of ``fit``, leaving the estimator as it is."""
     attributes = {}
     if is_classifier(estimator):
-        attributes["classes_"], y = check_labels(y)
+        attributes["classes_"], target = check_labels(y)
     else:
-        y = check_target(y)
+        target = estimator._check_target(y)
     given, trial = (X, groups), copy.copy(estimator)
-    # Measuring the columns finds NaN and infinity, in a pass that is made anyway.
-    X = check_features(trial, X, reset=True, finite=False)
-    check_consistent_length(X, y)
+    weights = check_sample_weight(sample_weight, len(target))
+    X, encoding = learn_features(trial, X, weights)
+    check_consistent_length(X, target)
+    n_classes = len(attributes.get("classes_", ()))
     names = ("n_features_in_", "feature_names_in_")
     return TrainingData(
         X=X,
         given=given,
-        y=y,
-        sample_weight=check_sample_weight(sample_weight, len(y)),
-        groups=check_groups(groups, len(y)),
+        y=target,
+        sample_weight=weights,
+        offset=check_offset(offset, len(target), n_classes - 1),
+        encoding=encoding,
+        groups=check_groups(groups, len(target)),
         attributes=attributes | {k: v for k, v in vars(trial).items() if k in names},
-        output_names=output_names,
     )

@@ -65,7 +65,7 @@ def _check_dask_frame(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     return values
 
 
-def _unmasked(values: Any, name: str) -> Any:
+def unmasked(values: Any, name: str) -> Any:
     """Refuse masked entries, whose mask `check_array` would drop."""
     values = values.compute() if name == "y" and is_dask_array(values) else values
     if np.ma.is_masked(values):
@@ -132,7 +132,7 @@ def warn_of_positions(features: Selection, name: str) -> None:
         )
 
 
-def check_features(
+def check_numbers(
     estimator: BaseEstimator, X: MatrixLike, *, reset: bool = False, finite: bool = True
 ) -> Matrix | Store:
     """Return X as numbers, without a copy if it already holds such."""
@@ -147,7 +147,7 @@ def check_features(
     try:
         return validate_data(
             estimator,
-            _unmasked(X, "X"),
+            unmasked(X, "X"),
             reset=reset,
             accept_sparse=("csr", "csc"),
             dtype=_KEPT_DTYPES,
@@ -155,11 +155,17 @@ def check_features(
         )
     except (TypeError, ValueError) as error:
         _reject_dates(X)
+        if "contains NaN" in str(error):
+            raise ValueError(
+                "Input X contains NaN. Fill it in with sklearn.impute.SimpleImputer; the "
+                "self-tuning estimators do that themselves if X is a data frame, in fit "
+                "and afterwards."
+            ) from None
         if "could not convert string" not in str(error):
             raise
         raise ValueError(
             f"X holds text ({error}). Encode such columns as numbers first, for example "
-            "with OneHotEncoder in a ColumnTransformer."
+            "with OneHotEncoder, or give a self-tuning estimator a data frame."
         ) from error
 
 
@@ -169,7 +175,7 @@ def _checked_target(y: Any) -> Any:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None."
         )
-    y = _unmasked(y, "y")
+    y = unmasked(y, "y")
     dtype = np.asarray(y).dtype
     if dtype.names:
         raise ValueError(
@@ -248,6 +254,25 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
     if not weights.any():
         raise ValueError("sample_weight is all zero; give some rows a positive weight.")
     return weights.copy()
+
+
+def check_offset(offset: Any, n_samples: int, n_outputs: int = 1) -> Array | None:
+    """Return a copy of the offset, as floats."""
+    if offset is None:
+        return None
+    if n_outputs > 1:
+        raise ValueError(
+            "offset is one number a row, so it is not for three or more classes. Leave it "
+            "out."
+        )
+    if isinstance(offset, Real):
+        offset = np.full(n_samples, offset)
+    try:
+        return check_vector("offset", offset, n_samples, "row of X", signed=True).copy()
+    except ValueError as error:
+        raise ValueError(
+            f"{error} For the log of an exposure, drop the rows where that is zero."
+        ) from None
 
 
 def check_groups(groups: Any, n_samples: int) -> Array | None:

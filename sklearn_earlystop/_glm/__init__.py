@@ -1,6 +1,13 @@
 """The generalised linear model: losses, responses, folds, and the objective they make."""
 
-from .catalogue import loss_for_classes, loss_from_plain, loss_named, loss_to_plain
+from .catalogue import (
+    loss_for_classes,
+    loss_for_power,
+    loss_from_plain,
+    loss_named,
+    loss_to_plain,
+)
+from .cox import Cox, CoxResponse
 from .folds import Folds, Lockstep, draw_folds
 from .loss import Loss
 from .objective import Objective, QuadraticObjective, make_objective

@@ -1,18 +1,36 @@
 """The losses by name, as parameters and pickles give them."""
 
 from .._utils.typing import Attributes
+from .amounts import Binomial, Gamma, Poisson, Tweedie
 from .classification import Logistic, Multinomial
+from .cox import Cox
 from .loss import Loss
-from .regression import Huber, Poisson, SquaredError
+from .regression import Huber, SquaredError
 
 _BY_NAME: dict[str, type[Loss]] = {
-    loss.name: loss for loss in (SquaredError, Huber, Poisson, Logistic, Multinomial)
+    loss.name: loss
+    for loss in (
+        SquaredError,
+        Huber,
+        Poisson,
+        Gamma,
+        Tweedie,
+        Binomial,
+        Logistic,
+        Multinomial,
+        Cox,
+    )
 }
 
 
 def loss_named(name: str, **parameters: float) -> Loss:
     """Return one of the package's losses."""
     return _BY_NAME[name](**parameters)
+
+
+def loss_for_power(power: float) -> Loss:
+    """Return the loss under which the variance goes with this power of the mean."""
+    return Poisson() if power == 1 else Gamma() if power == 2 else Tweedie(power)
 
 
 def loss_for_classes(n_classes: int) -> Loss:

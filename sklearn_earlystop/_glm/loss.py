@@ -35,6 +35,12 @@ class Loss(ABC):
     # Whether debiasing undoes all the shrinkage, or only enough to test for zero.
     debiases_fully: ClassVar[bool] = True
     min_target: ClassVar[float] = -math.inf
+    max_target: ClassVar[float] = math.inf
+    # Whether y is the mean of as many claims or trials as its weight says. Such a row
+    # cannot be dealt among folds, as a count of equal cases can.
+    fits_means: ClassVar[bool] = False
+    # Whether rows are judged against each other, so that the intercept has no effect.
+    couples_rows: ClassVar[bool] = False
     # How far one Newton step can be trusted to move the predictor.
     max_shift = 1.0
 

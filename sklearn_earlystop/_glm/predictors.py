@@ -53,6 +53,8 @@ class Predictors:
         self._design, self._rows, self._smoothing = design, rows, smoothing
         weights = (training * (rows.weights / rows.n)).astype(dtype)
         self._basis = rows.unweigh(design.free_basis).astype(dtype)
+        if loss.couples_rows:  # Else each fit's level would drift, and they are pooled.
+            self._basis[0] = 0.0
         self._intercept_only = design.fit_intercept and len(self._basis) == 1
         # With nothing penalised, these steps are the whole fit.
         self._tolerance = _TOLERANCE[dtype.itemsize] ** (1 if design.varies.any() else 2)
@@ -95,14 +97,12 @@ class Predictors:
     def _along_basis(self, amounts: Array) -> Array:
         return amounts if self._intercept_only else amounts @ self._basis
 
-    def _newton(self, gradient: Array, curvature: Array) -> Array:
+    def _newton(self, gradient: Array, curvature: Array, eta: Array | None = None) -> Array:
         """Solve for the move of the free block that cancels some gradient on it."""
         basis, size = self._basis, len(self._basis)
         if self._intercept_only:
             return gradient / (self._on_basis(curvature) + self._jitter)
-        hessians = np.array(
-            [(basis * row) @ basis.T for row in curvature.reshape(-1, self._rows.n)]
-        )
+        hessians = self.response.hessians(basis, curvature, eta)
         hessians += self._jitter
         np.einsum("...ii->...i", hessians)[:] *= 1 + 100 * np.finfo(basis.dtype).eps
         return np.linalg.solve(hessians, gradient.reshape(-1, size, 1)).reshape(
@@ -120,7 +120,7 @@ class Predictors:
         psi, curvature = known or self.response.derivatives(eta)
         max_shift = self.response.loss.max_shift
         for steps_left in reversed(range(max_steps if len(self._basis) else 0)):
-            shift = self._newton(self._on_basis(psi) + self._anchors, curvature)
+            shift = self._newton(self._on_basis(psi) + self._anchors, curvature, eta)
             change = self._along_basis(shift)
             sizes = np.abs(change).max(axis=-1, keepdims=True)
             size = sizes.max()

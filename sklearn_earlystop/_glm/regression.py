@@ -1,4 +1,4 @@
-"""Losses for a numeric target."""
+"""Losses for a target that may be any number."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,8 +12,6 @@ from .loss import Loss
 # the standard deviation of normal noise in median absolute deviations.
 _HUBER_THRESHOLD, _SD_PER_MAD = 1.345, 1.4826
 _OUTLYING = 3.0  # standard deviations
-# Keeps the mean finite in single precision, whatever a wild step proposes.
-_MAX_LOG_MEAN = 60.0
 
 
 def _median(values: Array, weights: Array) -> float:
@@ -90,48 +88,3 @@ class Huber(Loss):
     def yardstick(self, row_risks: Array) -> float:
         # An absolute error changes by half the share by which a squared one does.
         return float(self.improvable(row_risks).mean()) / 2
-
-
-@dataclass(frozen=True)
-class Poisson(Loss):
-    """Half the Poisson deviance, with a log link; the risk is the whole of it."""
-
-    name, risk_name = "poisson", "mean deviance"
-    min_target = 0.0
-
-    def check_target(self, y: Array, weights: Array | None) -> None:
-        if y.min() < 0:
-            raise ValueError(
-                f'loss="poisson" needs counts or rates, but y has negative values, down to '
-                f'{y.min():g}. Correct those, or use loss="squared_error".'
-            )
-        if not (y if weights is None else y * weights).any():
-            raise ValueError(
-                'loss="poisson" needs some positive counts, but y is all zero.'
-            )
-
-    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        mean = np.exp(np.minimum(eta, _MAX_LOG_MEAN))
-        return y - mean, mean
-
-    def risks(self, y: Array, eta: Array) -> Array:
-        # Large counts cancel, so this needs every digit.
-        y, eta = y.astype(np.float64), np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
-        return 2 * np.maximum(
-            y * (np.log(np.maximum(y, 1e-300)) - eta - 1) + np.exp(eta), 0.0
-        )
-
-    def variance(self, eta: Array) -> Array:
-        return np.exp(np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN))
-
-    def predict(self, eta: Array) -> Array:
-        return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))
-
-    def link(self, predictions: Array) -> Array:
-        return np.log(np.maximum(predictions, np.finfo(np.float64).tiny))
-
-    def anchors(self, y: Array, weights: Array) -> Array:
-        return (weights @ y == 0)[:, None] * (0.5 * y.mean())
-
-    def informative_rows(self, y: Array, counts: Array) -> float:
-        return float(min(counts.sum(), 2 * counts @ (y != 0)))

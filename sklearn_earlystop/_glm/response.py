@@ -61,6 +61,12 @@ class Response:
         list(in_order(fill, list(product(range(len(eta)), spans))))
         return results
 
+    def hessians(self, basis: Array, curvature: Array, eta: Array | None = None) -> Array:
+        """Return each fit's Hessian on some vectors; without `eta`, it may be a bound."""
+        return np.array(
+            [(basis * row) @ basis.T for row in curvature.reshape(-1, len(self.y))]
+        )
+
     def risks(self, eta: Array) -> Array:
         """Return each row's risk in the first fit, without its weight."""
         return self.loss.risks(self.y, self.with_offset(eta))

@@ -42,8 +42,10 @@ class Sample:
 
     def start(self, loss: Loss) -> Array:
         """Return about the best intercepts of the zero model."""
-        level = 0.0 if self.offset is None else self.weights @ self.offset / self.n
-        return loss.start(self.y, self.weights) - level
+        start = loss.start(self.y, self.weights)
+        if self.offset is None or loss.couples_rows:
+            return start
+        return start - self.weights @ self.offset / self.n
 
     @property
     def n(self) -> int:

@@ -1,12 +1,15 @@
 """Debiased coefficients, their standard errors and tests; and prediction intervals."""
 
-from .debias import ONE_OUTPUT_ONLY, VARIANCES, Request, debias
+from .base import Request
+from .debias import ONE_OUTPUT_ONLY, VARIANCES, against_baselines, debias, refusal_of
 from .known import check_precision
 from .prediction import MarginTable, prediction_intervals, tabulate_margins
 from .result import (
     FLAGS,
     InferenceResult,
+    columns_of,
     has_intervals,
+    keep_features,
     most_significant,
     select_features,
     warn_of_caveats,

@@ -2,16 +2,61 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._design import Design
-from .._utils.typing import Array
+import numpy as np
+
+from .._design import Design, Schema
+from .._utils.typing import Array, Attributes
 from .curved import CurvedLoss
 
 # Arrays with an entry for each of X's are kept between batches up to this size.
 KEPT_ENTRIES = 2**24
+# Below this many rows or groups, nothing makes an estimate normal unless the noise is.
+FEW_UNITS = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to debias, and how."""
+
+    schema: Schema
+    features: Array
+    # The columns that the user has singled out, by naming them or not penalising them.
+    singled_out: tuple[Collection[int], ...] = ()
+    precision: Any = None  # a checked matrix, if it is known
+    unlabeled: Design | None = None
+    variance: str = "auto"
+
+    @cached_property
+    def columns(self) -> Array:
+        """The columns of those features, without the factors' baselines."""
+        columns = self.schema.columns_of(self.features)
+        return columns[~np.isin(columns, self.schema.baseline_columns)]
+
+    @property
+    def estimates_precision(self) -> bool:
+        """Whether the training rows are all that is known of the covariance."""
+        return self.precision is None and self.unlabeled is None
+
+    def labels(self) -> Attributes:
+        """Return the fields by which a result names its coefficients."""
+        schema, columns = self.schema, self.columns
+        features = schema.coef_features[columns]
+        labels = {"features": features, "feature_names": schema.coef_names[columns]}
+        if schema.is_plain:
+            return labels
+        baselines = zip(
+            schema.baselines, schema.coef_names[schema.baseline_columns], strict=True
+        )
+        return labels | {
+            "_columns": columns,
+            "_variables": schema.names,
+            "_baselines": dict(baselines),
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,21 @@
 """Debias iterates: choose a method, apply it, and work out the variances."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from .._design import MAX_GRAM_FEATURES, Design
+from .._design import MAX_GRAM_FEATURES, Design, Layout, Schema, make_design
 from .._glm import Loss, Objective, Sample
 from .._run import Snapshot
 from .._utils.ram import machine_bytes, require_ram
 from .._utils.typing import Array
 from .adjustment import FEW_COLUMNS
-from .base import KEPT_ENTRIES, Correction, Iterate, Method
+from .base import FEW_UNITS, KEPT_ENTRIES, Correction, Iterate, Method, Request
 from .inverted import LeastSquares, Unlabeled
 from .joint import Block, pack_block
 from .known import KnownPrecision, SelfNormalised
+from .partial_likelihood import cox_inference, cox_refusal
 from .projection import Projection
 from .result import InferenceResult
 from .variances import Noise
@@ -32,31 +32,11 @@ _TESTS_ONLY = (
     "for intervals to cover. The p-values hold. For intervals, fit at most one column for "
     "every 8 rows of the rarer class, chosen without looking at y."
 )
-# Below this many rows or groups, nothing makes an estimate normal unless the noise is.
-_FEW_UNITS = 5.0
 # The covariance of so many estimates takes a megabyte.
 _MAX_JOINT = 512
 _MANY_COLUMNS, _RAM_SHARE = 0.1, 0.25
 _BATCH_ENTRIES = 2**17
 _EVEN_WEIGHTS = 1e-6
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What to debias, and how."""
-
-    columns: Array
-    names: Array
-    # The columns that the user has singled out, by naming them or not penalising them.
-    singled_out: tuple[Collection[int], ...] = ()
-    precision: Any = None  # a checked matrix, if it is known
-    unlabeled: Design | None = None
-    variance: str = "auto"
-
-    @property
-    def estimates_precision(self) -> bool:
-        """Whether the training rows are all that is known of the covariance."""
-        return self.precision is None and self.unlabeled is None
 
 
 def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method:
@@ -101,14 +81,14 @@ def _variance_rule(sample: Sample, request: Request) -> str:
     return "sandwich" if uneven else "standard"
 
 
-def _joint_sets(method: Method, wanted: Array, identified: Array) -> list[Array]:
+def _joint_sets(method: Method, request: Request, identified: Array) -> list[Array]:
     """Return the sets of positions within which the covariance is worth keeping."""
+    wanted, schema = request.columns, request.schema
     if len(wanted) <= _MAX_JOINT:
         sets = [np.arange(len(wanted))]
     else:
-        sets = [
-            np.flatnonzero(np.isin(wanted, code))[:_MAX_JOINT] for code in method.codes()
-        ]
+        codes = [schema.columns_of([j]) for j in schema.levels] or method.codes()
+        sets = [np.flatnonzero(np.isin(wanted, code))[:_MAX_JOINT] for code in codes]
     return [some[identified[some]] for some in sets if identified[some].sum() > 1]
 
 
@@ -197,13 +177,13 @@ class _Estimates:
                 self._method.covariance_factors(iterate, some) * (self._risk / self._n),
                 self._variances[:, some],
             )
-            for some in _joint_sets(self._method, wanted, identified)
+            for some in _joint_sets(self._method, self._request, identified)
         )
 
     def result(self, iteration: int, loss: Loss) -> InferenceResult:
         """Return the finished estimates."""
         identified = np.isfinite(self.stderr)
-        fragile = identified & (self._units < _FEW_UNITS)
+        fragile = identified & (self._units < FEW_UNITS)
         confounded = identified & self._confounded
         dofs = None
         if self._rule == "larger" and (fragile.any() or self._noise.is_skewed):
@@ -220,8 +200,6 @@ class _Estimates:
         return InferenceResult(
             coef=self._coef,
             stderr=self.stderr,
-            features=self._request.columns,
-            feature_names=self._request.names,
             iteration=iteration,
             method=name + suffix,
             dof=self._dof,
@@ -230,6 +208,7 @@ class _Estimates:
             _dofs=dofs,
             _blocks=self._blocks(identified),
             _refusal=refusal,
+            **self._request.labels(),
         )
 
 
@@ -241,22 +220,59 @@ def _cosines(vectors: Array) -> Array:
     return products / (lengths[:, :, None] * lengths[:, None, :])
 
 
+def against_baselines(plain: Design, schema: Schema) -> Design:
+    """Return the columns less each factor's commonest level.
+
+    A factor's levels add up to an intercept, so the columns are then always centred.
+    """
+    if not schema.levels:
+        return plain
+    layout = Layout(excluded=tuple(schema.baseline_columns.tolist()))
+    return (
+        plain.with_layout(layout)
+        if plain.fit_intercept
+        else make_design(plain.store, plain.rows, layout)
+    )
+
+
+def refusal_of(objective: Objective, request: Request) -> str | None:
+    """Say why there is no inference, if so."""
+    if objective.loss.n_outputs > 1:
+        return ONE_OUTPUT_ONLY
+    if not len(request.columns):
+        return "these features have no level besides their baseline; name others"
+    if objective.loss.couples_rows:
+        return cox_refusal(
+            against_baselines(objective.design.plain, request.schema),
+            objective.sample,
+            request,
+        )
+    return None
+
+
 def debias(
     objective: Objective, snapshots: Mapping[int, Snapshot], request: Request
 ) -> tuple[list[InferenceResult], Array]:
     """Return a result for each iterate, and each column's covariance across them."""
     plain = objective.plain()
     sample, loss = plain.sample, plain.loss
-    if loss.n_outputs > 1:
-        raise ValueError(f"There is no inference here, because {ONE_OUTPUT_ONLY}.")
+    if refusal := refusal_of(objective, request):
+        raise ValueError(f"There is no inference here, because {refusal}.")
+    design, contrasts = (
+        against_baselines(plain.design, request.schema),
+        request.schema.contrasts,
+    )
+    if loss.couples_rows:  # Every iterate leads to the same fit.
+        results = [cox_inference(design, sample, loss, t, request) for t in snapshots]
+        return results, results[0].stderr[:, None, None] ** 2 * np.ones((len(results),) * 2)
     methods: dict[Design, Method] = {}  # Iterates may weigh the rows differently.
     estimates = []
     for centre, corrected in snapshots.values():
         iterate = working_iterate(
-            plain.design,
+            design,
             sample,
             loss,
-            centre[0],
+            contrasts(centre[0]),
             corrected[0],
             estimates_precision=request.estimates_precision,
         )

@@ -12,6 +12,7 @@ from .._utils.optional import require
 from .._utils.typing import Array, Attributes, Selection
 from .._utils.warnings import warn
 from .joint import Block, simes_pvalue, unpack_block, wald_pvalue
+from .report import Report
 
 FLAGS = {
     "fragile": "rests on under five rows, events or groups, so one odd value can decide it",
@@ -19,15 +20,6 @@ FLAGS = {
 }
 _ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
 _DIGITS = {"zscore": 3, "pvalue": 2, "adjusted_pvalue": 2}
-
-
-class _Text(str):
-    """A string that shows as itself at a prompt and in a notebook."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,9 +34,10 @@ class InferenceResult:
     coef: Array
     #: Their standard errors, of shape (k,).
     stderr: Array
-    #: The column index of each feature, of shape (k,).
+    #: The position in X of each coefficient's feature, of shape (k,). A factor has an
+    #: entry for each level but its commonest, from which the others are measured.
     features: Array
-    #: The name of each feature, of shape (k,).
+    #: The name of each coefficient, of shape (k,).
     feature_names: Array
     #: The iterate that was debiased.
     iteration: int
@@ -64,6 +57,11 @@ class InferenceResult:
     _blocks: tuple[Block, ...] = ()
     # Why there are tests but no intervals, if so.
     _refusal: str | None = None
+    # If X had factors or gaps: each entry's place in ``coef_``, the names of all features,
+    # and the name of each factor's baseline.
+    _columns: Array | None = None
+    _variables: Array | None = None
+    _baselines: dict[int, str] | None = None
 
     def __post_init__(self) -> None:
         flags = np.asarray(vars(self).get("flags", ()), dtype=str)
@@ -115,10 +113,14 @@ class InferenceResult:
         ValueError
             For log odds from few rows for each column, whose intervals would not cover.
         """
-        check_number("level", level, above=0, below=1)
+        limits = self._limits(level)
         if self._refusal:
             raise ValueError(self._refusal)
         warn_of_caveats(self)
+        return limits
+
+    def _limits(self, level: float) -> Array:
+        check_number("level", level, above=0, below=1)
         margin = self._law().isf((1 - level) / 2) * self.stderr
         return np.column_stack([self.coef - margin, self.coef + margin])
 
@@ -158,12 +160,13 @@ class InferenceResult:
         ----------
         features : list of int or str, or boolean mask
             Names, or column indices as in :attr:`features`; or a mask of shape (k,).
-            Choose them before looking at the results.
+            A factor's name stands for all its levels. Choose them before looking at the
+            results.
 
         Returns
         -------
         float
-            The p-value. Design that are not identified are left out, with a warning.
+            The p-value. Features that are not identified are left out, with a warning.
         """
         positions = self._positions(features)
         warn_of_caveats(self)
@@ -174,13 +177,20 @@ class InferenceResult:
                 "and are left out of the test. To test a factor, drop one of its levels, "
                 'as OneHotEncoder(drop="first") does.'
             )
-        positions, pvalues = positions[~lost], []
+        return self._joint_pvalue(positions)
+
+    def _joint_pvalue(self, positions: Array) -> float:
+        positions, pvalues, columns = (
+            positions[self.identified[positions]],
+            [],
+            columns_of(self),
+        )
         dofs = np.full(len(self.coef), self.dof) if self._dofs is None else self._dofs
         for block in self._blocks:
-            inside = np.isin(self.features[positions], block[0])
+            inside = np.isin(columns[positions], block[0])
             if inside.sum() > 1:
                 some, positions = positions[inside], positions[~inside]
-                spreads = unpack_block(block, self.features[some])
+                spreads = unpack_block(block, columns[some])
                 pvalues.append(wald_pvalue(self.coef[some], *spreads, dofs[some]))
         return simes_pvalue([*pvalues, *self.pvalues[positions]])
 
@@ -193,32 +203,40 @@ class InferenceResult:
                     f"A mask of features needs {len(self.coef)} entries, one for each "
                     f"feature of this result; got {len(entries)}."
                 )
-            entries = self.features[np.array(entries)].tolist()
+            if any(entries):
+                return np.flatnonzero(entries)
+            entries = []
         if not entries:
             raise ValueError("features is empty; name at least one.")
-        places = {name: i for i, name in enumerate(self.feature_names)}
-        places |= {column: i for i, column in enumerate(self.features.tolist())}
-        if np.array_equal(self.features, np.arange(len(self.coef))):
-            places |= {i - len(self.coef): i for i in range(len(self.coef))}
+        places = {name: [i] for i, name in enumerate(self.feature_names)}
+        order = np.argsort(self.features, kind="stable")
+        present, starts = np.unique(self.features[order], return_index=True)
+        n_features = len(self.coef if self._variables is None else self._variables)
+        has_all = self._variables is not None or np.array_equal(
+            self.features, np.arange(n_features)
+        )
+        for j, some in zip(present.tolist(), np.split(order, starts[1:]), strict=True):
+            keys = [j, j - n_features][: 1 + has_all] + (
+                [] if self._variables is None else [self._variables[j]]
+            )
+            places |= dict.fromkeys(keys, some.tolist())
         for entry in entries:
             if entry not in places:
                 raise ValueError(
                     f"features has an unknown entry {entry!r}; give names from this "
                     "result's feature_names, or column indices from its features."
                 )
-        return np.unique([places[entry] for entry in entries])
+        return np.unique([i for entry in entries for i in places[entry]])
 
-    def _columns(self, level: float, adjust: str | None) -> dict[str, Array]:
+    def _statistics(self, level: float, adjust: str | None) -> dict[str, Array]:
         columns = {
             "coef": self.coef,
             "stderr": self.stderr,
             "zscore": self.zscore,
             "pvalue": self.pvalues,
         }
-        if self._refusal:
-            warn_of_caveats(self)
-        else:
-            columns["lower"], columns["upper"] = self.conf_int(level).T
+        if not self._refusal:
+            columns["lower"], columns["upper"] = self._limits(level).T
         if adjust is not None:
             columns["adjusted_pvalue"] = self.adjusted_pvalues(adjust)
         return columns
@@ -241,8 +259,9 @@ class InferenceResult:
             :attr:`flags` that occur.
         """
         pandas = require("pandas", extra="pandas")
+        warn_of_caveats(self)
         frame = pandas.DataFrame(
-            self._columns(level, adjust)
+            self._statistics(level, adjust)
             | {"identified": self.identified, "flag": self.flags},
             index=pandas.Index(self.feature_names, name="feature"),
         )
@@ -252,7 +271,7 @@ class InferenceResult:
     def summary(
         self, level: float = 0.95, *, adjust: str | None = None, max_rows: int | None = 40
     ) -> str:
-        """Return the results as a table of text.
+        """Return the results as a table of text, with a joint test of each factor.
 
         Parameters
         ----------
@@ -270,7 +289,29 @@ class InferenceResult:
             The table.
         """
         check_number("max_rows", max_rows, at_least=1, integer=True, options=[None])
-        columns, identified = self._columns(level, adjust), self.identified
+        warn_of_caveats(self)
+        return self._report(level, adjust, max_rows).as_text()
+
+    def _repr_html_(self) -> str:
+        return self._report(0.95, None, 40).as_html()
+
+    def _joint_tests(self) -> list[list[str]]:
+        """Return a row for each factor, the most significant first."""
+        tests = []
+        for j, baseline in (self._baselines or {}).items():
+            positions = np.flatnonzero(self.features == j)
+            if len(positions) and self._variables is not None:
+                tested = str(self.identified[positions].sum())
+                tests.append(
+                    (self._joint_pvalue(positions), self._variables[j], tested, baseline)
+                )
+        return [
+            [name, tested, f"{pvalue:.2g}", f"against {baseline}"]
+            for pvalue, name, tested, baseline in sorted(tests)
+        ]
+
+    def _report(self, level: float, adjust: str | None, max_rows: int | None) -> Report:
+        columns, identified = self._statistics(level, adjust), self.identified
         shown = most_significant(self, max_rows)
         notes = [self._refusal or f"lower, upper: {100 * level:g}% confidence interval."]
         if len(shown) < len(self.coef):
@@ -285,20 +326,27 @@ class InferenceResult:
         ]
         notes += [f"May be invalid: {caveat}." for caveat in self.caveats]
 
-        width = max(len("feature"), *(len(str(name)) for name in self.feature_names[shown]))
-        sizes = {name: max(len(name), 9) + 2 for name in columns}
-        header = "feature".ljust(width) + "".join(c.rjust(sizes[c]) for c in columns)
-        rows = []
+        rows = [["feature", *columns, ""]]
         for j in shown:
-            cells = "".join(
-                f"{columns[c][j]:{sizes[c]}.{_DIGITS.get(c, 4)}g}" for c in columns
+            cells = [
+                f"{columns[c][j]:.{_DIGITS.get(c, 4)}g}" if identified[j] else ""
+                for c in columns
+            ]
+            rows.append(
+                [
+                    str(self.feature_names[j]),
+                    *cells,
+                    self.flags[j] if identified[j] else "not identified",
+                ]
             )
-            name = str(self.feature_names[j]).ljust(width)
-            row = f"{name}{cells}  {self.flags[j]}".rstrip()
-            rows.append(row if identified[j] else f"{name}  not identified")
-        title = f"Debiased coefficients at iteration {self.iteration} ({self.method})"
-        rule = "-" * len(header)
-        return _Text("\n".join([title, header, rule, *rows, rule, *notes]))
+        tables = [rows]
+        if tests := self._joint_tests():
+            tables.append([["factor", "levels tested", "joint pvalue", ""], *tests])
+        return Report(
+            f"Debiased coefficients at iteration {self.iteration} ({self.method})",
+            tables,
+            notes,
+        )
 
     def __repr__(self) -> str:
         return (
@@ -308,7 +356,7 @@ class InferenceResult:
 
 
 def select_features(result: InferenceResult, positions: Array) -> InferenceResult:
-    """Keep the features at these positions."""
+    """Keep the entries at these positions."""
     return replace(
         result,
         coef=result.coef[positions],
@@ -317,7 +365,21 @@ def select_features(result: InferenceResult, positions: Array) -> InferenceResul
         feature_names=result.feature_names[positions],
         flags=result.flags[positions],
         _dofs=None if result._dofs is None else result._dofs[positions],
+        _columns=None if result._columns is None else result._columns[positions],
     )
+
+
+def keep_features(result: InferenceResult, features: Array) -> InferenceResult:
+    """Keep the coefficients of some of X's features, given a result on all in order."""
+    starts, ends = (
+        np.searchsorted(result.features, features, side) for side in ("left", "right")
+    )
+    return select_features(result, np.concatenate(list(map(np.arange, starts, ends))))
+
+
+def columns_of(result: InferenceResult) -> Array:
+    """Return each entry's place in ``coef_``."""
+    return result.features if result._columns is None else result._columns
 
 
 def has_intervals(result: InferenceResult) -> bool:

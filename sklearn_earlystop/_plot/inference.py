@@ -13,6 +13,7 @@ from .._estimators import check_feature_selection, loss_of, run_of, select_targe
 from .._inference import (
     FLAGS,
     InferenceResult,
+    columns_of,
     has_intervals,
     most_significant,
     select_features,
@@ -121,11 +122,11 @@ class InferenceDisplay(Display):
                 f"fit skipped debiasing, because {run_of(fit).inference_skipped}. Pass the "
                 "training data too: InferenceDisplay.from_estimator(model, X, y)."
             )
-        indices = check_feature_selection(features, shown.names)
+        indices = check_feature_selection(features, shown.schema.names)
         result = fit.inference(shown.X, y, features=None if features is None else indices)
         return cls(
-            replace(result, feature_names=shown.names[indices]),
-            scales=None if shown.scales is None else shown.scales[indices],
+            replace(result, feature_names=shown.names[columns_of(result)]),
+            scales=None if shown.scales is None else shown.scales[columns_of(result)],
             target_note=shown.target_note,
         ).plot(
             ax,

@@ -1,5 +1,6 @@
 """Find the fit to draw, within pipelines, searches and target transformers."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -8,7 +9,8 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators import IterativeEstimator, loss_of, names_of, run_of
+from .._design import Schema
+from .._estimators import IterativeEstimator, loss_of, run_of, schema_of
 from .._selection.pipelines import last_step, output_names
 from .._selection.scored_rows import look_inside
 from .._utils.typing import Array, MatrixLike
@@ -19,10 +21,15 @@ class Shown(NamedTuple):
 
     estimator: BaseEstimator
     finals: list[Any]  # the last step of each layer, from the outside in
-    names: Array
+    schema: Schema
     scales: Array | None  # the standard deviations of the columns that it saw
     X: MatrixLike | None  # the training data as it saw them, if the user gave them
     y: ArrayLike | None
+
+    @property
+    def names(self) -> Array:
+        """The names of the coefficients."""
+        return self.schema.coef_names
 
     @property
     def target_note(self) -> str:
@@ -67,6 +74,10 @@ def find_fit(
     if X is not None and y is not None:
         inside = look_inside(model, X, y)
         X, y = inside.X, inside.y
-    names = names_of(estimator) if names is None else names
+    schema = (
+        schema_of(estimator)
+        if names is None
+        else replace(schema_of(estimator), names=names)
+    )
     finals = [last_step(layer) for layer in layers]
-    return Shown(estimator, finals, names, run_of(estimator).scales, X, y)
+    return Shown(estimator, finals, schema, run_of(estimator).scales, X, y)

@@ -6,6 +6,7 @@ number of nonzero coefficients, its degrees of freedom. It needs no refit and no
 
 import numpy as np
 
+from .._design import Design
 from .._glm import Objective, QuadraticObjective, Response
 from .._utils.typing import Array
 from .base import Observation, Tracker
@@ -50,12 +51,11 @@ def is_tall(objective: Objective) -> bool:
 class _Counting(Tracker):
     """Takes each iterate's nonzero coefficients for its degrees of freedom."""
 
-    objective: Objective
     _sizes: tuple[int, ...] = ()
 
-    def _count(self, coefs: Array) -> int:
+    def _count(self, coefs: Array, design: Design) -> int:
         self._sizes += (int(np.count_nonzero(coefs)),)
-        return self._sizes[-1] + len(self.objective.design.free_basis)
+        return self._sizes[-1] + len(design.free_basis)
 
     def degrees_of_freedom(self) -> Array:
         return np.array(self._sizes, dtype=np.float64)
@@ -77,7 +77,12 @@ class TallTracker(PredictorTracker, _Counting):
         fit = self._predictors
         fit.arrive(coefs, lookahead)
         return self._observation(
-            _corrected(fit.response, self._weights, fit.eta[0], self._count(coefs))
+            _corrected(
+                fit.response,
+                self._weights,
+                fit.eta[0],
+                self._count(coefs, self.objective.design),
+            )
         )
 
 
@@ -90,7 +95,7 @@ class TallResidualTracker(ResidualTracker, _Counting):
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         design = self.objective.design
-        residuals, df = self._y - design.forward(coefs), self._count(coefs)
+        residuals, df = self._y - design.forward(coefs), self._count(coefs, design)
         residual = residuals[0].astype(np.float64)
         corrected = residual * (1 + design.rows.weights * (df / (design.n - df)))
         return self._observation(design.backward(residuals), residual, corrected)

@@ -6,7 +6,7 @@ A pickle holds a record as plain values. To change one, see `_estimators.persist
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .._design import Layout
+from .._design import Layout, Schema
 from .._glm import Folds, Loss, loss_from_plain, loss_to_plain
 from .._risk import RiskPlan
 from .._utils.typing import Array, Attributes
@@ -56,6 +56,10 @@ class FitRecord:
     """What prediction needs, and the run, which a compact copy goes without."""
 
     loss: Loss
+    schema: Schema | None = None  # None if X is taken as the numbers that it holds
+    has_offset: bool = False
+    # Cox's event times, and the log of the cumulative hazard at each.
+    baseline: tuple[Array, Array] | None = None
     # A search knows the names of a pipeline's output, which the last step never sees.
     feature_names: Array | None = None
     target_names: Array | None = None  # only after a fit on several targets
@@ -63,7 +67,7 @@ class FitRecord:
     leaky_steps: tuple[str, ...] = ()
     # Whether X had integer labels that are not its columns' positions.
     misleading_labels: bool = False
-    margins: tuple[Array, Array] | None = None  # of prediction intervals
+    margins: tuple[Array, ...] | None = None  # of prediction intervals
     run: RunRecord | None = None
     # In place of the run's, for the model that a callback sees during the fit.
     fingerprint: Attributes | None = None
@@ -85,10 +89,11 @@ class FitRecord:
             }
             run = RunRecord(**run | typed)
         plain = plain | {"run": run, "loss": loss_from_plain(plain["loss"])}
+        plain["schema"] = plain.get("schema") and Schema(**plain["schema"])
         return cls(**plain)
 
 
 def _plain(value: object) -> Any:
-    if isinstance(value, FitRecord | RunRecord | Layout | RiskPlan | Folds):
+    if isinstance(value, FitRecord | RunRecord | Layout | Schema | RiskPlan | Folds):
         return {f.name: _plain(getattr(value, f.name)) for f in fields(value)}
     return tuple(value) if isinstance(value, Snapshot) else value

@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._design import is_dask_array, sendable
@@ -140,7 +140,11 @@ class Evaluator:
         names = output_names(model)
         # A frame's own names are the truth, whatever its transformer claims.
         unnamed = "feature_names_in_" not in data.attributes
-        if unnamed and names is not None and len(names) == data.X.shape[1]:
+        if (
+            unnamed
+            and names is not None
+            and len(names) == data.attributes["n_features_in_"]
+        ):
             data = replace(data, output_names=names)
         if is_dask_array(data.X):
             # Its chunks already run side by side, and no other process can reach them.
@@ -155,6 +159,8 @@ class Evaluator:
         key = (
             _transformer_key(self._base, candidate),
             is_classifier(model),
+            is_regressor(model),
+            joblib.hash(getattr(last_step(model), "categorical_features", False)),
             *map(id, metadata),
         )
         if key not in self._transformed:

@@ -20,6 +20,7 @@ from .._estimators import (
     corrected_predictor,
     encode_target,
     has_several_targets,
+    linear_predictor,
     loss_of,
     record_of,
     run_of,
@@ -167,16 +168,16 @@ def _corrected_risks(final: BaseEstimator, y: Array, rows: Array) -> Array:
 
 
 def _measured_risks(
-    model: BaseEstimator, X: MatrixLike, y: ArrayLike, inside: _Inside
+    model: BaseEstimator, X: MatrixLike, y: ArrayLike, inside: _Inside, offset: Any
 ) -> Array:
     """Return the error on each row, which is its risk if it was held out."""
     final, loss = inside.estimator, loss_of(inside.estimator)
-    if is_classifier(final):
-        predictor = np.asarray(final.decision_function(inside.X), np.float64)
+    if is_classifier(final) or offset is not None:
+        predictor = linear_predictor(final, inside.X, offset).T.astype(np.float64)
     else:
         predictor = loss.link(np.asarray(model.predict(X), np.float64))
     target = _observed(final, y)
-    loss.check_target(np.append(target, 1.0), None)  # Held-out counts may all be zero.
+    loss.check_target(np.append(target, 0.5), None)  # Held-out counts may all be zero.
     return _row_risks(final, target, predictor.reshape(len(target), -1).T)
 
 
@@ -185,7 +186,13 @@ def _as_vector(y: ArrayLike) -> Any:
     return np.ravel(y) if y.shape[1:] == (1,) else y
 
 
-def risk_on(model: BaseEstimator, X: MatrixLike, y: ArrayLike, sample_weight: Any) -> float:
+def risk_on(
+    model: BaseEstimator,
+    X: MatrixLike,
+    y: ArrayLike,
+    sample_weight: Any,
+    offset: Any = None,
+) -> float:
     """Return the risk: estimated on training rows, and measured on the others."""
     y = _as_vector(y)
     inside = look_inside(model, X, y)
@@ -202,7 +209,7 @@ def risk_on(model: BaseEstimator, X: MatrixLike, y: ArrayLike, sample_weight: An
             warn_of_leaks(layer)
     if rows is None:
         return float(np.mean(final.best_risk_ * _units(inside)))
-    risks, known = _measured_risks(model, X, y, inside), rows >= 0
+    risks, known = _measured_risks(model, X, y, inside, offset), rows >= 0
     if known.any():
         observed = _observed(final, inside.y)[known]
         corrected = _corrected_risks(final, observed, rows[known])

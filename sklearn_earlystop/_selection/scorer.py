@@ -100,6 +100,8 @@ class _RiskScorer:
         The target.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of held-out rows. The estimate has the weights that ``fit`` was given.
+    offset : array-like of shape (n_samples,), default=None
+        Their offsets, for a model that was fitted with one.
 
     Returns
     -------
@@ -115,12 +117,15 @@ class _RiskScorer:
         X: MatrixLike,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> float:
-        return -risk_on(estimator, X, y, sample_weight)
+        return -risk_on(estimator, X, y, sample_weight, offset)
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner="risk_scorer")
         request.score.add_request(param="sample_weight", alias=True)
+        request.score.add_request(param="offset", alias=True)
         return request
 
     def _accept_sample_weight(self) -> bool:

@@ -168,6 +168,11 @@ class EarlyStoppingCV(
         """
         check_number("n_jobs", self.n_jobs, integer=True, options=[None])
         check_verbose(self.verbose)
+        if params.get("offset") is not None:
+            raise ValueError(
+                "EarlyStoppingCV takes no offset. Fit a self-tuning estimator by itself, "
+                "or fit y / exposure with sample_weight=exposure."
+            )
         settings = expand_grid(self._base(), self.param_grid)
         given = {"sample_weight": sample_weight, "groups": groups, **params}
         metadata = {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,175 @@
+"""The self-tuning estimator for survival times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags, check_consistent_length
+
+from .._design import predict_rows
+from .._glm import Cox, Loss
+from .._utils.checks import check_option, check_vector
+from .._utils.state import store_parameters
+from .._utils.typing import Array, MatrixLike, RandomStateLike, Selection
+from ..penalties import Penalty
+from .docs import fill_docstring
+from .fitted import record_of
+from .fitting import PreparedFit
+from .self_tuning import SelfTuningMixin
+from .survival import concordance, signed_times
+from .training_data import TrainingData
+from .validation import check_sample_weight
+
+
+@fill_docstring
+class EarlyStoppingCox(SelfTuningMixin):
+    """Cox's proportional hazards model, which chooses its own penalty.
+
+    y is a structured array of one boolean and one numeric field, as in scikit-survival, or
+    a data frame with the columns ``event`` and ``time``. Ties follow Efron's rule.
+    :meth:`predict` gives the log hazard ratio against the mean training row. The risk is
+    the partial deviance of the left-out predictions, pooled (Dai & Breheny, 2019).
+
+    Read more in the :ref:`User Guide <survival>`.
+
+    Parameters
+    ----------
+    $tuning_parameters
+
+    Attributes
+    ----------
+    $attributes
+    $tuning_attributes
+
+    See Also
+    --------
+    EarlyStoppingRegressor : For a numeric target that is never censored.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_earlystop import EarlyStoppingCox
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 50))
+    >>> time = rng.exponential(np.exp(-X[:, 0]))
+    >>> y = np.rec.fromarrays([time < 2, time.clip(max=2)], names="event,time")
+    >>> EarlyStoppingCox().fit(X, y).predict_survival_function(X[:5], [0.5, 1]).shape
+    (5, 2)
+    """
+
+    # It centres the columns. No fit moves it, as the partial likelihood has no level.
+    fit_intercept = True
+
+    def __init__(
+        self,
+        *,
+        penalty: str | Penalty = "auto",
+        rule: str = "min",
+        max_features: int | None = None,
+        categorical_features: Selection = "from_dtype",
+        standardize: bool = True,
+        unpenalized: Selection = None,
+        penalty_weights: ArrayLike | Mapping | None = None,
+        positive: bool = False,
+        lower_bounds: ArrayLike | Mapping | None = None,
+        upper_bounds: ArrayLike | Mapping | None = None,
+        cv: Any = None,
+        precision: MatrixLike | None = None,
+        max_iter: int = 2000,
+        risk_method: str = "auto",
+        random_state: RandomStateLike = 0,
+        verbose: int = 0,
+    ) -> None:
+        store_parameters(locals())
+
+    def _check_solver_parameters(self) -> None:
+        # The paper's estimate needs a loss that is a sum over rows.
+        check_option(
+            "risk_method, for Cox's model,", self.risk_method, ["auto", "kfold", "loo"]
+        )
+        super()._check_solver_parameters()
+
+    def _loss(self, data: TrainingData) -> Loss:
+        return Cox()
+
+    def _check_target(self, y: ArrayLike) -> Array:
+        return signed_times(y)
+
+    def _splits(self, data: TrainingData) -> Sequence[tuple[Array, Array]]:
+        return super()._splits(replace(data, y=1 * (data.y > 0)))  # to stratify by event
+
+    def _baseline(
+        self, prepared: PreparedFit, coef: Array, intercept: Array
+    ) -> tuple[Array, Array]:
+        sample = prepared.objective.sample
+        response = Cox().bind(sample.y, sample.weights[None], sample.offset)
+        eta = predict_rows(prepared.data.store, coef, intercept).T[:, sample.rows.kept]
+        return response.event_times, response.log_baseline(eta)
+
+    def predict_survival_function(
+        self, X: MatrixLike, times: ArrayLike, *, offset: ArrayLike | None = None
+    ) -> Array:
+        """Return each row's probability of surviving beyond each of some times.
+
+        Parameters
+        ----------
+        X : {array-like, data frame, sparse matrix} of shape (n_samples, n_features)
+            The rows to predict.
+        times : array-like of shape (n_times,)
+            In the units of y. The curves are flat after the last training event.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the log hazard ratio.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            The probabilities.
+        """
+        eta, baseline = self._predictor(X, None, offset)[0], record_of(self).baseline
+        assert baseline is not None
+        asked = check_vector("times", np.atleast_1d(times), np.size(times), "time")
+        steps = np.searchsorted(
+            baseline[0], np.maximum(asked, np.finfo(np.float64).tiny), "right"
+        )
+        with np.errstate(over="ignore"):
+            return np.exp(-np.exp(eta[:, None] + np.r_[-np.inf, baseline[1]][steps]))
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return Harrell's concordance: how often, of two rows, the riskier died first.
+
+        Parameters
+        ----------
+        X : {array-like, data frame, sparse matrix} of shape (n_samples, n_features)
+            The rows to score.
+        y : structured array or data frame of length n_samples
+            Their events and times.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A pair counts by the product of its weights.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the log hazard ratio.
+
+        Returns
+        -------
+        float
+            From 0 to 1, where 0.5 is chance.
+        """
+        risks, times = self._scored_predictions(X, offset), signed_times(y)
+        check_consistent_length(risks, times)
+        weights = check_sample_weight(sample_weight, len(times))
+        return concordance(
+            times, risks, np.ones(len(times)) if weights is None else weights
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

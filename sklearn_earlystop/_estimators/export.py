@@ -1,0 +1,79 @@
+"""A fitted model in scikit-learn's own classes."""
+
+import warnings
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import (
+    GammaRegressor,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    TweedieRegressor,
+)
+from sklearn.neural_network import MLPRegressor
+from sklearn.pipeline import Pipeline
+
+from .._frames import encoder_for
+from .._glm import Loss
+from .._utils.typing import Array
+from .fitted import record_of
+from .persistence import PersistentEstimator
+
+
+def _unfitted(loss: Loss) -> BaseEstimator:
+    """Return a model with the same link."""
+    match loss.name:
+        case "squared_error" | "huber" | "cox":
+            return LinearRegression()
+        case "logistic" | "multinomial":
+            return LogisticRegression()
+        case "poisson":
+            return PoissonRegressor()
+        case "gamma":
+            return GammaRegressor()
+        case "tweedie":
+            return TweedieRegressor(power=vars(loss)["power"], link="log")
+        case "binomial":  # No linear regressor has a logistic link, but one neuron can.
+            return MLPRegressor(hidden_layer_sizes=(), max_iter=1, random_state=0)
+    raise ValueError(f"scikit-learn has no model for the loss {loss.name!r}.")
+
+
+def _with_coefficients(estimator: PersistentEstimator, coef: Array) -> BaseEstimator:
+    """Fit a model on rows of zeros, which sets up its internals; then give it ours."""
+    model, y = (
+        _unfitted(record_of(estimator).loss),
+        getattr(estimator, "classes_", np.ones(2)),
+    )
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(np.zeros((len(y), coef.shape[-1])), y)
+    intercept = np.array(estimator.intercept_)
+    if isinstance(model, MLPRegressor):
+        model.coefs_, model.intercepts_, model.out_activation_ = (
+            [coef[:, None]],
+            [intercept[None]],
+            "logistic",
+        )
+    else:
+        model.coef_, model.intercept_ = coef, intercept[()]
+    return model
+
+
+def to_sklearn(estimator: PersistentEstimator) -> BaseEstimator:
+    """Return a model, or for a table a pipeline, that predicts the same."""
+    record, names = record_of(estimator), getattr(estimator, "feature_names_in_", None)
+    if record.has_offset:
+        raise ValueError(
+            "scikit-learn's models take no offset. For an exposure, fit y / exposure with "
+            "sample_weight=exposure, and export that model."
+        )
+    coef = estimator.coef_.astype(np.float64)
+    if record.schema is None:
+        model = _with_coefficients(estimator, coef)
+        if names is not None:
+            model.feature_names_in_ = names.copy()
+        return model
+    encoder, columns = encoder_for(record.schema, names)
+    return Pipeline(
+        [("encoder", encoder), ("model", _with_coefficients(estimator, coef[..., columns]))]
+    )

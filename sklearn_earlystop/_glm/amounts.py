@@ -1,0 +1,162 @@
+"""Losses for counts, amounts and proportions. Each is half a deviance, its risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit, xlogy
+
+from .._utils.typing import Array
+from .loss import Loss
+
+# Keeps the mean finite in single precision, whatever a wild step proposes.
+_MAX_LOG_MEAN = 60.0
+
+
+def _clipped(eta: Array) -> Array:
+    return np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN)
+
+
+class _LogLink(Loss):
+    """The mean is ``exp(eta)``, and the variance goes with a power of it."""
+
+    risk_name, min_target = "mean deviance", 0.0
+    power: float
+
+    def check_target(self, y: Array, weights: Array | None) -> None:
+        if y.min() < 0:
+            raise ValueError(
+                f'loss="{self.name}" needs counts or amounts, but y has negative values, '
+                f'down to {y.min():g}. Correct those, or use loss="squared_error".'
+            )
+        if self.power >= 2 and not y.all():
+            raise ValueError(
+                f'loss="{self.name}" needs positive amounts here, but y has zeros. Drop '
+                'those rows, or use loss="tweedie" with a power below 2.'
+            )
+        if not (y if weights is None else y * weights).any():
+            raise ValueError(
+                f'loss="{self.name}" needs some positive values, but y is all zero.'
+            )
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        # The expected curvature, since a row's own can be huge, or negative.
+        eta = _clipped(eta)
+        information = np.exp((2 - self.power) * eta)
+        return y * np.exp((1 - self.power) * eta) - information, information
+
+    def second_derivative(self, y: Array, eta: Array) -> Array:
+        psi, information = self.derivatives(y, eta)
+        return information + (self.power - 1) * psi
+
+    def variance(self, eta: Array) -> Array:
+        return np.exp(self.power * _clipped(eta).astype(np.float64))
+
+    def predict(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta[0], _MAX_LOG_MEAN))
+
+    def link(self, predictions: Array) -> Array:
+        return np.log(np.maximum(predictions, np.finfo(np.float64).tiny))
+
+    def anchors(self, y: Array, weights: Array) -> Array:
+        return (weights @ y == 0)[:, None] * (0.5 * y.mean() ** (2 - self.power))
+
+    def informative_rows(self, y: Array, counts: Array) -> float:
+        return float(min(counts.sum(), 2 * counts @ (y != 0)))
+
+
+@dataclass(frozen=True)
+class Poisson(_LogLink):
+    """For counts and rates."""
+
+    name, power = "poisson", 1.0
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        mean = np.exp(np.minimum(eta, _MAX_LOG_MEAN))
+        return y - mean, mean
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        # Large counts cancel, so this needs every digit.
+        risks = np.log(np.maximum(y, np.finfo(y.dtype).tiny, dtype=np.float64))
+        eta = np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
+        risks -= eta
+        risks -= 1
+        risks *= y
+        risks += np.exp(eta, out=eta)
+        risks *= 2
+        return np.maximum(risks, 0.0, out=risks)
+
+
+@dataclass(frozen=True)
+class Gamma(_LogLink):
+    """For positive amounts."""
+
+    name, power, fits_means = "gamma", 2.0, True
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        excess = np.log(y, dtype=np.float64) - _clipped(eta[0])
+        return 2 * (np.expm1(excess) - excess)
+
+
+@dataclass(frozen=True)
+class Tweedie(_LogLink):
+    """For amounts that may be zero, with a power between 1 and 2; or above 2 if not."""
+
+    name, fits_means = "tweedie", True
+    power: float = 1.5
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        y, eta, a, b = (
+            y.astype(np.float64),
+            _clipped(eta[0]).astype(np.float64),
+            1 - self.power,
+            2 - self.power,
+        )
+        return 2 * np.maximum(
+            y**b / (a * b) - y * np.exp(a * eta) / a + np.exp(b * eta) / b, 0.0
+        )
+
+
+@dataclass(frozen=True)
+class Binomial(Loss):
+    """For proportions, with the log odds as predictor and the trials as weights."""
+
+    name, risk_name, max_curvature = "binomial", "mean deviance", 0.25
+    min_target, max_target, fits_means, debiases_fully = 0.0, 1.0, True, False
+
+    def check_target(self, y: Array, weights: Array | None) -> None:
+        if y.min() < 0 or y.max() > 1:
+            raise ValueError(
+                'loss="binomial" needs proportions from 0 to 1, but y runs from '
+                f"{y.min():g} to {y.max():g}. "
+                "Divide the successes by the trials, and pass the trials as sample_weight."
+            )
+        if not 0 < np.average(y, weights=weights) < 1:
+            raise ValueError(
+                'loss="binomial" needs successes and failures, but y is all 0 or all 1.'
+            )
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        odds = np.exp(_clipped(eta))
+        failure = 1 / (1 + odds)
+        success = odds * failure
+        return y * failure - (1 - y) * success, success * failure
+
+    def risks(self, y: Array, eta: Array) -> Array:
+        y, eta = y.astype(np.float64), eta[0].astype(np.float64)
+        saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
+        return 2 * np.maximum(saturated + np.logaddexp(0, eta) - y * eta, 0.0)
+
+    def variance(self, eta: Array) -> Array:
+        return self.derivatives(np.ones_like(eta), eta)[1]
+
+    def predict(self, eta: Array) -> Array:
+        return expit(eta[0])
+
+    def link(self, predictions: Array) -> Array:
+        return _clipped(logit(predictions))
+
+    def anchors(self, y: Array, weights: Array) -> Array:
+        return (0.5 * (weights @ y == 0) - 0.5 * (weights @ (1 - y) == 0))[:, None]
+
+    def informative_rows(self, y: Array, counts: Array) -> float:
+        return float(min(counts.sum(), 2 * counts @ (y > 0), 2 * counts @ (y < 1)))

@@ -1,0 +1,180 @@
+"""Cox's model, against its definition and scikit-survival."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.optimize import approx_fprime
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_earlystop import (
+    CoefPathDisplay,
+    EarlyStoppingCox,
+    RiskPathDisplay,
+    risk_scorer,
+)
+from sklearn_earlystop._estimators.survival import concordance
+from sklearn_earlystop._glm import Cox
+
+COEF = [0.8, -0.5, 0.5]
+
+
+def survival(event, time):
+    return np.rec.fromarrays([np.asarray(event, bool), time], names="dead,days")
+
+
+def draw(n, p=4, seed=0, tied=False):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(3, size=(n, p)) * 1.0 if tied else rng.normal(size=(n, p))
+    death, end = rng.exponential(np.exp(-X[:, :3] @ COEF)), rng.exponential(2, n)
+    time = np.minimum(death, end)
+    return X, survival(death < end, time.round(1) if tied else time)
+
+
+def efron(y, eta, weights):
+    """Minus the log partial likelihood, by its definition."""
+    total, hazards = 0.0, weights * np.exp(eta)
+    for time in np.unique(y[(y > 0) & (weights > 0)]):
+        tied = (y == time) & (weights > 0)
+        gone = np.arange(tied.sum()) / tied.sum() * hazards[tied].sum()
+        total += weights[tied].mean() * np.log(hazards[abs(y) >= time].sum() - gone).sum()
+        total -= weights[tied] @ eta[tied]
+    return total
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_loss_and_its_derivatives_follow_the_definition(seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(1, 8, 30) * rng.choice([-1.0, 1, 1], 30)
+    weights, eta, basis = (
+        rng.random((3, 30)),
+        rng.normal(size=(3, 1, 30)),
+        rng.normal(size=(2, 30)),
+    )
+    weights[1:] *= rng.random((2, 30)) < 0.7
+    weights[0] /= weights[0].mean()
+    response = Cox().bind(y, weights, None)
+    psi, curvature = response.derivatives(eta)
+    for fit, hessian in enumerate(response.hessians(basis, curvature, eta)):
+        slope = approx_fprime(eta[fit, 0], lambda v, w: efron(y, v, w), 1e-6, weights[fit])
+        assert_allclose(-psi[fit, 0], slope, atol=1e-5)
+        bend = (psi - response.derivatives(eta + 1e-6 * basis[0])[0])[fit, 0] / 1e-6
+        assert_allclose(hessian[0], basis @ bend, atol=1e-4)
+    assert response.risks(eta[0]) @ weights[0] == pytest.approx(
+        2 * efron(y, eta[0, 0], weights[0])
+    )
+    # A row's score residual is the derivative of the gradient in its log weight.
+    y += 1e-3 * np.arange(30)
+
+    def gradient(logs):
+        return basis @ Cox().bind(y, np.exp(logs)[None], None).derivatives(eta[:1])[0][0, 0]
+
+    scores = Cox().bind(y, weights[:1], None).score_residuals(basis, eta[0])
+    assert_allclose(scores, approx_fprime(np.log(weights[0]), gradient), atol=1e-5)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_an_unpenalised_fit_matches_statsmodels(tied):
+    sm = pytest.importorskip("statsmodels.api")
+    X, y = draw(600, tied=tied)  # With ties, some rows are copies, and some times zero.
+    offset = X[:, 1] * X[:, 3] / 5
+    expected = sm.PHReg(y.days + 1, X, y.dead, offset=offset, ties="efron").fit()
+    model = EarlyStoppingCox(unpenalized=range(4)).fit(X, y, offset=offset)
+    assert_allclose(model.coef_, expected.params, atol=1e-6)
+    result = (
+        EarlyStoppingCox().fit(X, y, offset=offset).inference(X, y, variance="standard")
+    )
+    assert_allclose(
+        [result.coef, result.stderr], [expected.params, expected.bse], atol=1e-6
+    )
+
+
+def test_survival_curves_match_scikit_survival():
+    peer = pytest.importorskip("sksurv.linear_model").CoxPHSurvivalAnalysis(ties="efron")
+    (X, y), times = draw(300), [0.1, 0.5, 1.5]
+    model = EarlyStoppingCox(unpenalized=range(4)).fit(X + 1000, y)
+    expected = [curve(times) for curve in peer.fit(X, y).predict_survival_function(X)]
+    assert_allclose(
+        model.compact().predict_survival_function(X + 1000, times), expected, atol=1e-5
+    )
+    assert model.score(X + 1000, y) == pytest.approx(peer.score(X, y))
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_predicted_survival_is_near_the_truth(container):
+    (X, y), new, times = (
+        draw(1500, 200),
+        draw(500, 200, seed=1)[0],
+        np.array([0, 0.3, 1, 2]),
+    )
+    found = EarlyStoppingCox().fit(container(X), y).predict_survival_function(new, times)
+    assert np.abs(found - np.exp(-np.outer(np.exp(new[:, :3] @ COEF), times))).mean() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_concordance_counts_every_pair(seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(1, 12, 60) * rng.choice([-1.0, 1], 60)
+    risks, weights = rng.integers(9, size=60), rng.random(60)
+    pairs = (y[:, None] > 0) & ((abs(y) > y[:, None]) | (y == -y[:, None]))
+    right = (1 + np.sign(risks[:, None] - risks)) / 2
+    assert concordance(y, risks, weights) == pytest.approx(
+        np.average(right, weights=pairs * np.outer(weights, weights))
+    )
+
+
+def test_rows_of_weight_zero_are_dropped_and_groups_and_splits_are_followed():
+    X, y = draw(200, 20)
+    model = EarlyStoppingCox().fit(X, y, sample_weight=np.arange(200) < 150)
+    assert_allclose(model.coef_, EarlyStoppingCox().fit(X[:150], y[:150]).coef_, atol=1e-8)
+    single = EarlyStoppingCox(cv=StratifiedKFold(4)).fit(X, y)
+    # Were copies dealt to different folds, the fit would chase their noise.
+    doubled = EarlyStoppingCox().fit(np.vstack([X, X]), np.r_[y, y])
+    assert np.abs(doubled.coef_ - single.coef_).max() < 0.2
+
+
+def test_it_works_with_scikit_learns_tools():
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("matplotlib").use("agg")
+    X, y = draw(200, 10)
+    frame = pd.DataFrame({"time": y.days, "event": 1 * y.dead})
+    pipeline = make_pipeline(StandardScaler(), EarlyStoppingCox())
+    scores = cross_val_score(pipeline, X, frame)
+    assert_allclose(scores, cross_val_score(pipeline, X, y))
+    search = GridSearchCV(EarlyStoppingCox(), {"max_features": [1, 3]}).fit(X, y)
+    assert scores.mean() > 0.7 and search.best_params_ == {"max_features": 3}
+    model = search.best_estimator_
+    assert risk_scorer(model, X, y) == -model.best_risk_
+    assert risk_scorer(model, *draw(200, 10, seed=1)) == pytest.approx(
+        -model.best_risk_, rel=0.15
+    )
+    assert "partial deviance" in RiskPathDisplay.from_estimator(model).ax_.get_ylabel()
+    assert len(CoefPathDisplay.from_estimator(model).lines_) == 10
+
+
+def test_inference_is_refused_where_it_would_not_hold():
+    X, y = draw(100, 30)
+    model = EarlyStoppingCox(precision="auto").fit(X, y)
+    for arguments in ((), (X, y)):
+        with pytest.raises(ValueError, match="events for each column"):
+            model.inference(*arguments)
+    X, y = draw(300)
+    X[:, 3] = ~y.dead & (X[:, 3] > 1)  # No row of this level has an event.
+    assert model.fit(X, y).inference().identified.tolist() == [True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    "y, message",
+    [
+        (np.ones(9), "structured array"),
+        (np.ones((9, 2)), "structured array"),
+        (survival(np.zeros(9), np.ones(9)), "no events"),
+        (survival(np.ones(9), np.arange(9) - 1), "negative"),
+        (survival(np.ones(9), np.full(9, np.nan)), "missing"),
+    ],
+)
+def test_a_bad_target_is_refused(y, message):
+    with pytest.raises(ValueError, match=message):
+        EarlyStoppingCox().fit(np.eye(9), y)
