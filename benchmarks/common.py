@@ -135,10 +135,10 @@ def format_table(rows: Table) -> str:
 
 
 def report(name: str, rows: Table, *, save: bool) -> None:
-    """Print a table, and optionally replace the one that the manual includes."""
+    """Print a table, and with `save` replace it in the manual, if that includes it."""
     if rows:
         print(f"\n{name}\n{format_table(rows)}", flush=True)
-        if save:
+        if save and (RESULTS / f"{name}.txt").exists():
             (RESULTS / f"{name}.txt").write_text(format_table(rows))
 
 

@@ -90,12 +90,6 @@ def _row(name: str, problem: Problem) -> dict[str, Any]:
     peers = {peer: _peer(peer, problem) for peer in PEERS.get(name, [LOGISTIC])}
     fastest = min(peers, key=lambda peer: peers[peer][1])
     errors = {peer: error(problem.y_test, fit[0]) for peer, fit in peers.items()}
-    print(
-        name,
-        seconds,
-        {peer: (fit[1], errors[peer]) for peer, fit in peers.items()},
-        flush=True,
-    )
     return {
         "data": name,
         "shape": "{:,} x {:,}".format(*problem.X.shape),

@@ -43,9 +43,11 @@ PEERS: dict[str, Callable[[], Any]] = {
     "RidgeCV": lambda: RidgeCV(alphas=RIDGE_ALPHAS),
     "LogisticRegressionCV": lambda: LogisticRegressionCV(scoring="neg_log_loss"),
 }
-N_SPLITS, MANY_SPLITS = 5, 40
+N_SPLITS, MANY_SPLITS = 5, 20
 # One such fit takes minutes.
 TOO_SLOW = {("LassoCV", "mice")}
+# The peers take many seconds on these, whose errors vary little between splits.
+SLOW = ("movies", "grants")
 
 
 def splits(name: str, count: int, *, scaled: bool = True) -> Iterator[list[Any]]:
@@ -103,8 +105,9 @@ def compare(
     error_peers: Sequence[str],
     scaled: bool = False,
 ) -> Table:
-    rows, count = [], 1 if quick else N_SPLITS
+    rows = []
     for name, X, _ in real_sets(names[:3] if quick else names):
+        count = 1 if quick else N_SPLITS if name in SLOW else MANY_SPLITS
         methods = [m for m in timed_peers if (m, name) not in TOO_SLOW]
         theirs = {m: peer(m, name, count) for m in {*methods, *error_peers}}
         seconds, errors, estimates, sizes = measure(model, name, count, scaled=scaled)
@@ -136,21 +139,6 @@ def real_classification(quick: bool) -> Table:
     peers = ("adelie", "LogisticRegressionCV")
     model = EarlyStoppingClassifier()
     return compare(model, CLASSIFICATION, quick, timed_peers=peers, error_peers=peers)
-
-
-def real_many_splits(quick: bool) -> Table:
-    """On the smallest sets, a few splits say little about a ratio of errors."""
-    rows, count = [], 2 if quick else MANY_SPLITS
-    for name, X, _ in real_sets(REGRESSION + CLASSIFICATION):
-        if X.shape[0] > 1000:
-            continue
-        model, peers = EarlyStoppingRegressor(), ("adelie", "RidgeCV")
-        if name in CLASSIFICATION:
-            model, peers = EarlyStoppingClassifier(), ("adelie", "LogisticRegressionCV")
-        error = measure(model, name, count, scaled=False)[1].mean()
-        best = min(peer(method, name, count)[1] for method in peers)
-        rows.append({"data": name, "error / best peer's": error / best})
-    return with_mean(rows)
 
 
 def real_search(quick: bool) -> Table:
@@ -200,7 +188,6 @@ if __name__ == "__main__":
         main(
             real_regression,
             real_classification,
-            real_many_splits,
             real_search,
             real_sparse_models,
         )

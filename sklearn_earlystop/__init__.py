@@ -26,7 +26,7 @@ from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
 from ._solvers import Problem, Recursion
 from ._utils import pickling as _pickling
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AGDRegressor",

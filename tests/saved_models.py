@@ -4,17 +4,20 @@
 data come from a formula that is exact on every machine, so they need not be saved.
 """
 
+import importlib
 import lzma
 import pickle
 import sys
 import warnings
 
 import numpy as np
+from scipy import sparse
 
 import sklearn_earlystop as package
 
 N, P, SHOWN = 600, 750, [0, 5, 300, 749]
 SEVERAL_TARGETS = 5  # the max_iter that marks such a model
+FORMS = {6: "pandas", 7: "polars", 8: "int8", 9: "sparse", 10: "offset"}  # likewise
 
 
 def data():
@@ -28,6 +31,62 @@ def data():
     return table[:, 1:], table[:, 1:11].sum(axis=1) / 2 + table[:, 0]
 
 
+def table(model, X, y):
+    """Return X in one of its forms, y, and any offset, for the newer kinds of model."""
+    rows = X[:, :8]
+    if isinstance(model, package.EarlyStoppingCox):
+        y = np.rec.fromarrays([X[:, 20] < 0.5, np.exp(-y).round(2)], names="event,time")
+    elif hasattr(model, "predict_proba"):
+        y = np.array(["low", "middle", "high"])[np.digitize(y, [-1, 1])]
+    else:
+        y = np.exp(y / 4) / np.exp(y / 4).max()
+    form = FORMS[model.max_iter]
+    if form in ("pandas", "polars"):
+        city = np.array(["Lyon", None, "Paris"])[np.digitize(X[:, 8], [-0.2, 0])]
+        columns = {"age": X[:, 0], "income": np.where(X[:, 9] < 1, X[:, 1], np.nan)}
+        rows = importlib.import_module(form).DataFrame(columns | {"city": city.tolist()})
+    elif form == "int8":
+        rows = np.floor(2 * rows).astype(np.int8)
+    elif form == "sparse":
+        rows = sparse.csr_array(rows * (rows > 0))
+    return rows, y, X[:, 30] / 4 if form == "offset" else None
+
+
+def table_answers(model, X, y):
+    X, y, offset = table(model, X, y)
+    found = [
+        getattr(model, "predict_proba", model.predict)(X, offset=offset)[:9],
+        model.risk_path_,
+        model.feature_importances_,
+        model.coef_features_,
+        model.corrected_predictions_[:5],
+    ]
+    if hasattr(model, "predict_proba"):
+        return [*found, model.to_sklearn().predict_proba(X)[:5]]
+    if hasattr(model, "predict_interval"):
+        found.append(model.predict_interval(X, offset=offset)[:5])
+    else:
+        found.append(model.predict_survival_function(X, [0.5, 2], offset=offset)[:5])
+    results = model.inference(), model.inference(X, y, iteration=2)
+    return found + [[result.coef, result.stderr] for result in results]
+
+
+def table_models():
+    limit = {form: {"max_iter": size, "precision": "auto"} for size, form in FORMS.items()}
+    regressor, penalties = package.EarlyStoppingRegressor, package.penalties
+    yield regressor(loss="gamma", penalty="group", **limit["pandas"])
+    yield regressor(loss="tweedie", power=1.2, **limit["offset"])
+    yield regressor(loss="binomial", lower_bounds=0, upper_bounds=0.1, **limit["sparse"])
+    yield regressor(penalty=penalties.SCAD(), categorical_features=[7], **limit["int8"])
+    yield package.EarlyStoppingClassifier(**limit["polars"])
+    yield package.EarlyStoppingCox(**limit["pandas"])
+    yield package.EarlyStoppingCox(**limit["offset"])
+
+
+def is_for_tables(model):
+    return hasattr(model, "risk_paths_") and getattr(model, "max_iter", 0) in FORMS
+
+
 def data_for(model, X, y):
     if isinstance(model, package.AGDRegressor) and model.max_iter == SEVERAL_TARGETS:
         return X[:, :20], np.column_stack([y, y[::-1]])  # Their path is as large as X'X.
@@ -37,6 +96,8 @@ def data_for(model, X, y):
 
 
 def answers(model, X, y):
+    if is_for_tables(model):
+        return table_answers(model, X, y)
     X, y = data_for(model, X, y)
     found = [
         getattr(model, "predict_proba", model.predict)(X[:5]),
@@ -88,6 +149,9 @@ def fitted():
     X, y = data()
     with warnings.catch_warnings(action="ignore"):
         found = [model.fit(*data_for(model, X, y)) for model in models()]
+        for model in table_models() if hasattr(package, "EarlyStoppingCox") else ():
+            rows, target, offset = table(model, X, y)
+            found.append(model.fit(rows, target, offset=offset))
         return [(model, answers(model, X, y)) for model in found]
 
 

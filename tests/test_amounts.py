@@ -127,7 +127,7 @@ def test_an_offset_is_routed_through_a_pipeline():
     with sklearn.config_context(enable_metadata_routing=True):
         model = EarlyStoppingRegressor(loss="poisson").set_fit_request(offset=True)
         model.set_predict_request(offset=True).set_score_request(
-            offset=True, sample_weight=False
+            offset=True, sample_weight=True
         )
         pipeline = make_pipeline(StandardScaler(), model).fit(X, y, offset=offset)
         assert_allclose(
@@ -152,7 +152,7 @@ def test_a_bad_or_forgotten_offset_is_refused():
     ):
         with pytest.raises(ValueError, match="offset"):
             call(X)
-    for bad in (offset[:5], np.r_[-np.inf, offset[1:]], "exposure"):
+    for bad in (offset[:5], np.r_[-np.inf, offset[1:]], "exposure", np.arange(100)):
         with pytest.raises(ValueError, match="offset"):
             model.fit(X, y, offset=bad)
 
@@ -171,6 +171,18 @@ def test_a_bad_or_forgotten_offset_is_refused():
 def test_what_is_out_of_range_is_refused(parameters, value, message):
     with pytest.raises(ValueError, match=message):
         EarlyStoppingRegressor(**parameters).fit(np.eye(9), [value] + [0.5] * 8)
+
+
+@pytest.mark.parametrize("loss", ["gamma", "tweedie"])
+def test_the_unit_of_an_amount_does_not_matter(loss):
+    X, y, *_ = draw("gamma", 500, 100)
+    y[0] = 1e-60  # It is zero in single precision.
+    model = EarlyStoppingRegressor(loss=loss)
+    expected = model.fit(X, y).predict(X)
+    for unit in (1e-9, 1e9):
+        assert_allclose(model.fit(X, unit * y).predict(X), unit * expected, rtol=0.02)
+    with pytest.raises(ValueError, match="rescale"):
+        model.fit(X, 1e40 * y)
 
 
 @pytest.mark.parametrize("loss", LOSSES)

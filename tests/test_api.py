@@ -27,7 +27,7 @@ NUMERICAL = [
 ORDER = [
     *["_utils", "datasets", "penalties"],
     *NUMERICAL,
-    *["_estimators", "_analysis", "_selection", "_plot", "__init__", "__main__"],
+    *["_frames", "_estimators", "_analysis", "_selection", "_plot", "__init__", "__main__"],
 ]
 # Members of scikit-learn, the standard library and the like that have no public form.
 FOREIGN = {"_asdict", "_replace", "_init_callback_context"}

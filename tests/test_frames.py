@@ -121,6 +121,18 @@ def test_new_levels_add_nothing_and_new_gaps_get_the_mean(fitted):
         model.predict(X[X.columns[::-1]])
 
 
+@pytest.mark.parametrize("library", [lambda X: X, pl.from_pandas, pa.Table.from_pandas])
+@pytest.mark.parametrize("others", [["age"], ["age", "city"]])
+def test_nullable_booleans_and_integers_are_numbers_with_gaps(library, others):
+    X, y = table()
+    X = X[others].assign(
+        owner=X.owner.astype("boolean").mask(X.age > 60),
+        count=X.idle.astype("Int8").mask(X.age < 40),
+    )
+    expected = EarlyStoppingRegressor().fit(X.astype({"owner": float, "count": float}), y)
+    assert_allclose(EarlyStoppingRegressor().fit(library(X), y).coef_, expected.coef_)
+
+
 def test_a_numeric_frame_gives_what_its_array_gives():
     X, y = table()
     array = by_hand(X)
@@ -273,6 +285,14 @@ def test_levels_are_tested_against_the_commonest(fit_intercept, fitted):
     ):
         assert some.features.tolist() == [4, 4, 4, 4, 0]
         assert some.joint_pvalue("idle") == pytest.approx(model.inference().joint_pvalue(4))
+
+
+def test_a_rare_level_does_not_hide_a_factors_effect():
+    X, y = table()
+    X.loc[:1, "city"] = "Rome"
+    result = EarlyStoppingRegressor().fit(X, y).inference(X, y)
+    assert result.feature_names[result.flags == "fragile"].tolist() == ["city=Rome"]
+    assert result.joint_pvalue("city") < 1e-10
 
 
 def test_names_and_levels_stay_text():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
 from sklearn_earlystop._design import compiled, dense, open_store
@@ -81,8 +81,10 @@ def test_a_fit_is_the_same_with_any_threads_and_without_numba(always_compiled, m
     with threadpool_limits(1):
         alone = fit_coef()
     with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before = threadpool_info()
         for coef in pool.map(fit_coef, range(2)):
             assert_allclose(coef, alone, atol=1e-4)
+        assert threadpool_info() == before
     monkeypatch.setattr(compiled, "is_available", lambda: False)
     assert_allclose(fit_coef(), alone, atol=1e-3)
 

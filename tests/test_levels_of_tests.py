@@ -11,7 +11,7 @@ from .helpers import dummy_codes, regression
 
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_false_rejections(setting):
-    single, holm, flagged = false_rejections(setting, range(25))
+    single, holm, flagged = false_rejections(setting, range(60))
     assert single < 0.08
     assert holm <= 0.2
     assert flagged < 0.6

@@ -16,6 +16,7 @@ from sklearn.utils.estimator_checks import (
 from sklearn_earlystop import (
     AMPRegressor,
     EarlyStoppingClassifier,
+    EarlyStoppingCox,
     EarlyStoppingCV,
     EarlyStoppingRegressor,
     FISTARegressor,
@@ -24,6 +25,7 @@ from sklearn_earlystop import (
     ProximalRegressor,
     risk_scorer,
 )
+from sklearn_earlystop._estimators import check_target
 from sklearn_earlystop.penalties import SLOPE
 
 from .helpers import SOLVERS, regression
@@ -31,7 +33,10 @@ from .helpers import SOLVERS, regression
 ESTIMATORS = [
     *(solver() for solver in SOLVERS),
     AMPRegressor(),
-    *(EarlyStoppingRegressor(loss=loss) for loss in ("squared_error", "huber", "poisson")),
+    *(
+        EarlyStoppingRegressor(loss=loss)
+        for loss in ("squared_error", "huber", "poisson", "gamma", "tweedie")
+    ),
     *(ProximalRegressor(loss=loss, accelerated=True) for loss in ("huber", "poisson")),
     EarlyStoppingClassifier(),
     ProximalClassifier(accelerated=True),
@@ -45,6 +50,24 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @parametrize_with_checks(ESTIMATORS)
 def test_check_estimator(estimator, check):
+    check(estimator)
+
+
+class CoxOnNumbers(EarlyStoppingCox):
+    """Takes the checks' numeric y as times, all of them events."""
+
+    def _check_target(self, y):
+        times = np.exp(np.arcsinh(check_target(y)))
+        return super()._check_target(np.rec.fromarrays([times > 0, times]))
+
+    def score(self, X, y):
+        return super().score(X, np.rec.fromarrays([np.isfinite(y), np.exp(y)]))
+
+
+@parametrize_with_checks([CoxOnNumbers()])
+def test_check_cox(estimator, check):
+    if "equivalence" in check.func.__name__:
+        pytest.skip("Under Efron's rule, a repeated row is a tie, and a weight is not.")
     check(estimator)
 
 

@@ -44,7 +44,7 @@ class DenseStore(Store):
         rows = _BLOCK_BYTES[work] // (self.shape[1] * self.dtype.itemsize)
         if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
             rows = max(rows, self.shape[1])
-        return max(rows, 64 * min(self.itemsize, 4) if self._by_column else 16)
+        return max(rows, 64 if self._by_column else 16)
 
     def _block(self, rows: slice) -> Array:
         return self._X[rows] if self._X.flags.forc else self._X[rows].copy(order="K")
@@ -76,26 +76,22 @@ class DenseStore(Store):
             )
         )
 
-    def _is_compiled(self, vectors: Array) -> bool:
-        count = (
-            max(len(vectors), 8) if self._is_narrow else len(vectors) * (len(vectors) > 2)
-        )
-        pays = self.n_stored * count >= _COMPILED_WORK
+    def is_compiled(self, n_vectors: int) -> bool:
+        count = max(n_vectors, 8) if self._is_narrow else n_vectors * (n_vectors > 2)
         return (
-            pays
+            self.n_stored * count >= _COMPILED_WORK
             and self._may_compile
-            and vectors.dtype == np.float32
             and compiled.is_available()
         )
 
     def forward(self, coefs: Array) -> Array:
-        if not self._is_compiled(coefs):
+        if coefs.dtype != np.float32 or not self.is_compiled(len(coefs)):
             return super().forward(coefs)
         coefs, active = self.active_columns(coefs, 0.9 if self._by_column else 0.3)
         return compiled.dense_product(self._X, coefs, False, active)
 
     def backward(self, values: Array) -> Array:
-        if not self._is_compiled(values):
+        if values.dtype != np.float32 or not self.is_compiled(len(values)):
             return super().backward(values)
         return compiled.dense_product(self._X, values, True)
 

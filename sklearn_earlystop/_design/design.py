@@ -1,10 +1,12 @@
 """The one operator through which solvers and risk estimates see X."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from .._utils.threads import borrowed_threads
 from .._utils.typing import Array
 from . import kernels
 from .columns import Columns, describe_columns
@@ -156,6 +158,11 @@ class Design:
             is_float32 = dtype == np.float32
             self._forms[dtype] = self.store.for_float32() if is_float32 else self.store
         return self._forms[dtype]
+
+    def threads_for(self, n_vectors: int, dtype: np.dtype) -> AbstractContextManager:
+        """Return the context in which many such products are fastest."""
+        is_compiled = dtype == np.float32 and self._form(dtype).is_compiled(n_vectors)
+        return borrowed_threads if is_compiled else nullcontext()
 
     def _gradients(self, sums: Array, totals: Array) -> Array:
         """Finish products with the store's transpose, given each vector's total."""

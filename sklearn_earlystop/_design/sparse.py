@@ -46,17 +46,17 @@ class SparseStore(Store):
         spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
         return sweep_blocks(self._X.__getitem__, spans, kernel, by_row, shared)
 
-    def _is_compiled(self, vectors: Array) -> bool:
-        pays = len(vectors) > 2 and self.n_stored * len(vectors) >= _COMPILED_WORK
+    def is_compiled(self, n_vectors: int) -> bool:
+        pays = n_vectors > 2 and self.n_stored * n_vectors >= _COMPILED_WORK
         return pays and self.dtype == np.float32 and compiled.is_available()
 
     def forward(self, coefs: Array) -> Array:
-        if self._is_compiled(coefs):
+        if self.is_compiled(len(coefs)):
             return compiled.sparse_product(self._X, coefs, False)
         return super().forward(coefs)
 
     def backward(self, values: Array) -> Array:
-        if self._is_compiled(values):
+        if self.is_compiled(len(values)):
             return compiled.sparse_product(self._X, values, True)
         return (self._transposed @ values.astype(self.dtype, copy=False).T).T
 

@@ -56,6 +56,10 @@ class Store(ABC):
                 return coefs.take(active, axis=1), active
         return coefs, None
 
+    def is_compiled(self, n_vectors: int) -> bool:
+        """Tell whether its products with so many float32 vectors go without BLAS."""
+        return False
+
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b, in a new array."""
         return self.sweep(kernels.forward, shared=self.active_columns(coefs))[0]

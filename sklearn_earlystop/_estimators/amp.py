@@ -33,6 +33,8 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
     diverge; it then warns, and keeps the best earlier iterate. Its automatic step size
     is one over the mean variance of the columns, not 1 / L.
 
+    Read more in the :ref:`User Guide <choosing>`.
+
     Parameters
     ----------
     $alpha
@@ -44,6 +46,11 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
     $alpha_
     threshold_path_ : ndarray of shape (n_iter,)
         The threshold that turned iterate t into iterate t + 1.
+
+    See Also
+    --------
+    FISTARegressor : For correlated columns.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------

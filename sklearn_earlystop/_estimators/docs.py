@@ -1,6 +1,7 @@
 """Parts of docstrings that every estimator shares."""
 
 import inspect
+import re
 from typing import TypeVar
 
 Documented = TypeVar("Documented", bound=type)
@@ -38,7 +39,7 @@ power : float, default=1.5
     From 2 on, y must be positive.""",
     "unpenalized": """\
 unpenalized : list of int or str, default=None
-    Columns that are fitted freely, like the intercept: in every iterate they are at
+    Features that are fitted freely, like the intercept: in every iterate they are at
     their best values given the rest.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
@@ -136,27 +137,34 @@ n_features_in_ : int
 feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had string column names.""",
     "tuning_parameters": """\
-penalty : {"auto", "l1", "mcp"}, default="auto"
-    Which runs compete. ``"auto"`` makes a lasso-like run and a denser one, then MCP or
-    ridge where those can pay. A tie goes to the sparser run.
-    The others make one kind of run alone.
+penalty : {"auto", "l1", "mcp", "group"} or Penalty, default="auto"
+    ``"auto"`` makes a lasso-like run, then denser ones or MCP where those can pay. A
+    tie goes to the sparser run. The others make one kind of run. ``"group"`` keeps or
+    drops a feature's levels and classes together. A ``Penalty`` has its alpha tuned.
 rule : {"min", "1se"}, default="min"
     Take the iterate of least risk, or the sparsest within a standard error of it.
 max_features : int, default=None
-    The most columns with nonzero coefficients, besides the unpenalised ones.
+    The most features in the model, besides the unpenalised ones. A factor counts once.
+categorical_features : "from_dtype", None, list or mask, default="from_dtype"
+    The factors, by name or position. By default, a data frame's categories, and its
+    text that is not all numbers.
 standardize : bool, default=True
-    Whether the penalty sees every column at a variance of one. Sparse X stays sparse,
-    and all coefficients are reported in the units of X. Either way, a column that rests
-    on under 20 rows is scaled down unless it is a dummy, and one on a single row is unused.
+    Whether the penalty sees every column at a variance of one, or less if it is rare.
+    Sparse X stays sparse, and all coefficients are reported in the units of X.
 $unpenalized
-penalty_weights : array-like of shape (n_features,), default=None
-    Non-negative factors on each column's alpha, as glmnet's ``penalty.factor``.
+penalty_weights : array-like of shape (n_features,) or dict, default=None
+    Non-negative factors on each feature's alpha, as glmnet's ``penalty.factor``.
+    Infinity excludes a feature.
 positive : bool, default=False
-    Whether to constrain the penalised coefficients to be non-negative.
+    Whether to keep the penalised coefficients of numeric features non-negative.
+lower_bounds : float, array-like of shape (n_features,) or dict, default=None
+    The least coefficient of each numeric feature, in the units of X; at most zero.
+upper_bounds : float, array-like of shape (n_features,) or dict, default=None
+    The greatest; at least zero.
 cv : int, splitter or list of splits, default=None
-    The folds of the refits, which run in lockstep with the fit on all rows. A number
-    draws them at random, keeping groups together; None means seven. Rows that no split
-    tests have NaN in ``corrected_predictions_``.
+    The folds of the refits, which advance together with the fit on all rows. A number
+    shuffles the rows, keeping groups together; None means seven. For ordered rows, pass
+    a splitter. Rows that no split tests have NaN in ``corrected_predictions_``.
 precision : None, "auto" or matrix of shape (n_features, n_features), default=None
     None leaves debiasing to ``inference(X, y)``. ``"auto"``, or a known inverse
     covariance of a row, debiases during ``fit``.
@@ -166,13 +174,21 @@ max_iter : int, default=2000
     The most updates in each run. Warns if that ends one.
 risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
     The paper's one-fit estimate, with exact or randomised traces; or leave-one-out or
-    k-fold refits. ``"auto"`` takes the first for squared loss on very tall data, where
-    it is the faster, and k-fold refits elsewhere.
+    k-fold refits. ``"auto"`` takes k-fold refits, except on very tall data. There it
+    takes the first, or generalised cross-validation, which is reported as ``"gcv"``.
 random_state : int, Generator, RandomState or None, default=0
     Draws the folds or the probes.
 verbose : int, default=0
     If positive, show progress with the current and the best risk.""",
     "tuning_attributes": """\
+coef_names_ : ndarray of shape (n_coefficients,)
+    The name of each entry of ``coef_``, which has one for each level of a factor, and
+    one more for a feature with gaps.
+coef_features_ : ndarray of shape (n_coefficients,)
+    The position in X of each entry's feature.
+feature_importances_ : ndarray of shape (n_features,)
+    The standard deviation of each feature's share of the linear predictor, scaled to
+    sum to one.
 alpha_path_ : ndarray of shape (n_iter + 1,)
     The alpha that made each iterate, for the columns as the penalty sees them.
 alpha_ : float
@@ -192,5 +208,8 @@ def _filled(text: str) -> str:
 
 def fill_docstring(cls: Documented) -> Documented:
     """Replace each line ``$name`` in the class's docstring by that shared part."""
-    cls.__doc__ = _filled(inspect.cleandoc(cls.__doc__ or ""))
+    text = _filled(inspect.cleandoc(cls.__doc__ or ""))
+    if "fit_intercept" not in inspect.signature(cls).parameters:
+        text = re.sub(r"fit_intercept : .*\n.*\n", "", text)
+    cls.__doc__ = text
     return cls

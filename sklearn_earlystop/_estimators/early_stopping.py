@@ -26,7 +26,9 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
     """A linear model that chooses its own penalty, in place of ``LassoCV`` or ``RidgeCV``.
 
     Alpha falls during a run, so the iterate of least estimated risk settles it too. Runs
-    with different penalties compete. It takes raw columns, and needs no grid.
+    with different penalties compete. It takes raw tables, and needs no grid.
+
+    Read more in the :ref:`User Guide <choosing>`.
 
     Parameters
     ----------
@@ -37,6 +39,11 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
     ----------
     $attributes
     $tuning_attributes
+
+    See Also
+    --------
+    EarlyStoppingClassifier : For classes.
+    EarlyStoppingCox : For survival times.
 
     Examples
     --------
@@ -109,6 +116,8 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     It is logistic for two classes and multinomial for more, and is tuned as
     :class:`EarlyStoppingRegressor` is, by its log loss on stratified folds.
 
+    Read more in the :ref:`User Guide <classification>`.
+
     Parameters
     ----------
     $class_weight
@@ -119,15 +128,18 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     $classifier_attributes
     $tuning_attributes
 
+    See Also
+    --------
+    EarlyStoppingRegressor : For numbers, counts and proportions.
+    ProximalClassifier : One run at a fixed alpha.
+
     Examples
     --------
     >>> from sklearn.datasets import load_breast_cancer
-    >>> from sklearn.metrics import roc_auc_score
     >>> from sklearn_earlystop import EarlyStoppingClassifier
     >>> X, y = load_breast_cancer(return_X_y=True)
-    >>> model = EarlyStoppingClassifier().fit(X, y)
-    >>> bool(roc_auc_score(y, model.corrected_predictions_[:, 1]) > 0.98)
-    True
+    >>> EarlyStoppingClassifier().fit(X, y).predict(X[:3])
+    array([0, 0, 0])
     """
 
     def __init__(

@@ -12,6 +12,8 @@ class GDRegressor(LinearRecursionRegressor):
     Stopping early shrinks much as ridge regression does. On correlated columns,
     :class:`AGDRegressor` needs far fewer iterations.
 
+    Read more in the :ref:`User Guide <targets>`.
+
     Parameters
     ----------
     $parameters
@@ -19,6 +21,11 @@ class GDRegressor(LinearRecursionRegressor):
     Attributes
     ----------
     $attributes
+
+    See Also
+    --------
+    AGDRegressor : The same with momentum.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Notes
     -----
@@ -44,6 +51,8 @@ class AGDRegressor(LinearRecursionRegressor):
 
     The counterpart of :class:`sklearn.linear_model.RidgeCV`, with no grid to choose.
 
+    Read more in the :ref:`User Guide <targets>`.
+
     Parameters
     ----------
     $parameters
@@ -51,6 +60,11 @@ class AGDRegressor(LinearRecursionRegressor):
     Attributes
     ----------
     $attributes
+
+    See Also
+    --------
+    GDRegressor : The same without momentum.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Notes
     -----

@@ -27,6 +27,8 @@ class ISTARegressor(_ElasticNetMixin, IterativeRegressor):
     Run to convergence, it gives the lasso or the elastic net. :class:`FISTARegressor`
     gets there in fewer iterations.
 
+    Read more in the :ref:`User Guide <choosing>`.
+
     Parameters
     ----------
     $alpha
@@ -37,6 +39,11 @@ class ISTARegressor(_ElasticNetMixin, IterativeRegressor):
     ----------
     $attributes
     $alpha_
+
+    See Also
+    --------
+    FISTARegressor : The same with momentum.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------
@@ -78,6 +85,8 @@ class FISTARegressor(_ElasticNetMixin, IterativeRegressor):
     Inside :class:`EarlyStoppingCV`, it is the counterpart of
     :class:`sklearn.linear_model.LassoCV`.
 
+    Read more in the :ref:`User Guide <choosing>`.
+
     Parameters
     ----------
     $alpha
@@ -92,6 +101,11 @@ class FISTARegressor(_ElasticNetMixin, IterativeRegressor):
     ----------
     $attributes
     $alpha_
+
+    See Also
+    --------
+    EarlyStoppingCV : Searches over alpha.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------
@@ -138,6 +152,8 @@ class LQARegressor(PenaltyMixin, IterativeRegressor):
     These penalties do not shrink large coefficients, so they predict better than the
     lasso when a few features matter a lot.
 
+    Read more in the :ref:`User Guide <choosing>`.
+
     Parameters
     ----------
     $alpha
@@ -153,6 +169,11 @@ class LQARegressor(PenaltyMixin, IterativeRegressor):
     ----------
     $attributes
     $alpha_
+
+    See Also
+    --------
+    EarlyStoppingCV : Searches over alpha.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------

@@ -56,6 +56,8 @@ class _AnyPenaltyMixin(PenaltyMixin):
 class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
     """Proximal gradient with any penalty, stopped at its least estimated risk.
 
+    Read more in the :ref:`User Guide <extending>`.
+
     Parameters
     ----------
     $any_penalty
@@ -66,6 +68,11 @@ class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
     ----------
     $attributes
     $alpha_
+
+    See Also
+    --------
+    EarlyStoppingCV : Searches over alpha.
+    EarlyStoppingRegressor : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------
@@ -110,6 +117,8 @@ class ProximalClassifier(_AnyPenaltyMixin, IterativeClassifier):
     With two classes, the risk comes from one fit wherever that can be trusted. With more,
     it comes from refits, and each class's coefficients are penalised apart.
 
+    Read more in the :ref:`User Guide <extending>`.
+
     Parameters
     ----------
     $any_penalty
@@ -120,6 +129,11 @@ class ProximalClassifier(_AnyPenaltyMixin, IterativeClassifier):
     ----------
     $classifier_attributes
     $alpha_
+
+    See Also
+    --------
+    EarlyStoppingCV : Searches over alpha.
+    EarlyStoppingClassifier : Tunes its own penalty, and takes raw tables.
 
     Examples
     --------

@@ -18,6 +18,8 @@ class IterativeRegressor(RegressorMixin, IterativeEstimator):
 
     To add an algorithm, subclass this and define :meth:`make_recursion`.
 
+    Read more in the :ref:`User Guide <extending>`.
+
     Parameters
     ----------
     $parameters
@@ -25,6 +27,10 @@ class IterativeRegressor(RegressorMixin, IterativeEstimator):
     Attributes
     ----------
     $attributes
+
+    See Also
+    --------
+    Recursion : The update rule that a subclass builds.
 
     References
     ----------

@@ -105,6 +105,8 @@ class TrainingData:
         key = layout, loss, normalise, *(a is not None and a.tobytes() for a in arrays)
         if key not in self.objectives:
             loss.check_target(self.y, weights)
+            if self.offset is not None:
+                loss.check_offset(self.offset)
             store, counts = self.store, None
             if self.groups is None and not (splits or loss.fits_means or loss.couples_rows):
                 counts = find_counts(store, self.y, self.sample_weight)

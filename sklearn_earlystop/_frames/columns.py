@@ -14,7 +14,7 @@ import numpy as np
 
 from .._utils.typing import Array
 
-_NUMBERS = (Real, Decimal, np.bool_)
+_PLAIN = (str, bytes, Real, Decimal, np.bool_, type(None))
 
 
 def label_of(value: object) -> str:
@@ -45,43 +45,42 @@ class Column:
     is_numeric: bool  # by its dtype
     is_categorical: bool = False
 
-    @cached_property
-    def _distinct(self) -> tuple[Array, list[Any]]:
-        """Each row's place among the distinct cells, and those."""
-        is_array = isinstance(self.cells, np.ndarray)
-        cells = self.cells.tolist() if is_array else self.cells.to_list()
-        if not is_array:  # pandas has several kinds of gap.
-            for row in np.flatnonzero(self.cells.is_null().to_numpy()).tolist():
-                cells[row] = None
-        try:
-            places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
-            known = (str, bytes, type(None), *_NUMBERS)
-            odd = (
-                []
-                if self.is_categorical
-                else [c for c in places if not isinstance(c, known)]
-            )
-        except TypeError:  # Lists cannot be hashed.
-            odd = [
-                next(
-                    cell
-                    for cell in cells
-                    if not isinstance(cell, str) and np.iterable(cell)
-                )
+    def _factorised(self) -> tuple[Array, list[Any]]:
+        if isinstance(self.cells, np.ndarray):
+            cells = self.cells.tolist()
+        elif self.cells.implementation.is_pandas():  # It knows all its kinds of gap.
+            codes, distinct = self.cells.to_native().factorize()
+            return np.where(codes < 0, len(distinct), codes).astype(np.int32), [
+                *distinct.tolist(),
+                None,
             ]
-        if odd:
-            remedy = (
-                "Give each of their parts a column of its own"
-                if np.iterable(odd[0])
-                else "Turn them into numbers, such as days since some date, or into text"
-            )
-            raise ValueError(
-                f"The column {self.name!r} has cells of type {type(odd[0]).__name__}, "
-                f"which cannot be fitted. {remedy}, or drop it."
-            )
+        else:
+            cells = self.cells.to_list()
+        places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
         return np.fromiter(map(places.__getitem__, cells), np.int32, len(cells)), list(
             places
         )
+
+    @cached_property
+    def _distinct(self) -> tuple[Array, list[Any]]:
+        """Each row's place among the distinct cells, and those."""
+        try:
+            codes, cells = self._factorised()
+        except (TypeError, NotImplementedError):  # Lists cannot be hashed.
+            codes, cells = np.empty(0), [[]]
+        for cell in cells:
+            if isinstance(cell, _PLAIN) or (self.is_categorical and len(codes)):
+                continue
+            if np.iterable(cell):
+                raise ValueError(
+                    f"The column {self.name!r} has lists or other containers in its cells. "
+                    "Give each of their parts a column of its own, or drop it."
+                )
+            raise ValueError(
+                f"The column {self.name!r} has cells of type {type(cell).__name__}. Turn "
+                "them into numbers, such as days since some date, or into text."
+            )
+        return codes, cells
 
     def levels(self) -> tuple[Array, list[str]]:
         """Return each row's place in a list of labels, in which some may repeat."""
@@ -89,7 +88,7 @@ class Column:
         with np.errstate(over="ignore"):
             return codes, [label_of(cell) for cell in cells]
 
-    @property
+    @cached_property
     def text(self) -> str | None:
         """Some cell that is no number, if there is one."""
         cells = () if self.is_numeric else self._distinct[1]
@@ -106,10 +105,11 @@ class Column:
         if not self.is_numeric:
             codes, cells = self._distinct
             values = np.array([number_in(cell) for cell in cells])[codes]
-        elif isinstance(self.cells, np.ndarray):
-            values = self.cells.astype(np.float64)
         else:
-            values = np.asarray(self.cells.cast(nw.Float64).to_numpy(), np.float64)
+            values = np.asarray(self.cells)
+            if values.dtype == object:  # as for booleans with gaps
+                values = self.cells.cast(nw.Float64).to_numpy()
+            values = values.astype(np.float64, copy=False)
         if np.isinf(values).any():
             raise ValueError(
                 f"The column {self.name!r} contains infinity. Drop those rows, or replace "
@@ -130,8 +130,8 @@ def _column_of(series: nw.Series) -> Column:
     return Column(
         name,
         series,
-        kind.is_numeric() or kind == nw.Boolean,
-        kind in (nw.Categorical, nw.Enum),
+        kind.is_numeric() or isinstance(kind, nw.Boolean),
+        isinstance(kind, nw.Categorical | nw.Enum),
     )
 
 
@@ -150,8 +150,8 @@ class Table:
     def has_no_text(self) -> bool:
         """Whether scikit-learn can read it, if it has no gaps either."""
         others = (nw.String, nw.Categorical, nw.Enum, nw.Object, nw.Binary)
-        kinds = set(self.values.schema.values()) if self.is_frame else ()
-        return not any(kind in others or kind.is_nested() for kind in kinds)
+        kinds = self.values.schema.values()
+        return not any(isinstance(kind, others) or kind.is_nested() for kind in kinds)
 
     def columns(self, names: Sequence[str] | Array) -> list[Column]:
         """Return its columns. Only an array's take these names."""

@@ -52,7 +52,9 @@ def _warn_of_accidents(column: Column, rows: dict[str, float], is_guess: bool) -
 
 def _totals(codes: Array, labels: list[str], weights: Array | None) -> dict[str, float]:
     totals = dict.fromkeys(labels, 0.0)
-    for label, total in zip(labels, np.bincount(codes, weights).tolist(), strict=True):
+    for label, total in zip(
+        labels, np.bincount(codes, weights, len(labels)).tolist(), strict=True
+    ):
         totals[label] += total
     return totals
 

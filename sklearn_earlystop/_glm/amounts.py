@@ -16,6 +16,11 @@ def _clipped(eta: Array) -> Array:
     return np.clip(eta, -_MAX_LOG_MEAN, _MAX_LOG_MEAN)
 
 
+def _positive(y: Array) -> Array:
+    """Return y in double precision, without zeros; single precision may have made some."""
+    return np.maximum(y, np.finfo(y.dtype).tiny, dtype=np.float64)
+
+
 class _LogLink(Loss):
     """The mean is ``exp(eta)``, and the variance goes with a power of it."""
 
@@ -33,9 +38,21 @@ class _LogLink(Loss):
                 f'loss="{self.name}" needs positive amounts here, but y has zeros. Drop '
                 'those rows, or use loss="tweedie" with a power below 2.'
             )
-        if not (y if weights is None else y * weights).any():
+        if not (mean := np.average(y, weights=weights)):
             raise ValueError(
                 f'loss="{self.name}" needs some positive values, but y is all zero.'
+            )
+        if abs(np.log(mean)) > 0.75 * _MAX_LOG_MEAN:
+            raise ValueError(
+                f"y has a mean of {mean:.3g}, which is too extreme for a log link; rescale "
+                "it."
+            )
+
+    def check_offset(self, offset: Array) -> None:
+        if np.ptp(offset) > _MAX_LOG_MEAN:
+            raise ValueError(
+                f"offset runs from {offset.min():g} to {offset.max():g}, but it is added "
+                "to the log of the mean. For an exposure, pass np.log(exposure)."
             )
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
@@ -76,7 +93,7 @@ class Poisson(_LogLink):
 
     def risks(self, y: Array, eta: Array) -> Array:
         # Large counts cancel, so this needs every digit.
-        risks = np.log(np.maximum(y, np.finfo(y.dtype).tiny, dtype=np.float64))
+        risks = np.log(_positive(y))
         eta = np.minimum(eta[0], _MAX_LOG_MEAN, dtype=np.float64)
         risks -= eta
         risks -= 1
@@ -93,7 +110,7 @@ class Gamma(_LogLink):
     name, power, fits_means = "gamma", 2.0, True
 
     def risks(self, y: Array, eta: Array) -> Array:
-        excess = np.log(y, dtype=np.float64) - _clipped(eta[0])
+        excess = np.log(_positive(y)) - _clipped(eta[0])
         return 2 * (np.expm1(excess) - excess)
 
 
@@ -106,7 +123,7 @@ class Tweedie(_LogLink):
 
     def risks(self, y: Array, eta: Array) -> Array:
         y, eta, a, b = (
-            y.astype(np.float64),
+            _positive(y),
             _clipped(eta[0]).astype(np.float64),
             1 - self.power,
             2 - self.power,

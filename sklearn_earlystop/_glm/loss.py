@@ -96,6 +96,9 @@ class Loss(ABC):
     def check_target(self, y: Array, weights: Array | None) -> None:  # noqa: B027 (optional)
         """Raise if the loss cannot take this y."""
 
+    def check_offset(self, offset: Array) -> None:  # noqa: B027 (optional)
+        """Raise if this offset cannot be on the scale of the predictor."""
+
     def spread(self, y: Array, weights: Array) -> float:
         """Return the typical size of y, if it has units."""
         return math.sqrt(weights @ y**2 / len(y))

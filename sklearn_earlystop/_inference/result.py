@@ -28,6 +28,12 @@ class InferenceResult:
 
     Returned by :meth:`IterativeRegressor.inference`. A constant or collinear feature is
     not :attr:`identified`: its standard error is infinite and its p-value is one.
+
+    Read more in the :ref:`User Guide <inference>`.
+
+    See Also
+    --------
+    InferenceDisplay : Draws the intervals.
     """
 
     #: The debiased coefficients, of shape (k,).
@@ -152,7 +158,10 @@ class InferenceResult:
     def joint_pvalue(self, features: Selection) -> float:
         """Test that several coefficients are all zero, such as a factor's levels.
 
-        This is Wald's test. A result of over 512 features keeps covariances only within
+        This is Wald's test. Any fragile coefficients get a test of their own, which Simes's
+        rule combines with it.
+
+        A result of over 512 features keeps covariances only within
         one-hot codes, and combines the rest by Simes's rule, which is slower to find many
         small effects; ``inference(X, y, features=...)`` keeps them for those features.
 
@@ -180,11 +189,14 @@ class InferenceResult:
         return self._joint_pvalue(positions)
 
     def _joint_pvalue(self, positions: Array) -> float:
-        positions, pvalues, columns = (
-            positions[self.identified[positions]],
-            [],
-            columns_of(self),
-        )
+        positions = positions[self.identified[positions]]
+        # Tested together, one rare level would cost the others their degrees of freedom.
+        fragile = self.flags[positions] == "fragile"
+        parts = positions[fragile], positions[~fragile]
+        return simes_pvalue([self._wald_pvalue(part) for part in parts if len(part)])
+
+    def _wald_pvalue(self, positions: Array) -> float:
+        pvalues, columns = [], columns_of(self)
         dofs = np.full(len(self.coef), self.dof) if self._dofs is None else self._dofs
         for block in self._blocks:
             inside = np.isin(columns[positions], block[0])

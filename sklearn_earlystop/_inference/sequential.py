@@ -14,6 +14,12 @@ class EarlyRejectionResult:
     """Tests of ``coef = 0`` at m iterations, corrected for looking m times.
 
     Returned by :meth:`IterativeRegressor.early_rejection`.
+
+    Read more in the :ref:`User Guide <inference>`.
+
+    See Also
+    --------
+    InferenceResult : The result at one iteration.
     """
 
     #: The :class:`InferenceResult` at each iteration, in increasing order.

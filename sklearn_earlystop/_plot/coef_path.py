@@ -49,6 +49,8 @@ class CoefPathDisplay(Display):
 
     Of more than 2,000 coefficients, those largest at the chosen iteration are drawn.
 
+    Read more in the :ref:`User Guide <inference>`.
+
     Parameters
     ----------
     coef_path : {ndarray, sparse array} of shape (n_iter + 1, n_features)
@@ -72,6 +74,10 @@ class CoefPathDisplay(Display):
         The axes.
     figure_ : matplotlib Figure
         The figure.
+
+    See Also
+    --------
+    RiskPathDisplay : The risk along the same path.
     """
 
     def __init__(

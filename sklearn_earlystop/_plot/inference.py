@@ -39,6 +39,8 @@ class InferenceDisplay(Display):
     Each of :attr:`InferenceResult.flags` has a marker, which a legend explains. Where there
     are tests but no intervals, as for log odds with many columns, z-scores are drawn.
 
+    Read more in the :ref:`User Guide <inference>`.
+
     Parameters
     ----------
     result : InferenceResult
@@ -58,6 +60,10 @@ class InferenceDisplay(Display):
         The axes.
     figure_ : matplotlib Figure
         The figure.
+
+    See Also
+    --------
+    InferenceResult : The same as a table.
     """
 
     def __init__(

@@ -47,6 +47,8 @@ class RiskPathDisplay(Display):
     The y axis frames the minimum, so the first iterates may lie above it. To see them, call
     ``ax_.autoscale()``.
 
+    Read more in the :ref:`User Guide <inference>`.
+
     Parameters
     ----------
     risk_path : ndarray of shape (n_iter + 1,)
@@ -72,6 +74,10 @@ class RiskPathDisplay(Display):
         The axes.
     figure_ : matplotlib Figure
         The figure.
+
+    See Also
+    --------
+    CoefPathDisplay : The coefficients along the same path.
     """
 
     def __init__(

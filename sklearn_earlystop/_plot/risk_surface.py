@@ -53,6 +53,8 @@ class RiskSurfaceDisplay(Display):
     In an estimator that tunes itself, alpha falls along each run. The rows are then the
     runs that competed.
 
+    Read more in the :ref:`User Guide <searching>`.
+
     Parameters
     ----------
     risks : ndarray of shape (n_alphas, n_iter + 1)
@@ -76,6 +78,10 @@ class RiskSurfaceDisplay(Display):
         The axes.
     figure_ : matplotlib Figure
         The figure.
+
+    See Also
+    --------
+    RiskPathDisplay : The risk of one run.
     """
 
     def __init__(

@@ -22,6 +22,12 @@ class Observation(NamedTuple):
     free: Array  # the amounts of the free basis in that fit, a row for each output
     curvature: float = 1.0  # the loss's mean second derivative
     yardstick: float = 0.0  # see `Loss.yardstick`
+    row_risks: Array | None = None  # unless the log reads them off `corrected`
+
+    @property
+    def logged(self) -> Array:
+        """What the tracker's log takes."""
+        return self.corrected if self.row_risks is None else self.row_risks
 
 
 class Observer(ABC):
@@ -64,7 +70,7 @@ class Tracker(Observer):
 
     @abstractmethod
     def new_log(self) -> Log:
-        """Return a log for the `corrected` of every iterate."""
+        """Return a log for every iterate."""
 
     @abstractmethod
     def predictor(self, corrected: Array) -> Array:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._glm import Objective, Response, Sample
+from .._glm import Objective, Sample
 from .._utils.typing import Array
 
 # The formula in `with_dependence` has a pole where a fit just interpolates.
@@ -46,12 +46,12 @@ def with_dependence(
 
 
 class Log(ABC):
-    """Collects `Observation.corrected`. It holds no X, so a worker can send it back."""
+    """Collects `Observation.logged`. It holds no X, so a worker can send it back."""
 
     bytes_per_iterate = 0  # beyond a few numbers
 
     @abstractmethod
-    def append(self, corrected: Array) -> None:
+    def append(self, entry: Array) -> None:
         """Record the next iterate."""
 
     @abstractmethod
@@ -64,22 +64,21 @@ class Log(ABC):
 
 
 class PredictorLog(Log):
-    """For corrected predictors, under any loss."""
+    """For the weighted risks of the rows, under any loss."""
 
-    def __init__(self, scored: Sample, response: Response) -> None:
-        self._scored, self._response = scored, response
+    def __init__(self, scored: Sample) -> None:
+        self._scored = scored
         self._errors: list[Array] = []
         self._waiting: list[Array] = []
 
-    def append(self, corrected: Array) -> None:
-        self._waiting.append(corrected)
-        if len(self._waiting) * corrected.size > _WAITING_ENTRIES:
+    def append(self, entry: Array) -> None:
+        self._waiting.append(entry)
+        if len(self._waiting) * entry.size > _WAITING_ENTRIES:
             self._catch_up()
 
     def _catch_up(self) -> None:
         if self._waiting:
-            risks = np.array([self._response.risks(c) for c in self._waiting])
-            self._errors.append(standard_errors(self._scored, self._scored.weights * risks))
+            self._errors.append(standard_errors(self._scored, np.array(self._waiting)))
             self._waiting = []
 
     def standard_errors(self, objective: Objective) -> Array:

@@ -28,13 +28,14 @@ class PredictorTracker(Tracker):
             free=predictors.free,
             curvature=predictors.mean_curvature,
             yardstick=self._scoring.yardstick(row_risks),
+            row_risks=row_risks,
         )
 
     def try_move(self, coefs: Array) -> Array:
         return self._predictors.try_move(coefs)
 
     def new_log(self) -> Log:
-        return PredictorLog(self.scored, self._scoring)
+        return PredictorLog(self.scored)
 
     def predictor(self, corrected: Array) -> Array:
         return corrected

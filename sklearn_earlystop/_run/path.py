@@ -100,7 +100,7 @@ def trace_path(
                 break
             former_best = progress.best_iter
             progress.add(coefs, seen)
-            log.append(seen.corrected)
+            log.append(seen.logged)
             iterates.append(coefs[:n_outputs], seen.free, log.bytes_per_iterate)
             if t == progress.best_iter and former_best not in keep:
                 kept.pop(former_best, None)

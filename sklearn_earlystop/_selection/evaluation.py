@@ -14,6 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._design import is_dask_array, sendable
 from .._estimators import (
+    EarlyStoppingCox,
     PreparedFit,
     TrainingData,
     check_outcome,
@@ -125,7 +126,8 @@ class Evaluator:
         metadata: Attributes,
         n_jobs: int | None,
     ) -> None:
-        _require_one_target(y)
+        if not isinstance(last_step(base), EarlyStoppingCox):  # Its y may be a frame.
+            _require_one_target(y)
         self._base, self._n_jobs = base, n_jobs
         self._X, self._y, self._metadata = X, y, metadata
         self._n_workers = joblib.effective_n_jobs(n_jobs)

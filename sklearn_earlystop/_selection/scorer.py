@@ -17,6 +17,12 @@ class NoSplit(BaseCrossValidator):
 
     It is for :func:`risk_scorer`. Any other scorer would measure the training error.
 
+    Read more in the :ref:`User Guide <searching>`.
+
+    See Also
+    --------
+    EarlyStoppingCV : A search that shares work among candidates.
+
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes

@@ -53,6 +53,8 @@ class EarlyStoppingCV(
     transformers, the Gram matrix, the step size and the probes, and only the winner is
     debiased.
 
+    Read more in the :ref:`User Guide <searching>`.
+
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
@@ -99,6 +101,11 @@ class EarlyStoppingCV(
         and ``rank_test_score``. A failed candidate has a NaN risk and an ``error``.
     risk_paths_ : list of ndarray
         Each candidate's risk path; empty if it failed.
+
+    See Also
+    --------
+    EarlyStoppingRegressor : Needs no grid, and is the usual choice.
+    NoSplit : Lets scikit-learn's searches fit each candidate once.
 
     Examples
     --------

@@ -16,6 +16,12 @@ class Problem:
     """The constants from which an estimator builds its :class:`Recursion`.
 
     X and y are centred and weighted as the fit asks.
+
+    Read more in the :ref:`User Guide <extending>`.
+
+    See Also
+    --------
+    Recursion : The rule that is built from it.
     """
 
     #: The number of distinct rows of positive weight, n.
@@ -66,10 +72,16 @@ class Recursion(ABC):
     past, up to the whole history, it passes on in `memory`. Verify it with
     :func:`check_derivatives`.
 
+    Read more in the :ref:`User Guide <extending>`.
+
     Parameters
     ----------
     step_size : float
         Reported as the estimator's ``step_size_``.
+
+    See Also
+    --------
+    check_derivatives : Tests a rule's derivative.
     """
 
     #: True if :meth:`step` is linear and applies the same scalar weights to every

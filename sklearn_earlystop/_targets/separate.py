@@ -47,7 +47,7 @@ class _Run:
     def __iter__(self) -> Iterator[tuple[float, ...]]:
         previous = np.zeros(self.tracker.shape)
         for coefs, seen in iterate(self._job.recursion, self.tracker):
-            self._log.append(seen.corrected)
+            self._log.append(seen.logged)
             self._latest = coefs, seen.corrected
             lengths = (np.einsum("fj,fj->f", a, a) for a in (coefs - previous, coefs))
             change, slope = relative_changes(*lengths), np.linalg.norm(seen.gradient[0])

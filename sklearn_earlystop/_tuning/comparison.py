@@ -217,7 +217,11 @@ class _Search:
             settings.max_iter,
             self._rule(recursion, target),
         )
-        self._made[name] = job.run(self._monitor)
+        n_fits = plan.folds.n_fits if plan.folds else 1
+        with self._objective.design.threads_for(
+            n_fits * self._objective.loss.n_outputs, plan.dtype
+        ):
+            self._made[name] = job.run(self._monitor)
         return self._made[name].path.best_risk
 
     def _make_usual_runs(self) -> None:

@@ -17,7 +17,7 @@ from .regulariser import Regulariser
 _SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-9
 # After so many updates L falls ever more slowly. Each fall probes for instability, and
 # over a long run that would blow rounding errors up.
-_FAST_UPDATES = 60
+_FAST_UPDATES = 45
 # Where the gradient is not affine, a move that bends this much more than the metric
 # allows is taken again. Milder overshoots cost less than the second product would.
 _MAX_OVERSHOOT = 3.0
@@ -101,7 +101,9 @@ class Continuation(AdaptiveRecursion):
             problem.feature_variances.astype(dtype),
             Momentum(),
         )
-        self._seen_curvature, self._rounding = 0.0, (100 * float(np.finfo(dtype).eps)) ** 2
+        # The curvature along a move of a smaller share of the iterate is mostly rounding.
+        self._rounding = max(100 * float(np.finfo(dtype).eps), 1e-10) ** 2
+        self._seen_curvature = 0.0
         # Whether the cap on features binds, and how fast the coefficients move.
         self._is_capped, self._pace = False, math.inf
 

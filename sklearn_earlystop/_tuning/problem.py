@@ -46,7 +46,8 @@ def tuning_problem(objective: Objective) -> TuningProblem:
     # The metric comes from all rows, so it must not describe single ones.
     is_small = objective.n < _ROWS_PER_VECTOR * _RANKS[-1]
     for rank in _RANKS:
-        values, vectors = leading_eigenpairs(design, 2 * rank, dtype)
+        with design.threads_for(2 * rank, dtype):
+            values, vectors = leading_eigenpairs(design, 2 * rank, dtype)
         if (
             is_small
             or len(values) <= rank

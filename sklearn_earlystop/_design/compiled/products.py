@@ -1,9 +1,9 @@
 """Cut a product into tasks for the compiled loops. The cuts depend on the shapes alone."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -38,11 +38,11 @@ def _in_tasks(
     multiply: Callable[[int, slice], Array],
     n_vectors: int,
     shape: tuple[int, int],
-    size: int,
+    cuts: Sequence[int],
     transposed: bool,
 ) -> Array:
-    """Join the products of each eight vectors with each `size` rows of a matrix."""
-    spans = [slice(i, min(i + size, shape[0])) for i in range(0, shape[0], size)]
+    """Join the products of each eight vectors with the rows between each two cuts."""
+    spans = [slice(*ends) for ends in pairwise(cuts) if ends[0] < ends[1]]
     tasks = list(product(range(0, n_vectors, _LANES), spans))
     result = np.zeros((n_vectors, shape[transposed]), np.float32)
     for (k, rows), part in zip(
@@ -85,9 +85,8 @@ def dense_product(
         return out
 
     shape = len(used) if transposed else n, p
-    return _in_tasks(
-        multiply, len(vectors), shape, max(_DENSE_TASK // p, _MIN_ROWS), transposed
-    )
+    cuts = [*range(0, shape[0], max(_DENSE_TASK // p, _MIN_ROWS)), shape[0]]
+    return _in_tasks(multiply, len(vectors), shape, cuts, transposed)
 
 
 def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array:
@@ -115,5 +114,8 @@ def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array
             loops.sparse_gather(*parts, shared(k), out)
         return out.T
 
-    n_spans = max(X.nnz // max(_SPARSE_TASK, 4 * _LANES * shape[1]), 1)
-    return _in_tasks(multiply, len(vectors), shape, -(-shape[0] // n_spans), transposed)
+    # An even number of tasks with as many entries each, since words follow Zipf's law.
+    n_spans = 2 * max(X.nnz // max(_SPARSE_TASK, 4 * _LANES * shape[1]) // 2, 1)
+    n_spans = 1 if len(vectors) >= 8 * _LANES else n_spans  # The vectors make enough tasks.
+    inner = np.searchsorted(X.indptr, X.nnz / n_spans * np.arange(1, n_spans)).tolist()
+    return _in_tasks(multiply, len(vectors), shape, [0, *inner, shape[0]], transposed)
