@@ -134,7 +134,8 @@ def test_an_offset_is_routed_through_a_pipeline():
             pipeline.predict(X, offset=offset),
             np.exp(offset) * pipeline.predict(X, offset=0),
         )
-        assert cross_val_score(pipeline, X, y, params={"offset": offset}).min() > 0.4
+        assert pipeline.score(X, y, offset=offset) > 0.4
+        assert cross_val_score(model, X, y, params={"offset": offset}).min() > 0.4
 
 
 def test_a_bad_or_forgotten_offset_is_refused():

@@ -50,8 +50,7 @@ def encoder_for(schema: Schema, names: Array | None) -> tuple[BaseEstimator, Arr
         # OneHotEncoder cannot mix text with numbers, or with pandas' kinds of gap.
         factor = make_pipeline(
             FunctionTransformer(partial(np.asarray, dtype=object)),
-            FunctionTransformer(partial(np.char.mod, form)),
-            FunctionTransformer(partial(np.asarray, dtype=object)),
+            FunctionTransformer(partial(np.mod, np.array(form, object))),  # form % cell
             OneHotEncoder(categories=[list(spellings)], handle_unknown="ignore"),
         )
         steps.append((f"factor {j}", factor, [j]))
