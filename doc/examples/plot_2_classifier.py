@@ -34,7 +34,8 @@ paths = CoefPathDisplay.from_estimator(model, ax=right)
 
 # %%
 # ``corrected_predictions_`` holds each training row's probabilities as if it had been left
-# out. Any metric of them estimates that metric on new rows, with no further fit.
+# out. A metric of them is a first estimate of that on new rows. It is somewhat optimistic,
+# since they also chose the iterate.
 
 figure, ax = plt.subplots(figsize=(5, 4.5), layout="constrained")
 for name, labels, probabilities in [
