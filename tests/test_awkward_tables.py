@@ -94,7 +94,8 @@ def test_items_bought_once_or_twice_get_their_prices(whole):
         rng.integers(1, 5, (600, 60)) if whole else rng.uniform(1, 5, (600, 60))
     )
     prices, bought = rng.uniform(5, 20, 60), np.count_nonzero(X, axis=0)
-    model = EarlyStoppingRegressor().fit(X, X @ prices + 0.2 * rng.standard_normal(600))
+    with pytest.warns(UserWarning, match="rare column"):  # No refit can price those.
+        model = EarlyStoppingRegressor().fit(X, X @ prices + 0.2 * rng.standard_normal(600))
     assert np.isin([1, 2], bought).all()
     assert_allclose(model.coef_[bought > 0], prices[bought > 0], rtol=0.2)
 
@@ -103,7 +104,31 @@ def test_items_bought_once_or_twice_get_their_prices(whole):
 def test_one_tiny_entry_throws_no_prediction(entry):
     X, y = regression(1100, 10)
     X[:100, 9], y[0] = entry * (np.arange(100) == 0), y[0] + 10
-    assert mse(EarlyStoppingRegressor().fit(X[:100], y[:100]), X[100:], y[100:]) < 0.5
+    with pytest.warns(UserWarning, match="rare column, such as 'x9'"):
+        model = EarlyStoppingRegressor().fit(X[:100], y[:100])
+    assert mse(model, X[100:], y[100:]) < 0.5
+
+
+def test_a_risk_that_rests_on_a_rare_item_is_reported_and_the_remedy_works():
+    X, y = regression(300, 10)
+    X[:, 9], y[0] = np.arange(300) == 0, y[0] + 100
+    with pytest.warns(UserWarning, match=r"9\d% of the estimated risk comes from 1 row"):
+        EarlyStoppingRegressor().fit(X, y)
+    assert EarlyStoppingRegressor(unpenalized=[9]).fit(X, y).coef_[9] > 95
+    # The same outlier is no concern of a rare column that it has no entry in.
+    X[:, 9] = np.arange(300) == 1
+    assert abs(EarlyStoppingRegressor().fit(X, y).coef_[9]) < 5
+
+
+def test_items_bought_once_get_their_prices_in_mixed_units():
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((400, 40)) < 0.02)
+    X[:, :6] = np.eye(400, 6)
+    units = np.resize([1e-3, 1, 1e3], 40)
+    y = 10 * X.sum(axis=1) + 0.1 * rng.standard_normal(400)
+    with warnings.catch_warnings(action="ignore"):
+        model = EarlyStoppingRegressor().fit(X * units, y)
+    assert_allclose(model.coef_ * units, 10, rtol=0.2)
 
 
 def test_rare_columns_are_free_of_units():

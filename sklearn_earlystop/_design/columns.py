@@ -42,17 +42,16 @@ class Columns:
 
         Were those tiny by chance, a new row would be thrown far off, and no refit could
         show that. So a column with two entries is scaled down, unless they agree as a
-        dummy's do. One with a single entry is treated as those are on average, and is
-        measured by the other columns' entries, if those are larger.
+        dummy's do. One with a single entry is scaled down if nine in ten of the other
+        columns have larger entries.
         """
         varies = self.variance > 0
         lone, pairs = (varies & (self.n_unusual == count) for count in (1, 2))
         factors = np.where(pairs & ~self.is_dummy, _DOUBTFUL_SCALE, 1.0)
         if lone.any():
             others = varies & ~lone
-            usual_size = np.median(self.entry_size[others if others.any() else lone])
-            factors[lone] = np.minimum(self.entry_size[lone] / usual_size, 1.0)
-            factors[lone] *= factors[pairs].mean() if pairs.any() else 1.0
+            small = np.percentile(self.entry_size[others if others.any() else lone], 10)
+            factors[lone] = np.minimum(self.entry_size[lone] / small, 1.0)
         return factors
 
     def rarity_factors(self) -> Array:

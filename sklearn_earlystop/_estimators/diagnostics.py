@@ -25,6 +25,8 @@ _HOPELESS_RATIO, _HARMFUL_RATIO, _UNEXPLAINED = 50, 3, 0.1
 _MANY_COLUMNS, _WIDE_RATIO = 0.1, 20
 # The entries of a column that rests on fewer rows can be small by chance.
 _FEW_ROWS = 5
+# A squared error of this many times the mean is beyond chance.
+_GROSS = 12
 # Below this ratio of standard deviations, standardising would not speed up a run.
 _EVEN_RATIO = 2
 # A concave penalty that cuts the step to less than this share of 1 / L stalls the run.
@@ -101,6 +103,30 @@ def _warn_of_rare_columns(objective: Objective) -> None:
             "some by a tiny value. New rows that use those can get wild predictions, "
             "which the estimated risk does not show. Drop such columns, or use "
             "EarlyStoppingRegressor, which damps them."
+        )
+
+
+def warn_of_unpredictable_rows(
+    objective: Objective, predictor: Array, names: Array
+) -> None:
+    """Warn if most of a squared error is on a few rows that rare columns set apart."""
+    if not objective.loss.is_quadratic:
+        return
+    design, errors = objective.design, objective.derivatives_at(predictor)[0][0]
+    errors = design.rows.weigh(errors) ** 2
+    rows = np.flatnonzero(errors > _GROSS * errors.mean())
+    rows = rows[np.argsort(-errors[rows])[: 2 * _FEW_ROWS]]
+    if 2 * errors[rows].sum() <= errors.sum():
+        return
+    rare = np.flatnonzero(design.varies & (design.columns.n_unusual < _FEW_ROWS))
+    stands_out = design.take_rows(rows)[:, rare] ** 2 > design.variances[rare]
+    apart = stands_out.any(axis=1)
+    if (share := errors[rows[apart]].sum() / errors.sum()) > 0.5:
+        warn(
+            f"{share:.0%} of the estimated risk comes from {apart.sum()} row(s) with an "
+            f"entry in a rare column, such as {names[rare[stands_out[apart][0]][0]]!r}. "
+            "So few rows cannot show whether that effect is real, and best_risk_ may be "
+            "far off. If it is, name the feature in unpenalized; if not, drop those rows."
         )
 
 

@@ -29,7 +29,7 @@ from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
 from ..penalties import Penalty
 from .constraints import check_bounds, check_penalty_weights, group_penalty, on_coefficients
-from .diagnostics import warn_about_data
+from .diagnostics import warn_about_data, warn_of_unpredictable_rows
 from .export import to_sklearn
 from .fitted import schema_of
 from .fitting import PreparedFit
@@ -285,9 +285,10 @@ class SelfTuningMixin(OffsetMixin):
     def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
         assert isinstance(outcome, TunedOutcome)
         warn_about_data(self, prepared.objective, outcome)
-        hidden, message = outcome.missed, None
+        names, hidden, message = prepared.data.schema.coef_names, outcome.missed, None
+        warn_of_unpredictable_rows(prepared.objective, outcome.path.best.predictor, names)
         if hidden and hidden.pair:
-            first, second = prepared.data.schema.coef_names[list(hidden.pair)]
+            first, second = names[list(hidden.pair)]
             message = (
                 f"Columns {first!r} and {second!r} are nearly equal, and their difference "
                 f"explains {1 - hidden.share:.0%} of the error that the fit leaves. Name "
