@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from .._utils.threads import in_order
+from .._utils.threads import borrowed_threads, in_order
 from .._utils.typing import Array
 from . import compiled, kernels
 from .sparse import SparseStore
@@ -13,7 +13,7 @@ from .store import Kernel, Store, Swept, Work, combine, sweep_blocks
 
 # Data this small is converted and centred once instead of block by block.
 COPYABLE_ENTRIES = 2**21
-_BLOCK_BYTES = {"elementwise": 2**20, "product": 2**28, "gram": 2**23}
+_BLOCK_BYTES = {"elementwise": 2**21, "product": 2**28, "gram": 2**23}
 _BAND_ENTRIES = 2**22  # for one thread at a time
 _MIN_SPARSIFIED, _SPARSE_SHARE = 2**18, 0.03
 # From so many entries times vectors on, a fit gains more than compiling costs. BLAS is
@@ -44,7 +44,8 @@ class DenseStore(Store):
         rows = _BLOCK_BYTES[work] // (self.shape[1] * self.dtype.itemsize)
         if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
             rows = max(rows, self.shape[1])
-        return max(rows, 64 if self._by_column else 16)
+        # Each block of a wide X has a long result to add up, but must stay a small part.
+        return max(rows, 64 if self._by_column else min(max(self.shape[0] // 64, 16), 64))
 
     def _block(self, rows: slice) -> Array:
         return self._X[rows] if self._X.flags.forc else self._X[rows].copy(order="K")
@@ -60,23 +61,24 @@ class DenseStore(Store):
         if size >= self.shape[0]:
             return kernel(self._block(slice(None)), *by_row, *shared)
         spans = [slice(i, i + size) for i in range(0, self.shape[0], size)]
-        if (
-            size > self._block_rows("elementwise")
-            or work == "gram"
-            or self.n_stored <= _BAND_ENTRIES
-        ):
-            return sweep_blocks(
-                self._block, spans, kernel, by_row, shared
-            )  # BLAS has threads.
+        # BLAS has its own threads for long blocks.
+        is_long = work == "gram" or size > self._block_rows("elementwise")
+        if is_long or self.n_stored <= _BAND_ENTRIES:
+            return sweep_blocks(self._block, spans, kernel, by_row, shared)
+
+        def sweep_band(band: list[slice]) -> Swept:
+            return sweep_blocks(self._block, band, kernel, by_row, shared)
+
         count = max(_BAND_ENTRIES // (size * self.shape[1]), 1)
         bands = [spans[i : i + count] for i in range(0, len(spans), count)]
-        return combine(
-            in_order(
-                lambda band: sweep_blocks(self._block, band, kernel, by_row, shared), bands
-            )
-        )
+        with borrowed_threads:
+            return combine(in_order(sweep_band, bands))
+
+    def uses_blas(self, n_vectors: int) -> bool:
+        return not self.is_compiled(n_vectors)
 
     def is_compiled(self, n_vectors: int) -> bool:
+        """Tell whether products with so many float32 vectors take the compiled loops."""
         count = max(n_vectors, 8) if self._is_narrow else n_vectors * (n_vectors > 2)
         return (
             self.n_stored * count >= _COMPILED_WORK

@@ -161,8 +161,8 @@ class Design:
 
     def threads_for(self, n_vectors: int, dtype: np.dtype) -> AbstractContextManager:
         """Return the context in which many such products are fastest."""
-        is_compiled = dtype == np.float32 and self._form(dtype).is_compiled(n_vectors)
-        return borrowed_threads if is_compiled else nullcontext()
+        uses_blas = dtype != np.float32 or self._form(dtype).uses_blas(n_vectors)
+        return nullcontext() if uses_blas else borrowed_threads
 
     def _gradients(self, sums: Array, totals: Array) -> Array:
         """Finish products with the store's transpose, given each vector's total."""

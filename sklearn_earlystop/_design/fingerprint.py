@@ -25,12 +25,14 @@ def fingerprint(X: Matrix | Store, y: Array) -> Attributes:
     ranks = np.unique(y, return_inverse=True)[1]
     weights = np.array([np.ones(len(y)), np.sin(ranks.astype(np.float64) ** 2 + 1)])
     store = open_store(X)
-    sums = store.backward(weights)
+    # A byte is multiplied many times faster in single precision.
+    precision = np.dtype(np.float32) if store.itemsize == 1 else store.precision
+    sums = store.backward(weights.astype(precision) if store.itemsize == 1 else weights)
     return {
         "y": _digest(y),
         "sorted_y": _digest(np.sort(y)),
         "means": np.asarray(sums, dtype=np.float64) / len(y),
-        "eps": float(np.finfo(store.precision).eps),
+        "eps": float(np.finfo(precision).eps),
     }
 
 

@@ -28,7 +28,7 @@ class Rows:
 
     def gather(self, values: Array) -> Array:
         """Pick the rows that count, and scale each by the root of its weight."""
-        return self.weigh(values if self.n == self.n_given else values[..., self.kept])
+        return self.weigh(values if self.n == self.n_given else values.take(self.kept, -1))
 
     def weigh(self, values: Array) -> Array:
         """Scale each row's value by the root of its weight."""

@@ -46,7 +46,11 @@ class SparseStore(Store):
         spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
         return sweep_blocks(self._X.__getitem__, spans, kernel, by_row, shared)
 
+    def uses_blas(self, n_vectors: int) -> bool:
+        return False
+
     def is_compiled(self, n_vectors: int) -> bool:
+        """Tell whether products with so many vectors take the compiled loops."""
         pays = n_vectors > 2 and self.n_stored * n_vectors >= _COMPILED_WORK
         return pays and self.dtype == np.float32 and compiled.is_available()
 

@@ -56,9 +56,9 @@ class Store(ABC):
                 return coefs.take(active, axis=1), active
         return coefs, None
 
-    def is_compiled(self, n_vectors: int) -> bool:
-        """Tell whether its products with so many float32 vectors go without BLAS."""
-        return False
+    def uses_blas(self, n_vectors: int) -> bool:
+        """Tell whether its products with so many float32 vectors need BLAS's threads."""
+        return True
 
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b, in a new array."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .loss import Loss
 
 # A loss makes many passes over its input, so it takes blocks that stay in the cache.
-_BLOCK_ENTRIES = 2**17
+_BLOCK_ENTRIES = 2**16
 
 
 class Response:
@@ -56,10 +56,12 @@ class Response:
             ):
                 np.multiply(values, self.weights[fit, :, rows], out=result[fit, :, rows])
 
-        size = max(_BLOCK_ENTRIES // eta.shape[1], 1)
-        spans = [slice(i, i + size) for i in range(0, len(self.y), size)]
-        list(in_order(fill, list(product(range(len(eta)), spans))))
+        list(in_order(fill, list(product(range(len(eta)), self._spans()))))
         return results
+
+    def _spans(self) -> list[slice]:
+        size = max(_BLOCK_ENTRIES // self.loss.n_outputs, 1)
+        return [slice(i, i + size) for i in range(0, len(self.y), size)]
 
     def hessians(self, basis: Array, curvature: Array, eta: Array | None = None) -> Array:
         """Return each fit's Hessian on some vectors; without `eta`, it may be a bound."""
@@ -69,7 +71,13 @@ class Response:
 
     def risks(self, eta: Array) -> Array:
         """Return each row's risk in the first fit, without its weight."""
-        return self.loss.risks(self.y, self.with_offset(eta))
+        eta = self.with_offset(eta)
+        if eta.size <= _BLOCK_ENTRIES:
+            return self.loss.risks(self.y, eta)
+        parts = in_order(
+            lambda rows: self.loss.risks(self.y[rows], eta[:, rows]), self._spans()
+        )
+        return np.concatenate(list(parts))
 
     def yardstick(self, row_risks: Array) -> float:
         """Return `Loss.yardstick`, given weighted risks."""

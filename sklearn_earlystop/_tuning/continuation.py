@@ -196,22 +196,19 @@ class Continuation(AdaptiveRecursion):
         """Return the next iterate, the plain prox's input, any mask, and the carry."""
         constants = alpha, lipschitz, excess = self._constants(t)
         (coef, _, carry), (ahead, gradient_ahead) = state, self._ahead(t, state)
-        concave, vectors, rank = (
-            self._concave_part(t, coef),
-            self._metric.vectors,
-            len(excess),
-        )
+        concave, vectors = self._concave_part(t, coef), self._metric.vectors[: len(excess)]
         gradient = gradient_ahead if concave is None else gradient_ahead + concave[0]
 
         # Guess c from the last subgradient. That falls with alpha, unless bounds hold it.
         leading, constraints = gradient @ vectors.T, self._regulariser.constraints
         subgradient = self._schedule.start * leading
         if t:
-            falls = alpha and constraints.bounds is None
-            subgradient = carry[2] * (alpha / self.controls[t - 1][0] if falls else 1.0)
-        shift = (leading - subgradient)[:, :rank] * (excess / (excess + lipschitz))
-        points = gradient - shift @ vectors[:rank]
-        points *= 1 / lipschitz
+            falls, known = alpha and constraints.bounds is None, carry[2][:, : len(excess)]
+            fall = alpha / self.controls[t - 1][0] if falls else 1.0
+            subgradient[:, : known.shape[1]] = fall * known
+        shift = (leading - subgradient) * (excess / (excess + lipschitz))
+        points = gradient - shift @ vectors if len(vectors) else gradient
+        points = points * (1 / lipschitz)
         points += ahead
         allowed = constraints.eligible
         new, self._move = self._metric.prox(ahead, points, shift, constants, allowed)
@@ -225,8 +222,7 @@ class Continuation(AdaptiveRecursion):
                     ahead, points, shift, constants, allowed
                 )
 
-        leading -= lipschitz * (self._move @ vectors.T)
-        leading[:, :rank] -= shift
+        leading -= lipschitz * (self._move @ vectors.T) + shift
         return (
             new,
             points,

@@ -85,7 +85,6 @@ class Metric:
         """
         alpha, lipschitz, excess = constants
         vectors, taken, promised = self.vectors[: len(excess)], None, np.empty(0)
-        rounding = self._rounding * float(excess.sum() * np.vdot(start, start))
         for steps in range(_MAX_STEPS + 1):
             seen = points if allowed is None else points * allowed
             shrunk = self._regulariser.prox(seen, alpha, 1 / lipschitz)
@@ -96,6 +95,7 @@ class Metric:
             scaled = lacking / excess
             if steps < 2:  # Later steps change the move's size little.
                 size = np.vdot(shift, shift / excess) + lipschitz * np.vdot(move, move)
+                rounding = self._rounding * float(excess.sum() * np.vdot(start, start))
             if not np.vdot(lacking, scaled) > self._tolerance**2 * size + rounding:
                 break
 

@@ -25,7 +25,7 @@ class TuningProblem(FitProblem):
     leading: tuple[Array, Array] | None = None
     float32: bool = False
     # A proximal step may be off by this share of its move; the next makes up for it.
-    tolerance: float = 0.1
+    tolerance: float = 0.5
 
     @property
     def steepness(self) -> float:

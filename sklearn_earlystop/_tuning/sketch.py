@@ -6,14 +6,16 @@ from .._design import Design
 from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
-_POWER_STEPS = 2
+_POWER_STEPS, _ROUNDING = 2, 1e-12
+# With so many rows for each of its entries, a Gram matrix costs less than those steps.
+_GRAM_ROWS = 10
 
 
 def _orthonormal(rows: Array) -> tuple[Array, Array]:
     """Return the squared singular values and right singular vectors, largest first."""
     rows = rows.astype(np.float64, copy=False)
     values, mixes = np.linalg.eigh(rows @ rows.T)
-    keep = np.flatnonzero(values > 1e-12 * max(values[-1], 0.0))[::-1]
+    keep = np.flatnonzero(values > _ROUNDING * max(values[-1], 0.0))[::-1]
     return values[keep], (mixes[:, keep] / np.sqrt(values[keep])).T @ rows
 
 
@@ -22,6 +24,10 @@ def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Ar
 
     This is subspace iteration (Halko et al., 2011). The later half are rough.
     """
+    if X.is_dense and X.n >= _GRAM_ROWS * X.p**2:
+        values, vectors = np.linalg.eigh(X.gram)
+        kept = np.flatnonzero(values > _ROUNDING * max(values[-1], 0.0))[::-1][:size]
+        return values[kept], vectors[:, kept].T * X.varies
     varies, vectors = X.varies, np.zeros((size, X.p), dtype)
     # A short cycle serves as well as fresh numbers would, and costs less on wide data.
     pool = fixed_normals(size, 1021).astype(dtype)

@@ -2,8 +2,9 @@
 
 import importlib
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial, reduce
 from itertools import pairwise, product
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from scipy import sparse
 from ..._utils.threads import in_order
 from ..._utils.typing import Array
 
-_LANES = 8
+_LANES, _COPIED_LENGTH = 8, 4096
 # A task has about so many entries, and enough rows to outweigh adding up its result.
 _DENSE_TASK, _SPARSE_TASK, _MIN_ROWS = 2**22, 2**20, 512
 
@@ -26,12 +27,27 @@ def is_available() -> bool:
     return True
 
 
+def _zeros(length: int, *, interleaved: bool) -> Array:
+    """Return eight vectors of zeros, aligned so that no SIMD read spans two cache lines."""
+    memory = np.zeros((length + 1) * _LANES, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % _LANES
+    shape = (length, _LANES) if interleaved else (_LANES, length)
+    return memory[start : start + length * _LANES].reshape(shape)
+
+
 def _eight(vectors: Array, *, interleaved: bool) -> Array:
     """Return up to eight vectors in a new array, with zeros for the others."""
-    shape = (vectors.shape[1], _LANES) if interleaved else (_LANES, vectors.shape[1])
-    lanes = np.zeros(shape, np.float32)
-    (lanes.T if interleaved else lanes)[: len(vectors)] = vectors
+    lanes = _zeros(vectors.shape[1], interleaved=interleaved)
+    _copy(vectors, lanes.T if interleaved else lanes)
     return lanes
+
+
+def _copy(source: Array, target: Array) -> None:
+    """Copy the part that both have, in pieces that a transposition finds in the cache."""
+    count, length = map(min, source.shape, target.shape)
+    for start in range(0, length, _COPIED_LENGTH):
+        piece = np.s_[:count, start : min(start + _COPIED_LENGTH, length)]
+        target[piece] = source[piece]
 
 
 def _in_tasks(
@@ -43,13 +59,18 @@ def _in_tasks(
 ) -> Array:
     """Join the products of each eight vectors with the rows between each two cuts."""
     spans = [slice(*ends) for ends in pairwise(cuts) if ends[0] < ends[1]]
-    tasks = list(product(range(0, n_vectors, _LANES), spans))
+    starts = range(0, n_vectors, _LANES)
     result = np.zeros((n_vectors, shape[transposed]), np.float32)
-    for (k, rows), part in zip(
-        tasks, in_order(lambda task: multiply(*task), tasks), strict=True
-    ):
-        place = result[k : k + _LANES, slice(None) if transposed else rows]
-        place += part[: len(place), : place.shape[1]]
+
+    def fill(task: tuple[int, slice]) -> None:
+        k, rows = task
+        _copy(multiply(k, rows), result[k : k + _LANES, np.s_[:] if transposed else rows])
+
+    if transposed and len(spans) > 1:
+        for k in starts:
+            _copy(reduce(iadd, in_order(partial(multiply, k), spans)), result[k:])
+    else:  # No two tasks write to the same place.
+        list(in_order(fill, list(product(starts, spans))))
     return result
 
 
@@ -72,15 +93,15 @@ def dense_product(
 
     def multiply(k: int, rows: slice) -> Array:
         if transposed:
-            out = np.zeros((_LANES, p), np.float32)
+            out = _zeros(p, interleaved=False)
             loops.dense_scatter(
                 X, used[rows], _eight(vectors[k : k + _LANES, rows], interleaved=True), out
             )
         elif picked is None:
-            out = np.zeros((_LANES, rows.stop - rows.start), np.float32)
+            out = _zeros(rows.stop - rows.start, interleaved=False)
             loops.dense_gather(X[rows], shared(k), out)
         else:
-            out = np.zeros((rows.stop - rows.start + 3, _LANES), np.float32).T
+            out = _zeros(rows.stop - rows.start + 3, interleaved=True).T
             loops.picked_gather(X[rows], picked, shared(k), out.T)
         return out
 
@@ -103,9 +124,7 @@ def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array
 
     def multiply(k: int, rows: slice) -> Array:
         parts = X.data, X.indices, X.indptr[rows.start : rows.stop + 1]
-        out = np.zeros(
-            (shape[1] if transposed else rows.stop - rows.start, _LANES), np.float32
-        )
+        out = _zeros(shape[1] if transposed else rows.stop - rows.start, interleaved=True)
         if transposed:
             loops.sparse_scatter(
                 *parts, _eight(vectors[k : k + _LANES, rows], interleaved=True), out
