@@ -18,10 +18,8 @@ from .common import Table, main
 def _counts(result: InferenceResult, truth: np.ndarray) -> list[int]:
     """Count the unflagged intervals that cover and those in all: for effects, and nulls."""
     lower, upper = result.conf_int().T
-    shown, covers = (
-        (result.flags == "") & result.identified,
-        (lower <= truth) & (truth <= upper),
-    )
+    shown = (result.flags == "") & result.identified
+    covers = (lower <= truth) & (truth <= upper)
     return [
         np.sum(shown & kind & some)
         for kind in (truth != 0, truth == 0)
@@ -52,14 +50,10 @@ def coverage_factors(quick: bool) -> Table:
             X = pd.DataFrame(rng.normal(size=(n, n_numeric))).add_prefix("x")
             eta, effects = 0.5 * X.x0.to_numpy(), {"x0": 0.5}
             for name in ("a", "b", "idle"):
-                codes, sizes = (
-                    rng.choice(12, n, p=shares),
-                    rng.normal(0, 0.5, 12) * (name != "idle"),
-                )
-                X[name], eta = (
-                    pd.Categorical(codes).remove_categories([3]),
-                    eta + sizes[codes],
-                )
+                codes = rng.choice(12, n, p=shares)
+                sizes = rng.normal(0, 0.5, 12) * (name != "idle")
+                X[name] = pd.Categorical(codes).remove_categories([3])
+                eta = eta + sizes[codes]
                 sizes -= sizes[np.bincount(codes).argmax()]
                 effects |= {f"{name}={k}": size for k, size in enumerate(sizes)} | {
                     f"{name} is missing": sizes[3]

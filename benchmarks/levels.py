@@ -66,10 +66,8 @@ def false_rejections(setting: str, seeds: Iterable[int]) -> np.ndarray:
 
 
 def levels(quick: bool) -> Table:
-    seeds, names = (
-        range(1000, 1010 if quick else 1300),
-        ("rejected at 5%", "Holm errs", "flagged"),
-    )
+    seeds = range(1000, 1010 if quick else 1300)
+    names = ("rejected at 5%", "Holm errs", "flagged")
     return [
         {
             "setting": setting,

@@ -194,10 +194,8 @@ def scale_growth(quick: bool) -> Table:
     cases += [(*case[:4], None, None) for case in cases if case[4] == case[5]]
     rows = []
     for label, make, small, large, short, long in cases[: 1 if quick else None]:
-        first, second = (
-            isolated(_cost, make, small, short),
-            isolated(_cost, make, large, long),
-        )
+        first = isolated(_cost, make, small, short)
+        second = isolated(_cost, make, large, long)
         rows.append(
             {
                 "model": f"FISTA, {short} to {long} updates" if short else "self-tuned",

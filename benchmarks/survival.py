@@ -55,10 +55,8 @@ def survival_real(quick: bool) -> Table:
             print(f"Skipping {name}: set EARLYSTOP_DATA to a folder with {path.name}.")
             continue
         with np.load(path) as data:
-            X, y = (
-                data["X"].astype(float),
-                Surv.from_arrays(data["event"].astype(bool), data["time"]),
-            )
+            X = data["X"].astype(float)
+            y = Surv.from_arrays(data["event"].astype(bool), data["time"])
         seconds, scores = np.mean(
             [_on_split(X, y, seed) for seed in range(1 if quick else 10)], axis=0
         ).T

@@ -20,10 +20,8 @@ from .adelie_peer import fit_adelie
 from .common import REAL_DATA, Table, isolated, main, peak_memory, timed, with_mean
 from .single_fit import RIDGE_ALPHAS
 
-REGRESSION, CLASSIFICATION = (
-    ("ames_raw", "hotel", "pressure"),
-    ("credit", "adult", "households"),
-)
+REGRESSION = ("ames_raw", "hotel", "pressure")
+CLASSIFICATION = ("credit", "adult", "households")
 POWERS = {"belgian_claims": 1, "belgian_severity": 2, "motorcycle_premium": 1.5}
 
 
@@ -95,10 +93,8 @@ def tables_groups(quick: bool) -> Table:
                 EarlyStoppingRegressor(penalty="group").fit, X_train, y_train
             )
             train, test = (_dummies(model, X_train, part) for part in (X_train, X_test))
-            scaler, starts = (
-                StandardScaler().fit(train),
-                np.unique(model.coef_features_, return_index=True)[1],
-            )
+            scaler = StandardScaler().fit(train)
+            starts = np.unique(model.coef_features_, return_index=True)[1]
             fit = fit_adelie(scaler.transform(train), y_train.to_numpy(), groups=starts)
             theirs = scaler.transform(test) @ fit.coef + fit.intercept
             found.append(
@@ -135,10 +131,8 @@ def _added_memory(n: int) -> dict[str, Any]:
     y = X.x0 + rng.normal(size=n)
     for size in (10, 90, 900, 3000, 6000):
         codes = rng.integers(size, size=n)
-        X[f"factor of {size}"], y = (
-            pd.Categorical(codes),
-            y + rng.normal(0, 0.3, size)[codes],
-        )
+        X[f"factor of {size}"] = pd.Categorical(codes)
+        y = y + rng.normal(0, 0.3, size)[codes]
     before = peak_memory(lambda: None)[1]
     (_, seconds), peak = peak_memory(timed, EarlyStoppingRegressor().fit, X, y)
     return {

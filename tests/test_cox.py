@@ -48,11 +48,9 @@ def efron(y, eta, weights):
 def test_the_loss_and_its_derivatives_follow_the_definition(seed):
     rng = np.random.default_rng(seed)
     y = rng.integers(1, 8, 30) * rng.choice([-1.0, 1, 1], 30)
-    weights, eta, basis = (
-        rng.random((3, 30)),
-        rng.normal(size=(3, 1, 30)),
-        rng.normal(size=(2, 30)),
-    )
+    weights = rng.random((3, 30))
+    eta = rng.normal(size=(3, 1, 30))
+    basis = rng.normal(size=(2, 30))
     weights[1:] *= rng.random((2, 30)) < 0.7
     weights[0] /= weights[0].mean()
     response = Cox().bind(y, weights, None)
@@ -104,11 +102,9 @@ def test_survival_curves_match_scikit_survival():
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_predicted_survival_is_near_the_truth(container):
-    (X, y), new, times = (
-        draw(1500, 200),
-        draw(500, 200, seed=1)[0],
-        np.array([0, 0.3, 1, 2]),
-    )
+    X, y = draw(1500, 200)
+    new = draw(500, 200, seed=1)[0]
+    times = np.array([0, 0.3, 1, 2])
     found = EarlyStoppingCox().fit(container(X), y).predict_survival_function(new, times)
     assert np.abs(found - np.exp(-np.outer(np.exp(new[:, :3] @ COEF), times))).mean() < 0.03
 

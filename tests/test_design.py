@@ -157,10 +157,8 @@ def test_awkward_unpenalised_columns(model):
 
 @pytest.mark.parametrize("kind", [Ridge, ElasticNet, MCP, SCAD])
 def test_a_penalty_weight_multiplies_that_features_alpha(kind):
-    weights, points = (
-        np.array([0, 0.5, 1, 3]),
-        np.random.default_rng(0).normal(size=(50, 4)),
-    )
+    weights = np.array([0, 0.5, 1, 3])
+    points = np.random.default_rng(0).normal(size=(50, 4))
     alone = [kind(0.4 * w).prox(points[:, [j]], 0.7) for j, w in enumerate(weights)]
     assert_allclose(kind(0.4, weights=weights).prox(points, 0.7), np.hstack(alone))
     assert check_derivatives(kind(weights=weights), n_features=4) < 1e-5

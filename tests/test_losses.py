@@ -69,10 +69,8 @@ def risk(loss, y, predicted, **weights):
 @pytest.mark.parametrize("name", ["squared_error", "poisson", "logistic", "multinomial"])
 def test_derivatives_by_finite_differences(name):
     loss, rng = loss_named(name), np.random.default_rng(0)
-    y, eta = (
-        1.0 * rng.integers(0, 2 if name == "logistic" else 3, 30),
-        rng.normal(size=(loss.n_outputs, 30)),
-    )
+    y = 1.0 * rng.integers(0, 2 if name == "logistic" else 3, 30)
+    eta = rng.normal(size=(loss.n_outputs, 30))
     share = 1.0 if loss.stratify else 0.5  # Two of the risks are twice their loss.
     psi, curvature = loss.derivatives(y, eta)
     for k, nudge in enumerate(1e-4 * np.eye(loss.n_outputs)[:, :, None]):
@@ -95,10 +93,8 @@ def test_squared_loss_without_its_shortcuts_gives_the_papers_numbers(
 ):
     X, y = regression()
     settings = fixed(12, risk_method=method, memory_size=None, unpenalized=[3])
-    model, weights = (
-        ProximalRegressor(penalty, accelerated=accelerated, **settings),
-        np.linspace(0.5, 2, 40),
-    )
+    model = ProximalRegressor(penalty, accelerated=accelerated, **settings)
+    weights = np.linspace(0.5, 2, 40)
     expected = clone(model).fit(X, y, weights)
     monkeypatch.setattr(regressor, "loss_named", lambda name: SlowSquaredError())
     model.fit(X, y, weights)

@@ -58,10 +58,8 @@ def test_the_estimate_and_the_choice_in_the_papers_simulation(method):
 )
 def test_the_run_that_suits_the_signal_wins(design, winner, limit):
     X, y, *_ = make_correlated_regression(3400, n_features=400, random_state=0, **design)
-    model, peers = (
-        EarlyStoppingRegressor(),
-        (LassoCV(alphas=np.geomspace(0.5, 0.02, 10)), RidgeCV(np.geomspace(1, 1e4, 15))),
-    )
+    model = EarlyStoppingRegressor()
+    peers = (LassoCV(alphas=np.geomspace(0.5, 0.02, 10)), RidgeCV(np.geomspace(1, 1e4, 15)))
     assert held_out(model, X, y, 400) - 1 < limit * (
         min(held_out(p, X, y, 400) for p in peers) - 1
     )

@@ -48,10 +48,8 @@ def assert_as_alone(model, X, Y, rtol=1e-7, **fit_params):
     model.fit(X, Y, **fit_params)
     lengths = []
     for j, y in enumerate(Y.T):
-        alone, close = (
-            clone(model).fit(X, y, **fit_params),
-            {"atol": rtol * y.std(), "rtol": rtol},
-        )
+        alone = clone(model).fit(X, y, **fit_params)
+        close = {"atol": rtol * y.std(), "rtol": rtol}
         lengths.append(alone.n_iter_)
         shared = slice(alone.n_iter_ + 1)
         assert model.risk_method_ == alone.risk_method_

@@ -75,10 +75,8 @@ def alternative_weights(
         raise ValueError(
             'alternative_weights needs an estimator with loss="squared_error".'
         )
-    job, forcing = (
-        recorded_job(estimator, objective, last),
-        objective.design.contract(forcing),
-    )
+    job = recorded_job(estimator, objective, last)
+    forcing = objective.design.contract(forcing)
     if n_probes is not None:
         signs = np.random.default_rng(job.plan.seed).choice(
             [-1, 1], (n_probes, len(forcing))

@@ -28,10 +28,8 @@ class DenseStore(Store):
 
     def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
         self._X, self._is_narrow = X, kernels.is_narrow(X.dtype)
-        self.dtype, self.itemsize = (
-            np.dtype(np.float64) if self._is_narrow else X.dtype,
-            X.itemsize,
-        )
+        self.dtype = np.dtype(np.float64) if self._is_narrow else X.dtype
+        self.itemsize = X.itemsize
         self.shape, self.n_stored = (X.shape[0], X.shape[1]), X.size
         self.precision = precision or self.dtype
         self._by_column = abs(X.strides[0]) < abs(X.strides[1])

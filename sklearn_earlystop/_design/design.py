@@ -271,11 +271,9 @@ class Design:
         """Return the weighted mean products of the plain columns, given their means."""
         gram = self.store.sweep(kernels.gram, [np.sqrt(weights)], work="gram")[1]
         gram /= self.n
-        mean, share, varies = (
-            self.columns.residual_mean,
-            weights.sum() / self.n,
-            self.plain.varies,
-        )
+        mean = self.columns.residual_mean
+        share = weights.sum() / self.n
+        varies = self.plain.varies
         for start in range(0, self.p, 64):  # in bands, to avoid a second p x p array
             band = slice(start, start + 64)
             gram[band] -= (

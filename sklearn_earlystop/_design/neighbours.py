@@ -127,10 +127,8 @@ def measure_hat_shape(design: "Design") -> HatShape:
     leverages, pairs = hat.diagonal(), hat[np.triu_indices(len(hat), 1)]
     pairs = (pairs - pairs.mean()) ** 2
     values *= values
-    second, fourth = (
-        values.mean(axis=0),
-        np.einsum("ij,ij->j", values, values) / len(values),
-    )
+    second = values.mean(axis=0)
+    fourth = np.einsum("ij,ij->j", values, values) / len(values)
     return HatShape(
         float(leverages.var() / (1 - leverages.mean()) ** 2),
         float(np.mean(pairs**2) / (pairs.mean() ** 2 or 1.0) - 3),

@@ -29,10 +29,8 @@ def per_feature(name: str, values: Any, names: Array, default: float) -> Array:
     found, labelled = np.full(len(names), default), _by_label(values)
     where: Array | slice = slice(None)
     if labelled is not None:
-        where, values = (
-            check_feature_selection(list(labelled), names, name),
-            list(labelled.values()),
-        )
+        where = check_feature_selection(list(labelled), names, name)
+        values = list(labelled.values())
     try:
         numbers = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:

@@ -169,15 +169,11 @@ def _warn_of_ending(
 ) -> None:
     path = outcome.path
     if path.ending in ("diverged", "unstable"):
-        what, advice = (
-            "iterates",
-            f"Try a step_size below {outcome.recursion.step_size:.3g}",
-        )
+        what = "iterates"
+        advice = f"Try a step_size below {outcome.recursion.step_size:.3g}"
         if path.ending == "unstable" and outcome.plan.method not in REFIT_METHODS:
-            what, advice = (
-                "derivatives of the iterates",
-                f'{advice}, or risk_method="kfold"',
-            )
+            what = "derivatives of the iterates"
+            advice = f'{advice}, or risk_method="kfold"'
         warn(
             f"The {what} diverged by update {len(path.risks)}; the best earlier iterate is "
             f"used. {advice}.",

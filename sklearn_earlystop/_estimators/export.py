@@ -41,19 +41,15 @@ def _unfitted(loss: Loss) -> BaseEstimator:
 
 def _with_coefficients(estimator: PersistentEstimator, coef: Array) -> BaseEstimator:
     """Fit a model on rows of zeros, which sets up its internals; then give it ours."""
-    model, y = (
-        _unfitted(record_of(estimator).loss),
-        getattr(estimator, "classes_", np.ones(2)),
-    )
+    model = _unfitted(record_of(estimator).loss)
+    y = getattr(estimator, "classes_", np.ones(2))
     with warnings.catch_warnings(action="ignore"):
         model.fit(np.zeros((len(y), coef.shape[-1])), y)
     intercept = np.array(estimator.intercept_)
     if isinstance(model, MLPRegressor):
-        model.coefs_, model.intercepts_, model.out_activation_ = (
-            [coef[:, None]],
-            [intercept[None]],
-            "logistic",
-        )
+        model.coefs_ = [coef[:, None]]
+        model.intercepts_ = [intercept[None]]
+        model.out_activation_ = "logistic"
     else:
         model.coef_, model.intercept_ = coef, intercept[()]
     return model

@@ -205,10 +205,8 @@ class SelfTuningMixin(OffsetMixin):
         seed: int,
     ) -> RiskPlan:
         sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float32))
-        method, may_skip_refits = (
-            self.risk_method,
-            self.risk_method == "auto" and self.cv is None,
-        )
+        method = self.risk_method
+        may_skip_refits = self.risk_method == "auto" and self.cv is None
         if method == "auto" and not (may_skip_refits and _suits_a_gram_matrix(objective)):
             method = "kfold"
         plan = plan_risk(

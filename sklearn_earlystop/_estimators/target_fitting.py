@@ -80,10 +80,8 @@ def _debias_each(
         return None, f"the targets have more than {MAX_GRAM_FEATURES:,} coefficients in all"
     results = []
     for j, best_iter in enumerate(found.best_iters.tolist()):
-        objective, best = (
-            _for_column(prepared.objective, Y[:, j]),
-            _snapshot_of(found.best, j),
-        )
+        objective = _for_column(prepared.objective, Y[:, j])
+        best = _snapshot_of(found.best, j)
         result, skipped = debias_in_fit(
             objective,
             best_iter,
@@ -230,11 +228,9 @@ def select_target(
         if target is not None:
             raise ValueError("This estimator was fitted on one target; leave target out.")
         return estimator, y
-    j, record, run = (
-        target_index(estimator, target),
-        record_of(estimator),
-        run_of(estimator),
-    )
+    j = target_index(estimator, target)
+    record = record_of(estimator)
+    run = run_of(estimator)
     assert run.best is not None and record.margins is not None
     paths, objective = coef_paths_of(estimator), None
     if X is not None and y is not None:

@@ -79,10 +79,8 @@ def unmasked(values: Any, name: str) -> Any:
 def _check_sparse_structure(X: Any) -> None:
     """Refuse indices that would send a product outside its arrays. SciPy trusts them."""
     if X.format == "coo" and X.ndim == 2:
-        indices, sound = (
-            [(X.row, X.shape[0]), (X.col, X.shape[1])],
-            len(X.row) == len(X.col) == len(X.data),
-        )
+        indices = [(X.row, X.shape[0]), (X.col, X.shape[1])]
+        sound = len(X.row) == len(X.col) == len(X.data)
     elif X.format in ("csr", "csc", "bsr") and X.ndim == 2:
         sides = np.floor_divide(X.shape, getattr(X, "blocksize", 1))[
             :: -1 if X.format == "csc" else 1

@@ -41,10 +41,8 @@ def encoder_for(schema: Schema, names: Array | None) -> tuple[BaseEstimator, Arr
     rows = np.array([schema.means] * 2)
     rows[1, with_gaps] = np.nan
     imputer = SimpleImputer(add_indicator=bool(with_gaps))
-    steps, outputs = (
-        [("numbers", imputer, numeric)],
-        [schema.starts[numeric], schema.starts[with_gaps] + 1],
-    )
+    steps = [("numbers", imputer, numeric)]
+    outputs = [schema.starts[numeric], schema.starts[with_gaps] + 1]
     for j, levels in schema.levels.items():
         form, spellings = _spellings(levels, j in schema.with_gaps)
         # OneHotEncoder cannot mix text with numbers, or with pandas' kinds of gap.

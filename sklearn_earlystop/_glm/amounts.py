@@ -122,12 +122,10 @@ class Tweedie(_LogLink):
     power: float = 1.5
 
     def risks(self, y: Array, eta: Array) -> Array:
-        y, eta, a, b = (
-            _positive(y),
-            _clipped(eta[0]).astype(np.float64),
-            1 - self.power,
-            2 - self.power,
-        )
+        y = _positive(y)
+        eta = _clipped(eta[0]).astype(np.float64)
+        a = 1 - self.power
+        b = 2 - self.power
         return 2 * np.maximum(
             y**b / (a * b) - y * np.exp(a * eta) / a + np.exp(b * eta) / b, 0.0
         )

@@ -45,10 +45,8 @@ class CoxResponse(Response):
         self._sorted_weights = weights.take(self._order, axis=1).astype(np.float64)
         own = self._sorted_weights[:, self._events]
         counted = 1.0 * (own > 0)
-        sizes, before = (
-            np.maximum(self._over_ties(counted), 1),
-            np.cumsum(counted, axis=1) - counted,
-        )
+        sizes = np.maximum(self._over_ties(counted), 1)
+        before = np.cumsum(counted, axis=1) - counted
         # Of its tie, the share that is taken to have died before each event.
         self._gone = counted * (before - before[:, self._firsts][:, self._tie]) / sizes
         self._shares = counted * self._over_ties(own) / sizes

@@ -94,10 +94,8 @@ class Objective:
     def derivatives_at(self, predictor: Array) -> tuple[Array, Array]:
         """Return psi and the curvature at a predictor in the user's units; 0 where NaN."""
         tested = np.flatnonzero(~np.isnan(predictor[0]))
-        sample, eta = (
-            self.sample.take(tested),
-            (predictor[:, tested] - self.level) / self.unit,
-        )
+        sample = self.sample.take(tested)
+        eta = (predictor[:, tested] - self.level) / self.unit
         found = np.zeros((2, *predictor.shape))
         response = sample.response(self.loss).rescaled(eta, sample.weights)
         found[:, :, tested] = response.row_derivatives(eta)

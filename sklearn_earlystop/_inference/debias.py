@@ -258,10 +258,8 @@ def debias(
     sample, loss = plain.sample, plain.loss
     if refusal := refusal_of(objective, request):
         raise ValueError(f"There is no inference here, because {refusal}.")
-    design, contrasts = (
-        against_baselines(plain.design, request.schema),
-        request.schema.contrasts,
-    )
+    design = against_baselines(plain.design, request.schema)
+    contrasts = request.schema.contrasts
     if loss.couples_rows:  # Every iterate leads to the same fit.
         results = [cox_inference(design, sample, loss, t, request) for t in snapshots]
         return results, results[0].stderr[:, None, None] ** 2 * np.ones((len(results),) * 2)

@@ -120,10 +120,8 @@ class Projection(Method):
 
     def covariance_factors(self, iterate: Iterate, positions: Array) -> Array:
         columns = self._wanted[positions]
-        mixes, own = (
-            self._directions[iterate].mixes[positions],
-            self._partial.weights.T[columns],
-        )
+        mixes = self._directions[iterate].mixes[positions]
+        own = self._partial.weights.T[columns]
         factors = own @ own.T
         for batch in self._design.batches(len(columns)):
             factors[:, batch] += mixes @ self._partial.times(mixes[batch]).T

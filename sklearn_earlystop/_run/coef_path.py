@@ -28,10 +28,8 @@ def _require_ram(n_bytes: float, n_updates: int, width: int) -> None:
 
 def require_path_room(objective: Objective, n_updates: int, *, dense: bool) -> None:
     """Raise if so many updates are sure not to fit in RAM; `dense` ones have no zeros."""
-    width, n_updates = (
-        objective.loss.n_outputs * objective.p,
-        min(n_updates, _REALISTIC_UPDATES),
-    )
+    width = objective.loss.n_outputs * objective.p
+    n_updates = min(n_updates, _REALISTIC_UPDATES)
     if dense or width < _WIDE:
         _require_ram(n_updates * width * objective.design.dtype.itemsize, n_updates, width)
 

@@ -356,9 +356,7 @@ class EarlyStoppingCV(
         final = get_tags(last_step(model))
         tags.input_tags = copy.copy(get_tags(model).input_tags)
         tags.estimator_type = final.estimator_type
-        tags.classifier_tags, tags.regressor_tags = (
-            final.classifier_tags,
-            final.regressor_tags,
-        )
+        tags.classifier_tags = final.classifier_tags
+        tags.regressor_tags = final.regressor_tags
         tags.target_tags.positive_only = final.target_tags.positive_only
         return tags

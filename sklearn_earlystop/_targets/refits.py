@@ -108,10 +108,8 @@ class _RefitBatch(SpectralBatch):
         tracking = self._tracking
         if tracking.full_fit_only:
             return coefs
-        weights, mean = (
-            tracking.objective.sample.weights,
-            np.zeros(self._gradients.shape[1:]),
-        )
+        weights = tracking.objective.sample.weights
+        mean = np.zeros(self._gradients.shape[1:])
         for refit, gradients, own in zip(
             tracking.refits, self._gradients[1:], gain[1:], strict=True
         ):

@@ -134,10 +134,8 @@ class _Search:
 
     def __init__(self, comparison: Comparison, monitor: Monitor | None) -> None:
         self._settings, self._monitor = comparison, monitor
-        self._objective, self._constraints = (
-            comparison.objective,
-            comparison.runs.constraints,
-        )
+        self._objective = comparison.objective
+        self._constraints = comparison.runs.constraints
         design, constraints = self._objective.design, self._constraints
         self._wants_few = comparison.one_se or constraints.max_features is not None
         self._is_free = constraints.bounds is None and constraints.weights is None

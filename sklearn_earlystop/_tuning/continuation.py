@@ -80,27 +80,21 @@ class Continuation(AdaptiveRecursion):
         alphas: Sequence[float] = (),
     ) -> None:
         super().__init__(1 / problem.lipschitz)
-        self._schedule, self._regulariser, self._given_alphas = (
-            schedule,
-            regulariser,
-            alphas,
-        )
+        self._schedule = schedule
+        self._regulariser = regulariser
+        self._given_alphas = alphas
         self._affine, self._top = problem.affine, problem.lipschitz
         gradient = np.atleast_2d(problem.gradient_at_zero)
         self._n_outputs, self._steepest, self.alpha_max = len(gradient), 0.0, 0.0
         values, vectors = problem.leading or (np.empty(0), gradient[:0])
-        self._values, self._metric = (
-            values.astype(dtype),
-            Metric(vectors.astype(dtype), regulariser, problem.tolerance),
-        )
+        self._values = values.astype(dtype)
+        self._metric = Metric(vectors.astype(dtype), regulariser, problem.tolerance)
         self._largest = float(values[0]) if len(values) else problem.lipschitz
         # L starts halfway, in ratio, to the last eigenvalue in the metric. Starting there
         # would save a few updates, but cost accuracy on spectra and on small classes.
         self._first_lipschitz = self._top * math.sqrt(problem.steepness)
-        self._variances, self._momentum = (
-            problem.feature_variances.astype(dtype),
-            Momentum(),
-        )
+        self._variances = problem.feature_variances.astype(dtype)
+        self._momentum = Momentum()
         # The curvature along a move of a smaller share of the iterate is mostly rounding.
         self._rounding = max(100 * float(np.finfo(dtype).eps), 1e-10) ** 2
         self._seen_curvature = 0.0

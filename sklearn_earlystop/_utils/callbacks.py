@@ -76,10 +76,8 @@ class FitTasks:
         y: ArrayLike,
         metadata: Attributes,
     ) -> None:
-        routed, common = (
-            _route(estimator, metadata),
-            {"estimator": estimator, "X": X, "y": y},
-        )
+        routed = _route(estimator, metadata)
+        common = {"estimator": estimator, "X": X, "y": y}
         self._begin, self._end = (
             common | {"metadata": routed.get(hook) or None} for hook in _HOOKS
         )

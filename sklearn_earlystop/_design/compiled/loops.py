@@ -61,10 +61,8 @@ def dense_gather(X: Array, vectors: Array, out: Array) -> None:
                 upper, lower = (top + i) * p, (top + min(i + 1, depth - 1)) * p
                 for k in range(0, 8, 4):
                     place = 64 * i + 8 * k
-                    first, second = (
-                        _read_four(sums, place, 8),
-                        _read_four(sums, place + 64, 8),
-                    )
+                    first = _read_four(sums, place, 8)
+                    second = _read_four(sums, place + 64, 8)
                     for j in range(left, min(left + _TILE, whole), 8):
                         factors = _read_four(vectors, k * p + j, p)
                         first = _add_four(read(X, upper + j), factors, first)
@@ -88,10 +86,8 @@ def dense_scatter(X: Array, rows: Array, vectors: Array, out: Array) -> None:
         bottom = min(top + _PANEL, len(rows))
         for j in range(0, whole, 16):
             for k in range(0, 8, 4):
-                first, second = (
-                    _read_four(out, k * p + j, p),
-                    _read_four(out, k * p + j + 8, p),
-                )
+                first = _read_four(out, k * p + j, p)
+                second = _read_four(out, k * p + j + 8, p)
                 for i in range(np.uint64(top), np.uint64(bottom)):
                     at, start = 8 * np.int64(i) + k, rows[i] * p + j
                     factors = (
@@ -115,12 +111,10 @@ def picked_gather(X: Array, columns: Array, vectors: Array, out: Array) -> None:
     """Add ``X[:, columns] @ vectors``, all interleaved. `out` has 3 spare rows."""
     last = len(X) - 1
     for top in range(0, len(X), 4):
-        a, b, c, d = (
-            X[top],
-            X[min(top + 1, last)],
-            X[min(top + 2, last)],
-            X[min(top + 3, last)],
-        )
+        a = X[top]
+        b = X[min(top + 1, last)]
+        c = X[min(top + 2, last)]
+        d = X[min(top + 3, last)]
         sums = _read_four(out, 8 * top, 8)
         for place in range(len(columns)):
             j = np.uint64(columns[place])
