@@ -26,7 +26,7 @@ from .common import Table, geometric_mean, main
 
 N_TEST = 3000
 # The code was developed on the seeds below this one.
-FRESH_SEED = 10_000
+FRESH_SEED = 20_000
 
 
 def _gaussian(rng: Generator, n: int) -> np.ndarray:

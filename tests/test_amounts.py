@@ -91,6 +91,21 @@ def test_an_exposure_is_an_offset_or_a_weight(container):
     )
 
 
+@pytest.mark.parametrize("as_rates", [False, True])
+@pytest.mark.parametrize("seed", [1, 5, 7])
+def test_a_few_huge_exposures_do_not_end_the_run(seed, as_rates):
+    rng = np.random.default_rng(seed)
+    X, offset = rng.normal(size=(400, 20))[:200], 4 * rng.normal(size=200)
+    coef = np.r_[0.3, -0.3, 0.2, np.zeros(17)]
+    y, exposure = rng.poisson(np.exp(X @ coef + offset)), np.exp(offset)
+    model = EarlyStoppingRegressor(loss="poisson")
+    if as_rates:
+        model.fit(X, y / exposure, exposure)
+    else:
+        model.fit(X, y, offset=offset)
+    assert_allclose(model.coef_, coef, atol=0.1)  # half of the smallest effect
+
+
 @pytest.mark.parametrize("loss", ["squared_error", "huber"])
 def test_under_the_identity_link_an_offset_comes_off_y(loss):
     X, y, _, offset = draw("squared_error", 200, 30)

@@ -192,6 +192,8 @@ class _Search:
         if recursion.is_exact:
             # It has few steps, and any one may bring in signal. So it goes well past.
             return done | on_target & overfits & Rule(_has_risen, 0.2) | solved
+        # A few heavy rows are overfitted long before the others are fitted at all.
+        on_target &= Rule(after, min(self._objective.unevenness, _BUDGET))
         # Another run has been past any plateau.
         past_plateau = on_target & (overfits | Rule(self._has_a_rival))
         done |= on_target & overfits & Rule(_has_turned, self._objective.sample.n_units)
