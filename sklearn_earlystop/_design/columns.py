@@ -15,7 +15,8 @@ _LARGE_OFFSET = 16.0
 _CENTRED = 1e-5
 # A column is rare if it has one value on all but this share of the rows. The median of so
 # many rows then finds that value.
-_RARE_SHARE, _MEDIAN_ROWS = 0.25, 33
+_RARE_SHARE = 0.25
+_MEDIAN_ROWS = 33
 # A column so scaled is fitted where its effect is clear, and not to noise.
 _DOUBTFUL_SCALE = 0.3
 
@@ -67,7 +68,8 @@ def _medians(store: Store, weights: Array) -> Array:
     """Return each column's median on a few of the rows that have weight."""
     rows = np.flatnonzero(weights)
     rows = rows[scattered(len(rows), _MEDIAN_ROWS)]
-    medians, columns = np.zeros(store.shape[1]), store.used_columns(rows, len(rows) // 2)
+    medians = np.zeros(store.shape[1])
+    columns = store.used_columns(rows, len(rows) // 2)
     medians[columns] = np.sort(store.take_rows(rows, columns), axis=0)[len(rows) // 2]
     return medians
 
@@ -106,7 +108,8 @@ def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
             (np.abs(means) <= limit).all() for means in (mean, plain_mean)
         )
         mean = np.zeros_like(mean)
-    eps, variance = float(np.finfo(store.dtype).eps), second - mean**2
+    eps = float(np.finfo(store.dtype).eps)
+    variance = second - mean**2
     variance[variance <= 100 * eps * second + (eps * (removed + origin)) ** 2] = 0.0
     with np.errstate(all="ignore"):
         effective_rows = weights.sum() * second**2 / fourth

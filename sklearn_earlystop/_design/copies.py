@@ -15,10 +15,12 @@ from .store import Store
 _CHANCE_RATIO = 0.25
 # A y in which a row has more equals than this, on average, takes few values.
 _MAX_EQUALS = 10
-_SAMPLED_ROWS, _FEW_ROWS = 64, 10
+_SAMPLED_ROWS = 64
+_FEW_ROWS = 10
 # A row that occurs this many times as often as the median one is a mode. Where nearly all
 # rows occur once, the second number will do.
-_MODE_RATIO, _LONE_MODE = 10, 4
+_MODE_RATIO = 10
+_LONE_MODE = 4
 
 
 def label_combinations(*keys: Array) -> Array:
@@ -37,8 +39,11 @@ def _n_pairs(labels: Array) -> float:
 
 def _label_rows(store: Store, rows: Array) -> Array:
     """Give equal rows the same label. Most dense ones differ within a few columns."""
-    (n, p), wanted = store.shape, np.zeros(store.shape[0], dtype=bool)
-    wanted[rows], hashes, width = True, np.zeros(n, np.uint64), 4 if store.is_dense else p
+    n, p = store.shape
+    wanted = np.zeros(store.shape[0], dtype=bool)
+    wanted[rows] = True
+    hashes = np.zeros(n, np.uint64)
+    width = 4 if store.is_dense else p
     while wanted.any():
         columns = np.sort(scattered(p, width)) if width < p else None
         arguments = fixed_words(min(width, p)) | 1, columns
@@ -46,7 +51,8 @@ def _label_rows(store: Store, rows: Array) -> Array:
             kernels.row_hashes, [wanted], arguments, "elementwise"
         )[0][wanted]
         _, labels, counts = np.unique(hashes[rows], return_inverse=True, return_counts=True)
-        wanted[rows], width = (counts[labels] > 1) & (width < p), 16 * width
+        wanted[rows] = (counts[labels] > 1) & (width < p)
+        width = 16 * width
     return labels
 
 
@@ -76,7 +82,8 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     if not len(tied):
         return first
 
-    x_labels, y_labels = _label_rows(store, rows[tied]), y_labels[tied]
+    x_labels = _label_rows(store, rows[tied])
+    y_labels = y_labels[tied]
     if x_labels.max() == len(tied) - 1:
         return first
     labels = label_combinations(x_labels, y_labels)
@@ -86,7 +93,8 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     untied = np.setdiff1d(first, tied, assume_unique=True)
     if len(untied):
         x_labels = _label_rows(store, rows)
-    same_x, same_y = _n_pairs(x_labels), _n_pairs(y_labels)
+    same_x = _n_pairs(x_labels)
+    same_y = _n_pairs(y_labels)
     originals = tied[np.unique(labels, return_index=True)[1]]
     y_is_fine = (
         same_y - full_matches < _CHANCE_RATIO * full_matches

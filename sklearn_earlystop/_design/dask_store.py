@@ -56,7 +56,9 @@ class DaskStore(Store):
     """A Dask array. Tasks are pure, so the scheduler can redo a lost worker's."""
 
     def __init__(self, X: "dask.array.Array") -> None:
-        self.shape, self.dtype, self.n_stored = X.shape, X.dtype, X.size
+        self.shape = X.shape
+        self.dtype = X.dtype
+        self.n_stored = X.size
         self.precision = X.dtype
         edges = np.cumsum((0, *X.chunks[0]))
         self._bands = [
@@ -74,7 +76,8 @@ class DaskStore(Store):
     ) -> Swept:
         # One graph node, so that it travels once per worker, not per chunk.
         shared_node = dask.delayed(tuple(shared), traverse=False)
-        run, merge = dask.delayed(_sweep_rows), dask.delayed(_merge)
+        run = dask.delayed(_sweep_rows)
+        merge = dask.delayed(_merge)
         tasks = [
             run(band, kernel, [a[..., rows] for a in by_row], shared_node, work)
             for band, rows in self._bands

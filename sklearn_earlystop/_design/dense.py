@@ -15,7 +15,8 @@ from .store import Kernel, Store, Swept, Work, combine, sweep_blocks
 COPYABLE_ENTRIES = 2**21
 _BLOCK_BYTES = {"elementwise": 2**21, "product": 2**28, "gram": 2**23}
 _BAND_ENTRIES = 2**22  # for one thread at a time
-_MIN_SPARSIFIED, _SPARSE_SHARE = 2**18, 0.03
+_MIN_SPARSIFIED = 2**18
+_SPARSE_SHARE = 0.03
 # From so many entries times vectors on, a fit gains more than compiling costs. BLAS is
 # slowest for a narrow X, and for a few vectors.
 _COMPILED_WORK = 2**28
@@ -27,10 +28,12 @@ class DenseStore(Store):
     is_dense = True
 
     def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
-        self._X, self._is_narrow = X, kernels.is_narrow(X.dtype)
+        self._X = X
+        self._is_narrow = kernels.is_narrow(X.dtype)
         self.dtype = np.dtype(np.float64) if self._is_narrow else X.dtype
         self.itemsize = X.itemsize
-        self.shape, self.n_stored = (X.shape[0], X.shape[1]), X.size
+        self.shape = (X.shape[0], X.shape[1])
+        self.n_stored = X.size
         self.precision = precision or self.dtype
         self._by_column = abs(X.strides[0]) < abs(X.strides[1])
         self.picked_share = 0.25 if self._by_column else 0.05

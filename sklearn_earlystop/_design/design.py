@@ -51,11 +51,18 @@ class Design:
     def __init__(
         self, columns: Columns, rows: Rows, layout: Layout, plain: "Design | None" = None
     ) -> None:
-        self.columns, self.store, self.rows = columns, columns.store, rows
-        self.layout, self._plain = layout, plain
-        self.n, self.p, self.dtype = rows.n, self.store.shape[1], self.store.precision
-        self.n_stored, self.is_dense = self.store.n_stored, self.store.is_dense
-        self.fit_intercept, self.precentred = layout.fit_intercept, columns.precentred
+        self.columns = columns
+        self.store = columns.store
+        self.rows = rows
+        self.layout = layout
+        self._plain = plain
+        self.n = rows.n
+        self.p = self.store.shape[1]
+        self.dtype = self.store.precision
+        self.n_stored = self.store.n_stored
+        self.is_dense = self.store.is_dense
+        self.fit_intercept = layout.fit_intercept
+        self.precentred = columns.precentred
         self._store_weights = rows.scatter(rows.weights)
         self._free = np.array(layout.unpenalized, dtype=np.intp)
         self._forms: dict[np.dtype, Store] = {}
@@ -183,7 +190,8 @@ class Design:
 
     def backward(self, residuals: Array) -> Array:
         """Return ``X' r / n`` for each r."""
-        dtype, values = residuals.dtype, residuals * (1 / self.n)
+        dtype = residuals.dtype
+        values = residuals * (1 / self.n)
         if self._is_explicit(dtype):
             return self._form(dtype).backward(values)
         values = self.rows.weigh(values)
@@ -195,7 +203,8 @@ class Design:
 
         The first of these has ``X' target / n`` taken off.
         """
-        rows, coefs = self.rows, self.expand(coefs)
+        rows = self.rows
+        coefs = self.expand(coefs)
         target = np.zeros(rows.n) if target is None else rows.unweigh(target)
         misfit, sums = self.store.sweep(
             kernels.round_trip,
@@ -212,7 +221,8 @@ class Design:
 
     def normal_on(self, directions: Array, columns: Array) -> Array:
         """Return `normal` on some columns, for directions that are zero off them."""
-        scales, slopes = self.scales[columns], self._slopes[:, columns]
+        scales = self.scales[columns]
+        slopes = self._slopes[:, columns]
         expanded = np.hstack([directions * scales, -directions @ slopes.T])
         used = np.concatenate([columns, self._free])
         mean = self.columns.residual_mean[used]
@@ -248,7 +258,8 @@ class Design:
 
     def row_norms(self) -> Array:
         """Return the squared norm of each row, without its weight."""
-        mean, rows = self.columns.residual_mean, self.rows
+        mean = self.columns.residual_mean
+        rows = self.rows
         norms = self.store.sweep(kernels.row_norms, (), [self.scales], "elementwise")[0]
         along = mean * self.scales**2
         norms = norms[rows.kept] - mean @ along
@@ -366,6 +377,7 @@ class Design:
 
 def make_design(store: Store, rows: Rows, layout: Layout) -> Design:
     """Measure the columns of a store."""
-    weights, centre = rows.scatter(rows.weights), layout.fit_intercept
+    weights = rows.scatter(rows.weights)
+    centre = layout.fit_intercept
     plain = Design(describe_columns(store, weights, centre=centre), rows, Layout(centre))
     return plain.with_layout(layout)

@@ -9,7 +9,9 @@ from .._utils.typing import Array
 
 # An eigenvalue can hide for a while, so cheap products take more steps to look for it.
 # One that is still missed after 10 is too close to the bound to upset any solver.
-_MIN_STEPS, _MIN_CHEAP_STEPS, _MAX_STEPS = 10, 20, 60
+_MIN_STEPS = 10
+_MIN_CHEAP_STEPS = 20
+_MAX_STEPS = 60
 _ACCURACY = 0.03
 _MARGIN = 1.01
 # A vector with less than this share of its square outside a span lies in it.
@@ -49,7 +51,8 @@ class Lanczos:
         self.exhausted = beta <= 1e-12 * max(self.diagonal)
         if not self.exhausted:
             self.off_diagonal.append(beta)
-            self._previous, self.vector = self.vector, remainder / beta
+            self._previous = self.vector
+            self.vector = remainder / beta
 
     def ritz_values(self) -> Array:
         """Return the eigenvalues of the tridiagonal matrix so far, ascending."""
@@ -63,7 +66,8 @@ def bound_largest_eigenvalue(
     """Return a slight overestimate of the largest eigenvalue, and the Ritz values."""
     # A fixed start keeps the step size, and so the iterates, free of `random_state`.
     lanczos = Lanczos(np.random.default_rng(0).standard_normal((1, size)))
-    largest, min_steps = 0.0, _MIN_CHEAP_STEPS if cheap else _MIN_STEPS
+    largest = 0.0
+    min_steps = _MIN_CHEAP_STEPS if cheap else _MIN_STEPS
     for steps in range(1, _MAX_STEPS + 1):
         lanczos.advance(multiply(lanczos.vector))
         if steps < min_steps - 1 and not lanczos.exhausted:

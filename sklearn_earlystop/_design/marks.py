@@ -21,20 +21,25 @@ from .stores import open_store
 _STEPS = 4096
 # In steps: well above the rounding of single precision, which may cross into the next step.
 _SLACK = 0.1
-_WHOLE, _Y_ALONE = np.uint64(2**64 - 1), np.uint64(2**32 - 1)
+_WHOLE = np.uint64(2**64 - 1)
+_Y_ALONE = np.uint64(2**32 - 1)
 _Y_AND_HALF = _Y_ALONE | np.uint64(0xFFFF << 32), _Y_ALONE | np.uint64(0xFFFF << 48)
 # How often new rows may be taken for training rows, which shifts their score a little;
 # and for altered ones, which are refused.
-_FALSE_MATCH, _FALSE_REFUSAL = 1e-3, 1e-6
+_FALSE_MATCH = 1e-3
+_FALSE_REFUSAL = 1e-6
 # Altered rows still correlate so much with their originals, by so many standard errors.
-_ALIKE, _ALIKE_ERRORS = 0.5, 5
+_ALIKE = 0.5
+_ALIKE_ERRORS = 5
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _project(X: Matrix | Store, weights: Array) -> Array:
-    store, halves = open_store(X), np.zeros((2, len(weights)))
+    store = open_store(X)
+    halves = np.zeros((2, len(weights)))
     middle = len(weights) // 2
-    halves[0, :middle], halves[1, middle:] = weights[:middle], weights[middle:]
+    halves[0, :middle] = weights[:middle]
+    halves[1, middle:] = weights[middle:]
     values = store.forward(halves.astype(np.float32 if store.itemsize == 1 else np.float64))
     return np.nan_to_num(np.arcsinh(values, dtype=np.float64)).clip(-7.9, 7.9) * _STEPS
 
@@ -42,7 +47,8 @@ def _project(X: Matrix | Store, weights: Array) -> Array:
 @np.errstate(over="ignore")
 def _pack(y: Array, projections: Array) -> Array:
     marks = np.empty(len(y), [("y", "<f4"), ("x", "<i2", 2)])
-    marks["y"], marks["x"] = y + 0.0, np.rint(projections).T
+    marks["y"] = y + 0.0
+    marks["x"] = np.rint(projections).T
     return marks.view("<u8")
 
 
@@ -111,7 +117,8 @@ def find_training_rows(
     "all" means that they are the training data up to rounding, and "altered" that they
     are training rows in which some features were changed.
     """
-    marks, seen = known["marks"], _project(X, known["mark_weights"])
+    marks = known["marks"]
+    seen = _project(X, known["mark_weights"])
     known_y, projections = _unpack(marks)
     if len(y) == len(marks) and np.abs(y - known_y).max() <= 1e-3 * known_y.std():
         if np.abs(seen - projections).max() <= 0.5 + _SLACK:
@@ -126,7 +133,8 @@ def find_training_rows(
     for part in (*_Y_AND_HALF, _Y_ALONE):
         partly = _look_up(marks, others, part)
         if _by_chance(partly, _n_twins(marks & part) + 1, len(marks)) < _FALSE_REFUSAL:
-            rows, originals = np.flatnonzero(found < 0)[partly >= 0], partly[partly >= 0]
+            rows = np.flatnonzero(found < 0)[partly >= 0]
+            originals = partly[partly >= 0]
             if _are_alike(y[rows], seen[:, rows], projections[:, originals]):
                 return "altered"
 

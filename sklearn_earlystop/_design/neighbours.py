@@ -12,15 +12,20 @@ if TYPE_CHECKING:
     from .design import Design
 
 # Rows whose neighbours are sought. A share of twins that matters is then rarely missed.
-_ANCHORS, _MAX_TWINS = 48, 64
+_ANCHORS = 48
+_MAX_TWINS = 64
 # Neighbours are sought in a sketch with so many dimensions, of so many dense columns.
-_DIMENSIONS, _SKETCHED_COLUMNS, _WIDE = 16, 256, 1024
+_DIMENSIONS = 16
+_SKETCHED_COLUMNS = 256
+_WIDE = 1024
 # Twins are set apart by a gap: the next row is at this multiple of their squared
 # distance, and at this share of the mean. Along a curve, distances grow smoothly.
-_GAP, _FAR = 3, 0.05
+_GAP = 3
+_FAR = 0.05
 # Values agree within this many standard deviations, and twins on this share of the
 # columns, each weighed by how rarely rows agree on it.
-_TOLERANCE, _AGREEMENT = 0.5, 0.75
+_TOLERANCE = 0.5
+_AGREEMENT = 0.75
 # The rows whose hat matrix is formed. Its 8,128 pairs give a kurtosis to about 0.1.
 _HAT_ROWS = 128
 # An eigenvalue of this many times the median is a factor; noise gives at most 6.
@@ -56,7 +61,8 @@ def surprise_of_agreement(values: Array, tolerance: Array | float) -> Array:
 
 def _whitened_sketch(X: "Design") -> Array:
     """Return a few mixes of the columns, as rows; squared distances have mean one."""
-    columns, used = None, np.flatnonzero(X.varies)
+    columns = None
+    used = np.flatnonzero(X.varies)
     if X.is_dense and len(used) > _WIDE:
         columns = used[:: len(used) // _SKETCHED_COLUMNS]
     variances = X.variances if columns is None else X.variances[columns]
@@ -78,7 +84,8 @@ def _whitened_sketch(X: "Design") -> Array:
 
 def find_twins(X: "Design") -> Twins:
     """Find rows of some `Design` that are too alike for chance."""
-    anchors, reach = scattered(X.n, _ANCHORS), min(_MAX_TWINS, X.n // 4)
+    anchors = scattered(X.n, _ANCHORS)
+    reach = min(_MAX_TWINS, X.n // 4)
     partners, counts = np.zeros((2, len(anchors)), dtype=np.intp)
     if reach and X.varies.any():
         sketch = _whitened_sketch(X)
@@ -121,10 +128,12 @@ def measure_hat_shape(design: "Design") -> HatShape:
     keep = eigenvalues > 1e-10 * eigenvalues[-1]
     if not keep.any():
         return HatShape()
-    eigenvalues, vectors = eigenvalues[keep], vectors[:, keep]
+    eigenvalues = eigenvalues[keep]
+    vectors = vectors[:, keep]
     bulk = eigenvalues[len(eigenvalues) // 4]
     hat = (vectors * (eigenvalues / (eigenvalues + np.median(eigenvalues)))) @ vectors.T
-    leverages, pairs = hat.diagonal(), hat[np.triu_indices(len(hat), 1)]
+    leverages = hat.diagonal()
+    pairs = hat[np.triu_indices(len(hat), 1)]
     pairs = (pairs - pairs.mean()) ** 2
     values *= values
     second = values.mean(axis=0)

@@ -29,7 +29,9 @@ class SparseStore(Store):
             self._X = self._X.copy()  # It may share its arrays with the caller's.
             self._X.sum_duplicates()
         self._transposed = self._X.T
-        self.shape, self.dtype, self.n_stored = X.shape, self._X.dtype, self._X.nnz
+        self.shape = X.shape
+        self.dtype = self._X.dtype
+        self.n_stored = self._X.nnz
         self.precision = np.dtype(np.float32 if precision == np.float32 else np.float64)
         self.picked_share = 0.25 if layout is sparse.csc_array else 0.0
 

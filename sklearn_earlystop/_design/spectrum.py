@@ -30,7 +30,8 @@ class Spectrum:
     """Answers questions about some `Design`, and notes the answers in `facts`."""
 
     def __init__(self, design: "Design", facts: SpectralFacts) -> None:
-        self._design, self._facts = design, facts
+        self._design = design
+        self._facts = facts
 
     @property
     def is_cheap(self) -> bool:
@@ -77,7 +78,8 @@ class Spectrum:
 
     def _top(self) -> tuple[float, Array]:
         """Return a bound on the largest eigenvalue, and estimates of the large ones."""
-        X, facts = self._design, self._facts
+        X = self._design
+        facts = self._facts
         if facts.top is None and self.is_cheap:
             facts.top = float(self.eigenvalues[-1]), self.eigenvalues
         elif facts.top is None:

@@ -116,10 +116,15 @@ class _Shifted(Store):
     """Takes the shift off each block as it passes, so that X is never copied whole."""
 
     def __init__(self, store: Store, shift: Array) -> None:
-        self._store, self._shift = store, shift
-        self.shape, self.dtype, self.n_stored = store.shape, store.dtype, store.n_stored
-        self.precision, self.is_dense = store.precision, store.is_dense
-        self.picked_share, self.itemsize = store.picked_share, store.itemsize
+        self._store = store
+        self._shift = shift
+        self.shape = store.shape
+        self.dtype = store.dtype
+        self.n_stored = store.n_stored
+        self.precision = store.precision
+        self.is_dense = store.is_dense
+        self.picked_share = store.picked_share
+        self.itemsize = store.itemsize
 
     def sweep(
         self,
@@ -142,7 +147,8 @@ class _Shifted(Store):
 
 def combine(results: Iterable[Swept]) -> Swept:
     """Merge the results of a kernel on consecutive blocks."""
-    pieces, total = [], None
+    pieces = []
+    total = None
     for piece, term in results:
         if piece is not None:
             pieces.append(piece)

@@ -50,7 +50,8 @@ def predict_rows(X: Matrix | Store, coef: Array, intercept: float | Array) -> Ar
         fitted = store.sweep(kernels.predict, (), [coef], "elementwise")[0].T
         precision = store.precision
     else:
-        fitted, precision = X @ coef.T, X.dtype
+        fitted = X @ coef.T
+        precision = X.dtype
     if is_dask_array(X) and not np.isfinite(fitted).all():
         raise ValueError("Input X contains NaN or infinity; impute or drop them.")
     return (fitted + intercept).astype(np.result_type(precision, coef.dtype), copy=False)

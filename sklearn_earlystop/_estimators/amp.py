@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._run import Outcome
+from .._run import FinishedRun
 from .._solvers import MessagePassing, Problem, Recursion
 from .._utils.state import store_parameters
 from .._utils.typing import Attributes, MatrixLike, RandomStateLike, Selection
@@ -91,8 +91,11 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
             step_size = 1 / _mean_variance(problem.feature_variances)
         return MessagePassing(step_size, self._ready_penalty(problem).alpha, problem)
 
-    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
-        design, path = prepared.objective.design, outcome.path
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: FinishedRun
+    ) -> Attributes:
+        design = prepared.objective.design
+        path = outcome.path
         recursion: Any = outcome.recursion
         # The Marchenko-Pastur edge.
         edge = (1 + np.sqrt(design.varies.sum() / design.n)) ** 2
@@ -103,7 +106,8 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
                 "The columns of X are correlated or unequally scaled, so AMP may be "
                 "unstable and its state evolution does not hold. Use FISTARegressor."
             )
-        thresholds, threshold = np.empty(len(path.risks) - 1), None
+        thresholds = np.empty(len(path.risks) - 1)
+        threshold = None
         for t in range(len(thresholds)):
             threshold = recursion.threshold(path.iterates[t], threshold)
             thresholds[t] = recursion.step_size * threshold.item()

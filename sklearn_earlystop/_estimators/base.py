@@ -13,9 +13,9 @@ from .._design import Layout, Schema
 from .._glm import Loss, Objective
 from .._risk import METHODS, plan_risk, require_room
 from .._run import (
+    FinishedRun,
     FitRecord,
     Job,
-    Outcome,
     Plateau,
     Progress,
     Rule,
@@ -142,10 +142,12 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
         data = check_training_data(self, X, y, sample_weight, groups, offset)
         prepared = prepare_fit(self, data, draw_seed(self.random_state))
         metadata = {"sample_weight": sample_weight, "groups": groups, **params}
-        objective, tasks = prepared.objective, FitTasks(self, None, X, y, metadata)
+        objective = prepared.objective
+        tasks = FitTasks(self, None, X, y, metadata)
 
         def model_so_far(run: Progress) -> Attributes:
-            coef, free = run.coefs[: objective.loss.n_outputs], run.seen.free
+            coef = run.coefs[: objective.loss.n_outputs]
+            free = run.seen.free
             return {
                 **self._shape_model(*objective.to_user(coef, free)),
                 **data.attributes,
@@ -290,11 +292,13 @@ class IterativeEstimator(CallbackMixin, PathMixin, InferenceMixin, ABC):
             control_of(recursion).controls = run.controls.tolist()
         return recursion
 
-    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: FinishedRun
+    ) -> Attributes:
         """Return the fitted attributes that are this algorithm's own."""
         return {}
 
-    def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
+    def _warn_about_run(self, prepared: PreparedFit, outcome: FinishedRun) -> None:
         warn_about_run(self, prepared.objective, outcome)
 
     def __sklearn_tags__(self) -> Tags:

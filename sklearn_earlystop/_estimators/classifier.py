@@ -58,7 +58,8 @@ class IterativeClassifier(ClassifierMixin, IterativeEstimator):
         return loss_for_classes(len(data.attributes["classes_"]))
 
     def _row_weights(self, data: TrainingData) -> Array | None:
-        codes, weights = data.y.astype(np.intp), data.sample_weight
+        codes = data.y.astype(np.intp)
+        weights = data.sample_weight
         if self.class_weight is not None:
             totals = np.bincount(codes, weights)
             factors = _class_factors(self.class_weight, data.attributes["classes_"], totals)

@@ -26,7 +26,8 @@ def _by_label(values: Any) -> Mapping | None:
 
 def per_feature(name: str, values: Any, names: Array, default: float) -> Array:
     """Return a number for each feature, given one for each, or for some by name."""
-    found, labelled = np.full(len(names), default), _by_label(values)
+    found = np.full(len(names), default)
+    labelled = _by_label(values)
     where: Array | slice = slice(None)
     if labelled is not None:
         where = check_feature_selection(list(labelled), names, name)
@@ -62,7 +63,8 @@ def _one_side(name: str, values: Any, schema: Schema, default: float) -> Array:
     """Return the bound on each coefficient. Factors and marks of gaps have none."""
     if np.ndim(values) == 0 and not isinstance(values, Mapping):
         values = [default if values is None else values] * len(schema.names)
-    limits, factors = per_feature(name, values, schema.names, default), list(schema.levels)
+    limits = per_feature(name, values, schema.names, default)
+    factors = list(schema.levels)
     if _by_label(values) is not None and (named := np.isfinite(limits[factors])).any():
         raise ValueError(
             f"{name} names the factors {schema.names[factors][named].tolist()}, whose "
@@ -101,7 +103,9 @@ def group_penalty(schema: Schema, weights: Array | None, n_outputs: int) -> Pena
 
 def on_coefficients(penalty: Penalty, schema: Schema, weights: Array | None) -> Penalty:
     """Prepare a user's penalty, whose weights and groups index features, for a fit."""
-    penalty, features, n_features = clone(penalty), schema.coef_features, len(schema.names)
+    penalty = clone(penalty)
+    features = schema.coef_features
+    n_features = len(schema.names)
     if hasattr(penalty, "alpha"):
         penalty.alpha = 1.0  # It is tuned.
     by_feature = hasattr(penalty, "weights") and not isinstance(penalty, GroupLasso | SLOPE)

@@ -127,7 +127,8 @@ class EarlyStoppingCox(SelfTuningMixin):
         ndarray of shape (n_samples, n_times)
             The probabilities.
         """
-        eta, baseline = self._predictor(X, None, offset)[0], record_of(self).baseline
+        eta = self._predictor(X, None, offset)[0]
+        baseline = record_of(self).baseline
         assert baseline is not None
         asked = check_vector("times", np.atleast_1d(times), np.size(times), "time")
         steps = np.searchsorted(
@@ -162,7 +163,8 @@ class EarlyStoppingCox(SelfTuningMixin):
         float
             From 0 to 1, where 0.5 is chance.
         """
-        risks, times = self._scored_predictions(X, offset), signed_times(y)
+        risks = self._scored_predictions(X, offset)
+        times = signed_times(y)
         check_consistent_length(risks, times)
         weights = check_sample_weight(sample_weight, len(times))
         return concordance(

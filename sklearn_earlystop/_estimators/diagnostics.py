@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._glm import Objective
 from .._risk import REFIT_METHODS, RiskPlan, leaking_twins
-from .._run import Job, Outcome, Plateau
+from .._run import FinishedRun, Job, Plateau
 from .._solvers import Problem, Recursion
 from .._utils.typing import Array
 from .._utils.warnings import warn
@@ -20,9 +20,12 @@ if TYPE_CHECKING:
 # A column needs about the square of its ratio to the largest in updates, and a penalty
 # charges it that ratio for the same effect. The first ratio draws a warning by itself;
 # the second, if such columns could still explain this share of the error.
-_HOPELESS_RATIO, _HARMFUL_RATIO, _UNEXPLAINED = 50, 3, 0.1
+_HOPELESS_RATIO = 50
+_HARMFUL_RATIO = 3
+_UNEXPLAINED = 0.1
 # With this many columns for each row, the large ones overfit while the small catch up.
-_MANY_COLUMNS, _WIDE_RATIO = 0.1, 20
+_MANY_COLUMNS = 0.1
+_WIDE_RATIO = 20
 # The entries of a column that rests on fewer rows can be small by chance.
 _FEW_ROWS = 5
 # A squared error of this many times the mean is beyond chance.
@@ -45,7 +48,8 @@ def reject_divergence(problem: Problem, ending: str, step_size: float | str) -> 
 
 def _is_left_unfitted(objective: Objective, predictor: Array, columns: Array) -> bool:
     """Tell whether the best iterate's errors lean on these columns beyond chance."""
-    sample, design = objective.sample, objective.design
+    sample = objective.sample
+    design = objective.design
     errors = sample.rows.weigh(objective.derivatives_at(predictor)[0])
     if not errors.any():
         return False
@@ -57,7 +61,8 @@ def _is_left_unfitted(objective: Objective, predictor: Array, columns: Array) ->
 
 
 def _warn_of_scales(objective: Objective, recursion: Recursion, predictor: Array) -> None:
-    design, step_size = objective.design, recursion.step_size
+    design = objective.design
+    step_size = recursion.step_size
     if not design.varies.any():
         return
     spreads = np.sqrt(design.variances)
@@ -112,7 +117,8 @@ def warn_of_unpredictable_rows(
     """Warn if most of a squared error is on a few rows that rare columns set apart."""
     if not objective.loss.is_quadratic:
         return
-    design, errors = objective.design, objective.derivatives_at(predictor)[0][0]
+    design = objective.design
+    errors = objective.derivatives_at(predictor)[0][0]
     errors = design.rows.weigh(errors) ** 2
     rows = np.flatnonzero(errors > _GROSS * errors.mean())
     rows = rows[np.argsort(-errors[rows])[: 2 * _FEW_ROWS]]
@@ -130,7 +136,7 @@ def warn_of_unpredictable_rows(
         )
 
 
-def _warn_of_null_alpha(objective: Objective, outcome: Outcome) -> None:
+def _warn_of_null_alpha(objective: Objective, outcome: FinishedRun) -> None:
     recursion = outcome.recursion
     alpha = getattr(getattr(recursion, "penalty", recursion), "alpha", 0)
     if outcome.tuned or not alpha or outcome.path.iterates[-1].any():
@@ -145,7 +151,7 @@ def _warn_of_null_alpha(objective: Objective, outcome: Outcome) -> None:
 
 
 def ways_to_get_further(
-    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome | Job
+    estimator: "IterativeEstimator", objective: Objective, outcome: FinishedRun | Job
 ) -> str:
     """Advise on a run that was too short, leaving out what has been done already."""
     variances = objective.design.variances[objective.design.varies]
@@ -165,7 +171,7 @@ def ways_to_get_further(
 
 
 def _warn_of_ending(
-    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+    estimator: "IterativeEstimator", objective: Objective, outcome: FinishedRun
 ) -> None:
     path = outcome.path
     if path.ending in ("diverged", "unstable"):
@@ -204,7 +210,7 @@ def _warn_of_twins(objective: Objective, plan: RiskPlan) -> None:
 
 
 def warn_about_data(
-    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+    estimator: "IterativeEstimator", objective: Objective, outcome: FinishedRun
 ) -> None:
     """Warn of data that make the model poor or its estimated risk doubtful."""
     warn_about_model(estimator, objective, outcome, outcome.path.best.predictor)
@@ -213,7 +219,7 @@ def warn_about_data(
 def warn_about_model(
     estimator: "IterativeEstimator",
     objective: Objective,
-    run: Outcome | Job,
+    run: FinishedRun | Job,
     predictor: Array,
 ) -> None:
     """Do as `warn_about_data`, given the best iterate's corrected predictor."""
@@ -240,7 +246,7 @@ def warn_about_model(
 
 
 def warn_about_run(
-    estimator: "IterativeEstimator", objective: Objective, outcome: Outcome
+    estimator: "IterativeEstimator", objective: Objective, outcome: FinishedRun
 ) -> None:
     """Warn of that, and of a run with a fixed alpha and step that went badly."""
     warn_about_data(estimator, objective, outcome)

@@ -51,13 +51,15 @@ def _with_coefficients(estimator: PersistentEstimator, coef: Array) -> BaseEstim
         model.intercepts_ = [intercept[None]]
         model.out_activation_ = "logistic"
     else:
-        model.coef_, model.intercept_ = coef, intercept[()]
+        model.coef_ = coef
+        model.intercept_ = intercept[()]
     return model
 
 
 def to_sklearn(estimator: PersistentEstimator) -> BaseEstimator:
     """Return a model, or for a table a pipeline, that predicts the same."""
-    record, names = record_of(estimator), getattr(estimator, "feature_names_in_", None)
+    record = record_of(estimator)
+    names = getattr(estimator, "feature_names_in_", None)
     if record.has_offset:
         raise ValueError(
             "scikit-learn's models take no offset. For an exposure, fit y / exposure with "

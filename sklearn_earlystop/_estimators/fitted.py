@@ -74,7 +74,8 @@ def has_several_targets(estimator: PersistentEstimator) -> bool:
 def encode_target(estimator: PersistentEstimator, y: ArrayLike) -> Array:
     """Return y as ``fit`` saw it. A label that it never saw becomes -1."""
     if has_several_targets(estimator):
-        Y, mix = check_target(y, several=True), run_of(estimator).target_mix
+        Y = check_target(y, several=True)
+        mix = run_of(estimator).target_mix
         assert mix is not None
         if Y.shape[1:] != mix.shape:
             raise ValueError(

@@ -12,7 +12,7 @@ import numpy as np
 from .._design import Layout, fingerprint, mark_rows, predict_rows
 from .._glm import Objective, SquaredError
 from .._inference import check_precision
-from .._run import FitRecord, Outcome, Runner, RunRecord, clip_path, iterate_at
+from .._run import FinishedRun, FitRecord, Runner, RunRecord, clip_path, iterate_at
 from .._solvers import FitProblem, Recursion, control_of
 from .._utils.checks import is_option
 from .._utils.typing import Array, Attributes
@@ -41,7 +41,8 @@ class PreparedFit:
     @cached_property
     def fingerprint(self) -> Attributes:
         """What recognises the data again, as a whole and row by row."""
-        X, y = self.data.store, self.data.y
+        X = self.data.store
+        y = self.data.y
         return fingerprint(X, y) | mark_rows(X, y, self.objective.design.plain)
 
 
@@ -58,7 +59,8 @@ def prepare_fit(
     if not is_option(precision, "auto", None):
         precision = check_precision(precision, data.X.shape[1])
     layout = estimator._layout(data)
-    weights, splits = estimator._row_weights(data), estimator._splits(data)
+    weights = estimator._row_weights(data)
+    splits = estimator._splits(data)
     objective = data.objective(
         layout,
         estimator._loss(data),
@@ -79,7 +81,7 @@ def prepare_fit(
 
 
 def check_outcome(
-    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: Outcome
+    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: FinishedRun
 ) -> None:
     """Raise if the run failed through a choice of the user's."""
     reject_divergence(
@@ -110,7 +112,9 @@ def record_run(
     **findings: Any,
 ) -> RunRecord:
     """Record a run's data beside its findings, given its coefficients and intercepts."""
-    data, objective, sample = prepared.data, prepared.objective, prepared.objective.sample
+    data = prepared.data
+    objective = prepared.objective
+    sample = prepared.objective.sample
     return RunRecord(
         fingerprint=prepared.fingerprint,
         sample_weight=prepared.weights,
@@ -128,11 +132,14 @@ def record_run(
 
 
 def finish_fit(
-    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: Outcome
+    estimator: "IterativeEstimator", prepared: PreparedFit, outcome: FinishedRun
 ) -> Attributes:
     """Warn about a run, debias its best iterate, and return every fitted attribute."""
-    data, objective, path = prepared.data, prepared.objective, outcome.path
-    best, unit = path.best_iter, objective.risk_unit
+    data = prepared.data
+    objective = prepared.objective
+    path = outcome.path
+    best = path.best_iter
+    unit = objective.risk_unit
     own_attributes = estimator._describe_algorithm(prepared, outcome)
     estimator._warn_about_run(prepared, outcome)
     inference, skipped = debias_in_fit(

@@ -101,7 +101,8 @@ def _with_fit_caveats(
     estimator: PersistentEstimator, result: InferenceResult
 ) -> InferenceResult:
     """Add the caveats that come from how the estimator was fitted."""
-    caveats, best = list(result.caveats), run_of(estimator).best
+    caveats = list(result.caveats)
+    best = run_of(estimator).best
     if leak := _leak(estimator):
         caveats.append(
             f"{leak}, so the intervals lean away from zero and the p-values are too "
@@ -128,7 +129,8 @@ class InferenceMixin(PersistentEstimator):
         """The debiased iterate at ``best_iter_``."""
         if run_of(self).inference is None:
             raise AttributeError(f"debiased_coef_ is not available: {self._why_skipped()}")
-        result, schema = run_of(self).inference, record_of(self).schema
+        result = run_of(self).inference
+        schema = record_of(self).schema
         if schema is None:
             return result.coef
         coef = np.zeros(schema.starts[-1])  # Each factor's baseline stays at zero.
@@ -245,7 +247,8 @@ class InferenceMixin(PersistentEstimator):
         if X is None and y is None and as_fitted and is_option(variance, "auto"):
             if run_of(self).inference is None:
                 raise ValueError(f"There is no stored inference: {self._why_skipped()}")
-            schema, stored = schema_of(self), run_of(self).inference
+            schema = schema_of(self)
+            stored = run_of(self).inference
             stored = replace(stored, feature_names=schema.coef_names[columns_of(stored)])
             result = keep_features(
                 _with_fit_caveats(self, stored),

@@ -94,7 +94,8 @@ class PathMixin(PersistentEstimator):
         self, X: MatrixLike, iteration: int | None, offset: Array | None
     ) -> Array:
         """Return the linear predictor of checked rows, of shape (n_outputs, n)."""
-        coef, intercept = self.coef_, self.intercept_
+        coef = self.coef_
+        intercept = self.intercept_
         if iteration is not None:
             t = check_iteration(self, iteration)
             coef = iterate_at(self.coef_path_, t).reshape(coef.shape)
@@ -169,7 +170,8 @@ class PathMixin(PersistentEstimator):
         estimator
             The copy.
         """
-        record, small = record_of(self), copy.copy(self)
+        record = record_of(self)
+        small = copy.copy(self)
         kept = {name: value for name, value in vars(self).items() if name in _COMPACT}
         replace_fitted(small, copy.deepcopy(kept) | {"_record": replace(record, run=None)})
         drop_callbacks(small)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._run import Outcome
+from .._run import FinishedRun
 from .._solvers import FitProblem, Ista, LookaheadProximal, Problem, Recursion
 from .._utils.checks import is_option
 from .._utils.typing import Attributes
@@ -46,8 +46,10 @@ class PenaltyMixin(ABC):
 
     def make_recursion(self, problem: Problem) -> Recursion:
         problem, penalty = FitProblem.of(problem), self._ready_penalty(problem)
-        step_size, limit = problem.step_size, penalty.max_step_size()
-        automatic, algorithm = isinstance(self.step_size, str), self._algorithm()
+        step_size = problem.step_size
+        limit = penalty.max_step_size()
+        automatic = isinstance(self.step_size, str)
+        algorithm = self._algorithm()
         if automatic:
             # Close to the limit, the proximal map is nearly a jump.
             step_size = min(step_size, limit / 2)
@@ -63,7 +65,9 @@ class PenaltyMixin(ABC):
             step_size, penalty, accelerated=algorithm.momentum, backtrack=backtrack
         )
 
-    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: FinishedRun
+    ) -> Attributes:
         alpha = getattr(getattr(outcome.recursion, "penalty", None), "alpha", None)
         return {} if alpha is None else {"alpha_": alpha}
 

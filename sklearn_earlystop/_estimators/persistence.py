@@ -34,12 +34,15 @@ def _from_format_2(state: Attributes) -> Attributes:
     """Give the loss its parameters, and each of the notes a field."""
     if "_record" not in state:
         return state
-    record, loss = dict(state["_record"]), {"name": state["_record"]["loss"]}
+    record = dict(state["_record"])
+    loss = {"name": state["_record"]["loss"]}
     if loss["name"] == "multinomial":
         loss["n_classes"] = len(state["classes_"])
     if record["run"] is not None:
         run = record["run"] = dict(record["run"])
-        notes, plan, layout = run.pop("notes", {}), dict(run["plan"]), run["layout"]
+        notes = run.pop("notes", {})
+        plan = dict(run["plan"])
+        layout = run["layout"]
         plan["float32"] = plan.pop("single", False)
         paths = notes.get("paths") and dict(notes["paths"])
         if paths:

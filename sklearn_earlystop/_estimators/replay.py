@@ -43,7 +43,8 @@ def training_objective(
             "This needs the training data again, which the estimator does not keep. Pass "
             "the X and y that were given to fit."
         )
-    X, y = check_features(estimator, X), encode_target(estimator, y)
+    X = check_features(estimator, X)
+    y = encode_target(estimator, y)
     if (
         X.shape[0] != len(y)
         or compare_fingerprints(run.fingerprint, fingerprint(X, y)) != "same"
@@ -53,7 +54,8 @@ def training_objective(
             "the same order; further rows belong in X_unlabeled. In a pipeline, every step "
             "must transform them as it did while fitting."
         )
-    store, representatives = open_store(X), run.representatives
+    store = open_store(X)
+    representatives = run.representatives
     if run.lipschitz is None:
         representatives = find_representatives(
             store, y, run.sample_weight, merge_modes=True
@@ -94,7 +96,8 @@ def retrace(
     A self-tuning fit is repeated by today's solver, which may differ from the one that
     made it. Its snapshots are therefore moved to the stored iterates.
     """
-    objective, last = job.objective, job.max_iter
+    objective = job.objective
+    last = job.max_iter
     path = trace_path(objective, job.recursion, tracker, last, keep=keep)
     if len(path.risks) <= last:
         _refuse_other_iterates()

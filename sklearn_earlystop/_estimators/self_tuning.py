@@ -13,14 +13,14 @@ from sklearn.exceptions import ConvergenceWarning
 from .._design import Layout, Schema
 from .._glm import Folds, Objective
 from .._risk import REFIT_METHODS, TALL_ROWS, RiskPlan, is_tall, plan_risk, require_room
-from .._run import Outcome, Runner, RunRecord, iterate_at
+from .._run import FinishedRun, Runner, RunRecord, iterate_at
 from .._solvers import FitProblem, Problem, Recursion
 from .._tuning import (
     PENALTIES,
     Comparison,
     Constraints,
     Runs,
-    TunedOutcome,
+    TunedRun,
     TuningProblem,
     tuning_problem,
 )
@@ -46,7 +46,8 @@ _FEW_UNITS = 15
 
 def _suits_a_gram_matrix(objective: Objective) -> bool:
     """Tell whether the paper's estimate is the fastest, since it need not return to X."""
-    design, rows = objective.design, objective.n / np.mean(objective.sample.weights**2)
+    design = objective.design
+    rows = objective.n / np.mean(objective.sample.weights**2)
     is_cheap = design.is_dense or design.p**2 <= design.n_stored / 3
     return (
         objective.loss.is_quadratic and is_cheap and rows >= max(TALL_ROWS, 100 * design.p)
@@ -145,7 +146,8 @@ class SelfTuningMixin(OffsetMixin):
         return weights, bounds
 
     def _layout(self, data: TrainingData) -> Layout:
-        layout, schema = super()._layout(data), data.schema
+        layout = super()._layout(data)
+        schema = data.schema
         weights, bounds = self._weights_and_bounds(schema)
         weights = np.ones(len(schema.names)) if weights is None else weights
         # The free block has no bounds, so the solver fits a bounded column, unpenalised.
@@ -163,7 +165,8 @@ class SelfTuningMixin(OffsetMixin):
         self, objective: Objective | None, problem: TuningProblem, schema: Schema
     ) -> Runs:
         weights, bounds = self._weights_and_bounds(schema)
-        features, solved = schema.coef_features, problem.feature_variances > 0
+        features = schema.coef_features
+        solved = problem.feature_variances > 0
         if weights is not None:
             weights[np.isinf(weights)] = 1.0  # The layout has excluded those.
             weights = None if (weights[features][solved] == 1).all() else weights
@@ -204,7 +207,8 @@ class SelfTuningMixin(OffsetMixin):
         splits: Sequence[tuple[Array, Array]],
         seed: int,
     ) -> RiskPlan:
-        sample, recursion = objective.sample, runs.continuation("l1", np.dtype(np.float32))
+        sample = objective.sample
+        recursion = runs.continuation("l1", np.dtype(np.float32))
         method = self.risk_method
         may_skip_refits = self.risk_method == "auto" and self.cv is None
         if method == "auto" and not (may_skip_refits and _suits_a_gram_matrix(objective)):
@@ -263,9 +267,13 @@ class SelfTuningMixin(OffsetMixin):
     def _coef_bounds(self, schema: Schema) -> tuple[Array, Array] | None:
         return self._weights_and_bounds(schema)[1]
 
-    def _describe_algorithm(self, prepared: PreparedFit, outcome: Outcome) -> Attributes:
-        assert isinstance(outcome, TunedOutcome)
-        objective, path, schema = prepared.objective, outcome.path, prepared.data.schema
+    def _describe_algorithm(
+        self, prepared: PreparedFit, outcome: FinishedRun
+    ) -> Attributes:
+        assert isinstance(outcome, TunedRun)
+        objective = prepared.objective
+        path = outcome.path
+        schema = prepared.data.schema
         return {
             "alpha_path_": outcome.alphas,
             "alpha_": float(outcome.alphas[path.best_iter]),
@@ -280,10 +288,12 @@ class SelfTuningMixin(OffsetMixin):
             ),
         }
 
-    def _warn_about_run(self, prepared: PreparedFit, outcome: Outcome) -> None:
-        assert isinstance(outcome, TunedOutcome)
+    def _warn_about_run(self, prepared: PreparedFit, outcome: FinishedRun) -> None:
+        assert isinstance(outcome, TunedRun)
         warn_about_data(self, prepared.objective, outcome)
-        names, hidden, message = prepared.data.schema.coef_names, outcome.missed, None
+        names = prepared.data.schema.coef_names
+        hidden = outcome.missed
+        message = None
         warn_of_unpredictable_rows(prepared.objective, outcome.path.best.predictor, names)
         if hidden and hidden.pair:
             first, second = names[list(hidden.pair)]

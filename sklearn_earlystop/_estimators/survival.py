@@ -60,13 +60,16 @@ def concordance(y: Array, risks: Array, weights: Array) -> float:
     bit, so the pairs are counted bit by bit, in O(n log² n) time.
     """
     keys = 2 * np.unique(np.abs(y), return_inverse=True)[1].astype(np.int64) + (y < 0)
-    ranks, n = np.unique(risks, return_inverse=True)[1], len(y)
+    ranks = np.unique(risks, return_inverse=True)[1]
+    n = len(y)
     right = total = 0.0
     for bit in range(int(keys.max()).bit_length()):
-        later, starts = (keys >> bit) % 2 == 1, (keys >> (bit + 1)) * n
+        later = (keys >> bit) % 2 == 1
+        starts = (keys >> (bit + 1)) * n
         places = starts + ranks
         order = np.argsort(places[later])
-        ordered, sums = places[later][order], np.r_[0, np.cumsum(weights[later][order])]
+        ordered = places[later][order]
+        sums = np.r_[0, np.cumsum(weights[later][order])]
         dead = ~later & (y > 0)
         low, below, through, high = (
             sums[np.searchsorted(ordered, edge[dead])]

@@ -126,7 +126,8 @@ def fit_all_targets(
     report: Report,
 ) -> Attributes:
     """Return every fitted attribute, given the fit prepared for a mix of Y."""
-    objective, job = prepared.objective, prepared.runner
+    objective = prepared.objective
+    job = prepared.runner
     assert isinstance(job, Job)
     if not job.recursion.linear:  # A subclass has its own rule.
         raise ValueError(
@@ -202,7 +203,8 @@ def target_index(estimator: "IterativeEstimator", target: int | str | None) -> i
 def _replay_coefs(single: "IterativeEstimator", objective: Objective, n_iter: int) -> Array:
     """Return the iterates of a fit on one target, without their risks."""
     assert isinstance(objective, QuadraticObjective)
-    recursion, design = recorded_job(single, objective, n_iter).recursion, objective.design
+    recursion = recorded_job(single, objective, n_iter).recursion
+    design = objective.design
     observer = GradientsOnly(
         lambda b: objective.gradient_at_zero - design.normal(b), (1, design.p)
     )
@@ -232,7 +234,8 @@ def select_target(
     record = record_of(estimator)
     run = run_of(estimator)
     assert run.best is not None and record.margins is not None
-    paths, objective = coef_paths_of(estimator), None
+    paths = coef_paths_of(estimator)
+    objective = None
     if X is not None and y is not None:
         pooled = training_objective(estimator, X, y)
         y = check_target(y, several=True)[:, j].astype(np.float64)

@@ -40,7 +40,8 @@ class _FromFactors:
     """An attribute that a fit on one target stores, and a fit on several computes."""
 
     def __init__(self, compute: Callable[[CoefPaths], Any], doc: str) -> None:
-        self._compute, self.__doc__ = compute, doc
+        self._compute = compute
+        self.__doc__ = doc
 
     def __get__(self, estimator: "IterativeEstimator", owner: Any = None) -> Any:
         if estimator is None:

@@ -107,7 +107,8 @@ class TrainingData:
             loss.check_target(self.y, weights)
             if self.offset is not None:
                 loss.check_offset(self.offset)
-            store, counts = self.store, None
+            store = self.store
+            counts = None
             if self.groups is None and not (splits or loss.fits_means or loss.couples_rows):
                 counts = find_counts(store, self.y, self.sample_weight)
             distinctions = roles + [a for a in (self.offset, counts) if a is not None]
@@ -148,7 +149,8 @@ def check_training_data(
         attributes["classes_"], target = check_labels(y)
     else:
         target = estimator._check_target(y)
-    given, trial = (X, groups), copy.copy(estimator)
+    given = (X, groups)
+    trial = copy.copy(estimator)
     weights = check_sample_weight(sample_weight, len(target))
     X, encoding = learn_features(trial, X, weights)
     check_consistent_length(X, target)

@@ -306,7 +306,8 @@ def check_feature_selection(features: Any, names: Array, name: str = "features")
         return everything[features or slice(None)]
     if np.asarray(features).dtype == bool and np.shape(features) == names.shape:
         return check_feature_selection(everything[np.asarray(features)], names, name)
-    features, indices = [features] if np.ndim(features) == 0 else features, []
+    features = [features] if np.ndim(features) == 0 else features
+    indices = []
     by_name = any(isinstance(feature, str) for feature in features)
     positions = {name: j for j, name in enumerate(names)} if by_name else {}
     for feature in features:

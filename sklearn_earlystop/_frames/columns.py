@@ -67,7 +67,8 @@ class Column:
         try:
             codes, cells = self._factorised()
         except (TypeError, NotImplementedError):  # Lists cannot be hashed.
-            codes, cells = np.empty(0), [[]]
+            codes = np.empty(0)
+            cells = [[]]
         for cell in cells:
             if isinstance(cell, _PLAIN) or (self.is_categorical and len(codes)):
                 continue
@@ -119,14 +120,16 @@ class Column:
 
 
 def _column_of(series: nw.Series) -> Column:
-    name, kind = str(series.name), series.dtype
+    name = str(series.name)
+    kind = series.dtype
     if kind.is_temporal():
         if not series.implementation.is_polars():
             raise ValueError(
                 f"The column {name!r} holds dates or durations. Turn them into numbers, "
                 "such as days since some date, or drop it."
             )
-        series, kind = series.cast(nw.Int64), nw.Int64()  # as scikit-learn reads them
+        series = series.cast(nw.Int64)
+        kind = nw.Int64()  # as scikit-learn reads them
     return Column(
         name,
         series,

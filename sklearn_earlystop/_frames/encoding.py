@@ -66,7 +66,10 @@ def learn_schema(
     weights: Array | None,
 ) -> Schema:
     """Find the levels, the gaps and the means; without `factors`, go by the dtypes."""
-    levels, baselines, with_gaps, means = {}, {}, [], np.zeros(len(columns))
+    levels = {}
+    baselines = {}
+    with_gaps = []
+    means = np.zeros(len(columns))
     for j, column in enumerate(columns):
         is_guess = factors is None and not column.is_categorical
         if not (
@@ -86,7 +89,8 @@ def learn_schema(
             with_gaps += [j] * (not known.all())
             continue
         codes, labels = column.levels()
-        rows, totals = _totals(codes, labels, None), _totals(codes, labels, weights)
+        rows = _totals(codes, labels, None)
+        totals = _totals(codes, labels, weights)
         has_gaps = rows.pop("", 0) > 0
         _warn_of_accidents(column, rows, is_guess)
         levels[j] = _in_order(rows)
@@ -111,7 +115,8 @@ def _places(column: Column, levels: list[str], has_gaps: bool) -> tuple[Array, b
     rows = _totals(codes, labels, None)
     is_missing = rows.pop("", 0) > 0
     unseen = [label for label in rows if label not in known]
-    total, n_unseen = sum(rows.values()), sum(rows[label] for label in unseen)
+    total = sum(rows.values())
+    n_unseen = sum(rows[label] for label in unseen)
     if levels and n_unseen >= max(_MIN_ROWS, total / 2):
         warn(
             f"In the column {column.name!r}, {n_unseen / total:.0%} of the rows have a "
@@ -124,10 +129,14 @@ def _places(column: Column, levels: list[str], has_gaps: bool) -> tuple[Array, b
 def encode(columns: list[Column], schema: Schema, *, allow_gaps: bool = True) -> Matrix:
     """Return the matrix that the coefficients multiply. A factor costs one entry a row."""
     assert schema.means is not None
-    n, p, with_gaps = len(columns[0].cells), int(schema.starts[-1]), set(schema.with_gaps)
+    n = len(columns[0].cells)
+    p = int(schema.starts[-1])
+    with_gaps = set(schema.with_gaps)
     width = len(columns) + len(with_gaps - set(schema.levels))
     index = np.int32 if n * width < 2**31 else np.int64
-    values, places, slot = np.empty((n, width)), np.empty((n, width), index), 0
+    values = np.empty((n, width))
+    places = np.empty((n, width), index)
+    slot = 0
     for j, column in enumerate(columns):
         start = int(schema.starts[j])
         if j in schema.levels:
@@ -149,7 +158,8 @@ def encode(columns: list[Column], schema: Schema, *, allow_gaps: bool = True) ->
                 "data frame, whose gaps are filled in and marked."
             )
         for value, place in entries:
-            values[:, slot], places[:, slot] = value, place
+            values[:, slot] = value
+            places[:, slot] = place
             slot += 1
     if width == p:
         return values

@@ -24,7 +24,8 @@ def _positive(y: Array) -> Array:
 class _LogLink(Loss):
     """The mean is ``exp(eta)``, and the variance goes with a power of it."""
 
-    risk_name, min_target = "mean deviance", 0.0
+    risk_name = "mean deviance"
+    min_target = 0.0
     power: float
 
     def check_target(self, y: Array, weights: Array | None) -> None:
@@ -85,7 +86,8 @@ class _LogLink(Loss):
 class Poisson(_LogLink):
     """For counts and rates."""
 
-    name, power = "poisson", 1.0
+    name = "poisson"
+    power = 1.0
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         mean = np.exp(np.minimum(eta, _MAX_LOG_MEAN))
@@ -107,7 +109,9 @@ class Poisson(_LogLink):
 class Gamma(_LogLink):
     """For positive amounts."""
 
-    name, power, fits_means = "gamma", 2.0, True
+    name = "gamma"
+    power = 2.0
+    fits_means = True
 
     def risks(self, y: Array, eta: Array) -> Array:
         excess = np.log(_positive(y)) - _clipped(eta[0])
@@ -118,7 +122,8 @@ class Gamma(_LogLink):
 class Tweedie(_LogLink):
     """For amounts that may be zero, with a power between 1 and 2; or above 2 if not."""
 
-    name, fits_means = "tweedie", True
+    name = "tweedie"
+    fits_means = True
     power: float = 1.5
 
     def risks(self, y: Array, eta: Array) -> Array:
@@ -135,8 +140,13 @@ class Tweedie(_LogLink):
 class Binomial(Loss):
     """For proportions, with the log odds as predictor and the trials as weights."""
 
-    name, risk_name, max_curvature = "binomial", "mean deviance", 0.25
-    min_target, max_target, fits_means, debiases_fully = 0.0, 1.0, True, False
+    name = "binomial"
+    risk_name = "mean deviance"
+    max_curvature = 0.25
+    min_target = 0.0
+    max_target = 1.0
+    fits_means = True
+    debiases_fully = False
 
     def check_target(self, y: Array, weights: Array | None) -> None:
         if y.min() < 0 or y.max() > 1:
@@ -157,7 +167,8 @@ class Binomial(Loss):
         return y * failure - (1 - y) * success, success * failure
 
     def risks(self, y: Array, eta: Array) -> Array:
-        y, eta = y.astype(np.float64), eta[0].astype(np.float64)
+        y = y.astype(np.float64)
+        eta = eta[0].astype(np.float64)
         saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
         return 2 * np.maximum(saturated + np.logaddexp(0, eta) - y * eta, 0.0)
 

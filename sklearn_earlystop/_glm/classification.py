@@ -12,7 +12,8 @@ from .sample import Sample
 # Odds beyond exp(this) change nothing, and would bring slow subnormal numbers.
 _MAX_MARGIN = 30.0
 # A class of fewer rows, whose weights are this many times the mean, is scored unweighted.
-_FEW_CASES, _BOOSTED = 6, 4
+_FEW_CASES = 6
+_BOOSTED = 4
 
 
 def _log1p(values: Array) -> Array:
@@ -21,7 +22,8 @@ def _log1p(values: Array) -> Array:
 
 
 class _LogLoss(Loss):
-    risk_name, stratify = "log loss", True
+    risk_name = "log loss"
+    stratify = True
     n_classes = 2
 
     def _indicators(self, y: Array) -> Array:
@@ -63,7 +65,8 @@ class _LogLoss(Loss):
 class Logistic(_LogLoss):
     """The predictor is the log odds of class 1."""
 
-    name, max_curvature = "logistic", 0.25
+    name = "logistic"
+    max_curvature = 0.25
     # What the fit misses of the signal acts as noise, which flattens the log odds.
     debiases_fully = False
 
@@ -98,7 +101,8 @@ class Logistic(_LogLoss):
 class Multinomial(_LogLoss):
     """Each class has a predictor, and their softmax gives the probabilities."""
 
-    name, max_curvature = "multinomial", 0.5
+    name = "multinomial"
+    max_curvature = 0.5
 
     n_classes: int = 3
 

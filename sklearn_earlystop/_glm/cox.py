@@ -33,11 +33,14 @@ class CoxResponse(Response):
         # Latest first, and at one time the censored first, so that tied events are
         # adjacent.
         self._order = np.lexsort((y > 0, -np.abs(y)))
-        self._back, ordered = np.argsort(self._order), y[self._order]
-        self._is_event, self._events = ordered > 0, np.flatnonzero(ordered > 0)
+        self._back = np.argsort(self._order)
+        ordered = y[self._order]
+        self._is_event = ordered > 0
+        self._events = np.flatnonzero(ordered > 0)
         times = ordered[self._events]
         is_first = np.diff(times, prepend=np.inf) != 0
-        self._firsts, self._tie = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        self._firsts = np.flatnonzero(is_first)
+        self._tie = np.cumsum(is_first) - 1
         self._last = np.searchsorted(-np.abs(ordered), -times, "right") - 1
         self._n_later = np.searchsorted(-times, -np.abs(ordered))
         self.event_times = times[self._firsts][::-1]
@@ -109,8 +112,10 @@ class CoxResponse(Response):
 
         That part has mean zero. With it, the rows' differences vary as the total does.
         """
-        first, weights = slice(1), self._sorted_weights[0]
-        hazards, own = self._hazards(eta, first), weights[self._events]
+        first = slice(1)
+        weights = self._sorted_weights[0]
+        hazards = self._hazards(eta, first)
+        own = weights[self._events]
         risks = (hazards.relative * self._over_lifetimes(hazards.jumps, first))[0]
         competed = (
             np.log(hazards.at_risk[0] / weights.mean())
@@ -163,8 +168,10 @@ class CoxResponse(Response):
 class Cox(Loss):
     """Minus the log of the partial likelihood; the risk is twice that."""
 
-    name, risk_name = "cox", "partial deviance"
-    stratify, couples_rows = True, True
+    name = "cox"
+    risk_name = "partial deviance"
+    stratify = True
+    couples_rows = True
 
     def bind(self, y: Array, weights: Array, offset: Array | None = None) -> CoxResponse:
         return CoxResponse(self, y, weights, offset)

@@ -31,7 +31,8 @@ class Folds:
     @classmethod
     def from_labels(cls, labels: Array) -> "Folds":
         """Test refit k on the rows labelled k, and train it on the others."""
-        n, n_fits = len(labels), int(labels.max()) + 2
+        n = len(labels)
+        n_fits = int(labels.max()) + 2
         positions = (labels + 1) * n + np.arange(n)
         positions = positions.astype(np.min_scalar_type(-n_fits * n))
         return cls(n_fits, positions, positions)
@@ -39,9 +40,11 @@ class Folds:
     @classmethod
     def from_factors(cls, training: Array, scoring: Array) -> "Folds":
         """Take a row of each kind of factor for each refit."""
-        n, (rows, refits) = training.shape[1], np.nonzero(scoring.T)
+        n = training.shape[1]
+        rows, refits = np.nonzero(scoring.T)
         left_out = np.flatnonzero(training != 1)
-        kept, shares = training.take(left_out), scoring[refits, rows]
+        kept = training.take(left_out)
+        shares = scoring[refits, rows]
         factors = (kept, shares) if kept.any() or (shares != 1).any() else (None, None)
         return cls(len(training) + 1, n + left_out, (refits + 1) * n + rows, *factors)
 
@@ -97,11 +100,13 @@ class Lockstep:
     def __init__(
         self, sample: Sample, folds: Folds, loss: Loss, *, fixed_step: bool
     ) -> None:
-        self.folds, self._n = folds, sample.n
+        self.folds = folds
+        self._n = sample.n
         self.tested_fits, self.tested_rows = np.divmod(
             folds.tested.astype(np.intp), sample.n
         )
-        factors, discounts = folds.scoring_factors, loss.discounts(sample)
+        factors = folds.scoring_factors
+        discounts = loss.discounts(sample)
         if discounts is not None:
             factors = discounts[self.tested_rows] * (1 if factors is None else factors)
         self.scored = sample.take(self.tested_rows, factors)
@@ -121,7 +126,8 @@ class Lockstep:
 
     def by_row(self, tested: Array) -> Array:
         """Average each row's tested values; NaN for a row that has none."""
-        rows, weights = self.tested_rows, self.scored.weights
+        rows = self.tested_rows
+        weights = self.scored.weights
         counts = np.bincount(rows, weights, self._n)
         totals = np.array([np.bincount(rows, weights * v, self._n) for v in tested])
         return totals / np.where(counts > 0, counts, np.nan)

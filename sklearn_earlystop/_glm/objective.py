@@ -26,9 +26,13 @@ class Objective:
         level: float = 0.0,
         unit: float = 1.0,
     ) -> None:
-        self.design, self.sample, self.loss = design, sample, loss
-        self.level, self.unit = level, unit
-        self.n, self.p = design.n, design.p
+        self.design = design
+        self.sample = sample
+        self.loss = loss
+        self.level = level
+        self.unit = unit
+        self.n = design.n
+        self.p = design.p
         # X' times the probes, by their packed signs. Runs on this objective share them.
         self.forcings: dict[bytes, Array] = {}
 
@@ -60,7 +64,8 @@ class Objective:
     @cached_property
     def unevenness(self) -> float:
         """The number of rows over their effective number, by their information at zero."""
-        sizes, offset = self.sample.weights, self.sample.offset
+        sizes = self.sample.weights
+        offset = self.sample.offset
         if offset is not None and not self.loss.couples_rows:
             information = self.loss.information(self._at_zero.ahead[0, 0] + offset)
             sizes = sizes * (information + np.finfo(float).eps)
@@ -137,7 +142,8 @@ class QuadraticObjective(Objective):
 
     def project(self, y: Array) -> tuple[Array, Array]:
         """Return `y` and `free` for any targets, which are given as rows."""
-        design, rows = self.design, self.sample.rows
+        design = self.design
+        rows = self.sample.rows
         # Measured from the first row, so that a constant target centres to exactly zero.
         level = y[:, :1] + ((y - y[:, :1]) @ rows.weights / rows.n)[:, None]
         level = level[:, : int(design.fit_intercept)]
@@ -180,7 +186,8 @@ def make_objective(
     design: Design, sample: Sample, loss: Loss, *, normalise: bool = False
 ) -> Objective:
     """Join the three. With `normalise`, a y that has units is brought to about one."""
-    level, unit = 0.0, 1.0
+    level = 0.0
+    unit = 1.0
     if loss.risk_degree and sample.offset is not None:  # The link is the identity.
         sample = replace(sample, y=sample.y - sample.offset, offset=None)
     if normalise and loss.risk_degree:

@@ -12,7 +12,8 @@ from .sample import Sample
 # Newton's steps on the free block end when one moves no predictor by more than this. The
 # last is linearised, so what is left is about its square. By the size of a float.
 _TOLERANCE = {4: 0.1, 8: 1e-4}
-_FIRST_STEPS, _LATER_STEPS = 60, 6
+_FIRST_STEPS = 60
+_LATER_STEPS = 6
 # Stops a free column that separates the classes from running off to infinity.
 _JITTER = 1e-7
 # It falls more slowly than alpha does in a self-tuning run, so that the fit keeps up.
@@ -49,8 +50,11 @@ class Predictors:
         training: Array,
         smoothing: float = 0.0,
     ) -> None:
-        dtype, rows = training.dtype, sample.rows
-        self._design, self._rows, self._smoothing = design, rows, smoothing
+        dtype = training.dtype
+        rows = sample.rows
+        self._design = design
+        self._rows = rows
+        self._smoothing = smoothing
         weights = (training * (rows.weights / rows.n)).astype(dtype)
         self._basis = rows.unweigh(design.free_basis).astype(dtype)
         if loss.couples_rows:  # Else each fit's level would drift, and they are pooled.
@@ -99,7 +103,8 @@ class Predictors:
 
     def _newton(self, gradient: Array, curvature: Array, eta: Array | None = None) -> Array:
         """Solve for the move of the free block that cancels some gradient on it."""
-        basis, size = self._basis, len(self._basis)
+        basis = self._basis
+        size = len(self._basis)
         if self._intercept_only:
             return gradient / (self._on_basis(curvature) + self._jitter)
         hessians = self.response.hessians(basis, curvature, eta)
@@ -126,7 +131,8 @@ class Predictors:
             size = sizes.max()
             if size > max_shift:
                 damping = max_shift / np.maximum(sizes, max_shift)
-                shift, change = shift * damping, change * damping
+                shift = shift * damping
+                change = change * damping
             free += shift
             eta += change
             if not (size > self._tolerance and steps_left):
@@ -161,7 +167,9 @@ class Predictors:
         """Make `coefs` the iterate, and look that many times the last move ahead."""
         if self._started and coefs is not self._tried.coefs:
             self.try_move(coefs)
-        old, self._point, self._started = self._point, self._tried, True
+        old = self._point
+        self._point = self._tried
+        self._started = True
         new = self._point
         self.response = self.response.rescaled(
             new.eta[0], self._rows.weights, self._smoothing

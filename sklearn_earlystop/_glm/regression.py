@@ -10,7 +10,8 @@ from .loss import Loss
 
 # Huber's threshold, in standard deviations, for 95% efficiency under normal noise; and
 # the standard deviation of normal noise in median absolute deviations.
-_HUBER_THRESHOLD, _SD_PER_MAD = 1.345, 1.4826
+_HUBER_THRESHOLD = 1.345
+_SD_PER_MAD = 1.4826
 _OUTLYING = 3.0  # standard deviations
 
 
@@ -28,8 +29,11 @@ def _median(values: Array, weights: Array) -> float:
 class SquaredError(Loss):
     """Half the squared error; the risk is the whole of it."""
 
-    name, risk_name = "squared_error", "MSE"
-    is_quadratic, risk_degree, max_curvature = True, 2, 1.0
+    name = "squared_error"
+    risk_name = "MSE"
+    is_quadratic = True
+    risk_degree = 2
+    max_curvature = 1.0
     max_shift = np.inf
 
     def start(self, y: Array, weights: Array) -> Array:
@@ -47,8 +51,10 @@ class SquaredError(Loss):
 class Huber(Loss):
     """Quadratic up to a threshold that follows the residuals, and linear beyond."""
 
-    name, risk_name = "huber", "mean absolute error"
-    risk_degree, max_curvature = 1, 1.0
+    name = "huber"
+    risk_name = "mean absolute error"
+    risk_degree = 1
+    max_curvature = 1.0
     descent_slack = 0.5  # The absolute error is not what is minimised.
     max_shift = np.inf  # Reweighted least squares never overshoots.
     threshold: float = np.inf
@@ -64,7 +70,8 @@ class Huber(Loss):
         return _SD_PER_MAD * typical
 
     def rescaled(self, y: Array, eta: Array, weights: Array, at_least: float = 0.0) -> Self:
-        limits, spread = np.finfo(eta.dtype), self.spread(y - eta[0], weights) or 1.0
+        limits = np.finfo(eta.dtype)
+        spread = self.spread(y - eta[0], weights) or 1.0
         threshold = max(_HUBER_THRESHOLD * spread, at_least, float(limits.tiny))
         return type(self)(min(threshold, float(limits.max)))
 

@@ -27,7 +27,8 @@ class Response:
     def __init__(
         self, loss: "Loss", y: Array, weights: Array, offset: Array | None
     ) -> None:
-        self.loss, self.weights = loss, weights[:, None]
+        self.loss = loss
+        self.weights = weights[:, None]
         self.y = y.astype(weights.dtype, copy=False)
         self.offset = None if offset is None else offset.astype(weights.dtype, copy=False)
 

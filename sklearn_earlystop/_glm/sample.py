@@ -124,7 +124,8 @@ def find_representatives(
     are never merged.
     """
     rows = np.arange(len(y)) if sample_weight is None else np.flatnonzero(sample_weight > 0)
-    first, own = first_copies(store, y, rows), np.arange(len(rows))
+    first = first_copies(store, y, rows)
+    own = np.arange(len(rows))
     if not merge_modes and (first != own).any():
         _, labels, counts = np.unique(first, return_inverse=True, return_counts=True)
         first = np.where(are_modes(counts)[labels], own, first)

@@ -11,12 +11,15 @@ from .partial import PartialCorrelation
 
 # Prices of a neighbour, times log p. At 2, hardly any would enter by chance; but missing
 # one biases the estimate, while a needless one only costs a row.
-_PRICE, _THOROUGH_PRICE = 1.5, 1.0
+_PRICE = 1.5
+_THOROUGH_PRICE = 1.0
 # A hub brings all its neighbours along, so it must be beyond doubt.
 _HUB_PRICE = 4.0
 # The fit's errors are largest on its largest terms. These many cost a few % of length.
-_LARGEST, _ROWS_PER_LARGEST = 20, 10
-_THOROUGH_LARGEST, _ROWS_PER_THOROUGH = 100, 8
+_LARGEST = 20
+_ROWS_PER_LARGEST = 10
+_THOROUGH_LARGEST = 100
+_ROWS_PER_THOROUGH = 8
 # So many columns can be adjusted thoroughly, which makes their intervals a sixth longer.
 FEW_COLUMNS = 10
 # A treatment with 10 to 40 confounders mostly has a z-score over this, and other columns
@@ -57,7 +60,8 @@ def _hubs(found: Neighbours, strengths: Array) -> dict[int, int]:
     """Map a column to the one that leans on it most, as a total does on its items."""
     rows, places = np.nonzero(strengths >= _HUB_PRICE)
     order = np.argsort(strengths[rows, places])  # The strongest is entered last, and stays.
-    hubs, spokes = found.columns[rows][order], found.chosen[rows, places][order]
+    hubs = found.columns[rows][order]
+    spokes = found.chosen[rows, places][order]
     return dict(zip(spokes.tolist(), hubs.tolist(), strict=True))
 
 
@@ -81,7 +85,8 @@ class AdjustmentSets:
     """
 
     def __init__(self, partial: PartialCorrelation, wanted: Array) -> None:
-        self._partial, self._max_size = partial, 1 + partial.correlation.n // 2
+        self._partial = partial
+        self._max_size = 1 + partial.correlation.n // 2
         searched = seeds = np.arange(partial.p)
         if partial.matrix is None:  # Each column then costs passes over X.
             seeds = np.unique(wanted)
@@ -91,7 +96,8 @@ class AdjustmentSets:
             searched = np.union1d(wanted, nearest[nearest >= 0])
         found = find_neighbours(partial, searched, _PRICE)
         strengths = _strengths(found, partial)
-        self._neighbours, self._hubs = _lists(found), _hubs(found, strengths)
+        self._neighbours = _lists(found)
+        self._hubs = _hubs(found, strengths)
         # Columns that look like a treatment with many weak confounders.
         self.diffuse = _most_diffuse(
             found, strengths, max(partial.correlation.n_varying, 2)
@@ -140,10 +146,13 @@ def regress(
     components times x's weights in them. Return the mixes, and whether z exists.
     """
     sizes = np.array([len(members) for members in sets])
-    starts, columns = np.r_[0, np.cumsum(sizes)], np.concatenate(sets)
-    values, identified = np.empty(len(columns)), np.empty(len(sets), dtype=bool)
+    starts = np.r_[0, np.cumsum(sizes)]
+    columns = np.concatenate(sets)
+    values = np.empty(len(columns))
+    identified = np.empty(len(sets), dtype=bool)
     for size in np.unique(sizes):
-        same, step = np.flatnonzero(sizes == size), partial.sets_at_once(size)
+        same = np.flatnonzero(sizes == size)
+        step = partial.sets_at_once(size)
         for start in range(0, len(same), step):
             batch = same[start : start + step]
             entries = starts[batch, None] + np.arange(size)

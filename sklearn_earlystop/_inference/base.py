@@ -44,7 +44,8 @@ class Request:
 
     def labels(self) -> Attributes:
         """Return the fields by which a result names its coefficients."""
-        schema, columns = self.schema, self.columns
+        schema = self.schema
+        columns = self.columns
         features = schema.coef_features[columns]
         labels = {"features": features, "feature_names": schema.coef_names[columns]}
         if schema.is_plain:
@@ -102,7 +103,8 @@ class Method(ABC):
     dof = math.inf
 
     def __init__(self, design: Design, wanted: Array) -> None:
-        self._design, self._wanted = design, wanted
+        self._design = design
+        self._wanted = wanted
 
     def starting_point(self, iterate: Iterate) -> Iterate:
         """Return the iterate to correct in place of the given one."""

@@ -15,10 +15,13 @@ from .correlation import Correlation
 
 # A code that leaves more of the rows to its baseline hardly ties its levels together.
 _MIN_COVER = 0.4
-_MAX_CANDIDATES, _RELAXATION_STEPS, _OVERLAP_PENALTIES = 1024, 20, (1.0, 1.2, 2.0)
+_MAX_CANDIDATES = 1024
+_RELAXATION_STEPS = 20
+_OVERLAP_PENALTIES = (1.0, 1.2, 2.0)
 # In sparse data most pairs of columns share no row, and every search is long and in
 # vain. Give up after so many pairs have been looked at since the last find.
-_VAIN_PAIRS, _PAIRS_PER_SEARCH = 2**21, 2**12
+_VAIN_PAIRS = 2**21
+_PAIRS_PER_SEARCH = 2**12
 # With fewer levels the search does not get lost.
 _MANY_LEVELS = 16
 _ROUNDING = 1e-6
@@ -39,7 +42,8 @@ class _Levels:
 
     def overlaps(self, columns: Array) -> Array:
         """Return the overlaps among some columns."""
-        means, lengths = self._means[columns], self._lengths[columns]
+        means = self._means[columns]
+        lengths = self._lengths[columns]
         overlaps = self._correlation.block(columns) + np.outer(means, means)
         return overlaps / np.outer(lengths, lengths)
 
@@ -69,10 +73,12 @@ def _cover_weights(overlaps: Array, shares: Array) -> Array:
     of several codes fits almost as well, until overlaps are made to count extra.
     """
     target = np.sqrt(shares)
-    slopes, crossings = np.zeros(len(shares)), overlaps - np.eye(len(shares))
+    slopes = np.zeros(len(shares))
+    crossings = overlaps - np.eye(len(shares))
     for penalty in _OVERLAP_PENALTIES:
         # No step can overshoot, as no entry of the matrix is negative.
-        steps, ahead = target / (target + penalty * (crossings @ target)), slopes
+        steps = target / (target + penalty * (crossings @ target))
+        ahead = slopes
         for t in range(_RELAXATION_STEPS):
             misfit = target - ahead - penalty * (crossings @ ahead)
             new = np.maximum(ahead + steps * misfit, 0.0)
@@ -82,7 +88,8 @@ def _cover_weights(overlaps: Array, shares: Array) -> Array:
 
 def _pack(levels: _Levels, candidates: Array) -> Array:
     """Return those of the candidates that cover the most rows without overlap."""
-    overlaps, shares = levels.overlaps(candidates), levels.shares[candidates]
+    overlaps = levels.overlaps(candidates)
+    shares = levels.shares[candidates]
     apart = overlaps < _ROUNDING * np.sqrt(np.outer(shares, shares))
     free = np.ones(len(candidates), dtype=bool)
     members: list[int] = []
@@ -123,7 +130,8 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
     """
     if correlation.design.dimension == correlation.n:  # Uncentred levels are orthogonal.
         return []
-    levels, n_columns = _Levels(correlation), correlation.n_varying
+    levels = _Levels(correlation)
+    n_columns = correlation.n_varying
     shares = levels.shares
     order = np.argsort(-shares * correlation.preference)
     order = order[shares[order] > 0]
@@ -134,7 +142,8 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
     most = _MAX_CANDIDATES
     if not correlation.design.has_gram:  # Their overlaps then need them as dense columns.
         most = int(np.clip(KEPT_ENTRIES // correlation.n, _MANY_LEVELS, most))
-    codes, vain = [], 0
+    codes = []
+    vain = 0
     seeds = order[open_seeds[order]]
     for seed, apart in zip(seeds, levels.apart_from(seeds), strict=True):
         if not open_seeds[seed]:
@@ -153,7 +162,8 @@ def find_codes(correlation: Correlation, seeds: Array) -> list[Array]:
                     break
                 continue
         codes.append(code)
-        open_seeds[code], vain = False, 0
+        open_seeds[code] = False
+        vain = 0
     return codes
 
 

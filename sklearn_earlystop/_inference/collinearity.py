@@ -23,7 +23,8 @@ def _factor_independent(covariance: Array) -> tuple[Array, Array, Array]:
     scale = np.sqrt(np.diag(covariance)[varying])
     correlation = covariance[np.ix_(varying, varying)] / np.outer(scale, scale)
     factor, pivots, rank, _ = lapack.dpstrf(correlation, tol=TOLERANCE)
-    kept, root = pivots[:rank] - 1, np.triu(factor[:rank, :rank])
+    kept = pivots[:rank] - 1
+    root = np.triu(factor[:rank, :rank])
     identified[varying[kept]] = True
     if rank < len(varying):
         mixes = solve_triangular(root, factor[:rank, rank:])

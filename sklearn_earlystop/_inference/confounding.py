@@ -12,14 +12,16 @@ from .partial import PartialCorrelation
 
 # Chance gives these z-scores once in 400 and once in 100 times. The second test is made
 # for a few columns only, so it can afford more false alarms.
-_FIT_THRESHOLD, _TARGET_THRESHOLD = 3.0, 2.6
+_FIT_THRESHOLD = 3.0
+_TARGET_THRESHOLD = 2.6
 # A bias of fewer standard errors costs an interval under 3 points of coverage.
 _MIN_BIAS = 0.5
 
 
 def _chance_variances(weights: Array, values: Array) -> Array:
     """Return the variance of each ``weights @ values``, if the two were unrelated."""
-    squares, energy = weights**2, np.broadcast_to(values**2, weights.shape)
+    squares = weights**2
+    energy = np.broadcast_to(values**2, weights.shape)
     even = squares.sum(axis=1) * energy.mean(axis=1)
     return np.maximum(even, np.einsum("ji,ji->j", squares, energy))
 
@@ -30,8 +32,10 @@ class ConfoundingTests:
     def __init__(
         self, partial: PartialCorrelation, iterate: Iterate, largest: Array, n_units: float
     ) -> None:
-        self._partial, self._design = partial, iterate.design
-        self._n, self._n_units = iterate.design.n, n_units
+        self._partial = partial
+        self._design = iterate.design
+        self._n = iterate.design.n
+        self._n_units = n_units
         self._residual = iterate.residual
         self._risk = float(np.mean(iterate.residual**2))
         fitted = self._design.forward(iterate.coef[None])[0]
@@ -65,7 +69,8 @@ class ConfoundingTests:
         This needs no help from the fit, whose term for column j may have taken up all
         of their effect. It costs two products with X.
         """
-        design, partial = self._design, self._partial
+        design = self._design
+        partial = self._partial
         scale = partial.correlation.inverse_scale
         correlations = design.backward(scores) * scale
         correlations[np.arange(len(columns)), columns] = 0.0

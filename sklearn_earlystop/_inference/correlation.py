@@ -19,7 +19,9 @@ class Correlation:
     """``X'X / n`` for standardised columns; constant columns are zero."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.n, self.p = design, design.n, design.p
+        self.design = design
+        self.n = design.n
+        self.p = design.p
         # Under uneven weights, chance correlations are those of so many equal rows.
         self.n_effective = round(design.n / np.mean(design.rows.weights**2))
         varies = design.varies
@@ -35,7 +37,8 @@ class Correlation:
 
     def times(self, vectors: Array) -> Array:
         """Multiply each vector by the matrix."""
-        design, vectors = self.design, vectors * self.inverse_scale
+        design = self.design
+        vectors = vectors * self.inverse_scale
         if _SPARSE_COST * design.n_stored < self.p**2 and not design.is_dense:
             return design.round_trip(vectors)[1] * self.inverse_scale
         return design.normal(vectors) * self.inverse_scale

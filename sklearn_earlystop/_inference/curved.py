@@ -38,14 +38,17 @@ class CurvedLoss:
 
     def refine(self, scores: Array, shifts: Array, factors: Array) -> Refined:
         """Minimise the loss along each z_j; the arguments are a `Correction`'s."""
-        loss, rows = self.loss, self.rows
+        loss = self.loss
+        rows = self.rows
         lengths = np.einsum("ji,ji->j", scores, scores) * factors
         scales = np.divide(rows.n, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
         moves = rows.unweigh(scores) * np.sqrt(scales)[:, None]  # z_j, for a unit shift
         reach = np.abs(moves).max(axis=1)
         long = np.flatnonzero(reach * np.abs(shifts) > _LINEAR_RANGE * loss.max_shift)
-        moves, limits = moves[long], loss.max_shift / reach[long]
-        weighted, found = moves * (rows.weights / self.information), np.zeros(len(long))
+        moves = moves[long]
+        limits = loss.max_shift / reach[long]
+        weighted = moves * (rows.weights / self.information)
+        found = np.zeros(len(long))
         for _ in range(_STEPS):
             psi, curvature = loss.derivatives(self.y, self.eta + found[:, None] * moves)
             slopes = np.einsum("ji,ji->j", weighted * moves, curvature)

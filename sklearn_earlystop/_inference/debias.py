@@ -34,14 +34,16 @@ _TESTS_ONLY = (
 )
 # The covariance of so many estimates takes a megabyte.
 _MAX_JOINT = 512
-_MANY_COLUMNS, _RAM_SHARE = 0.1, 0.25
+_MANY_COLUMNS = 0.1
+_RAM_SHARE = 0.25
 _BATCH_ENTRIES = 2**17
 _EVEN_WEIGHTS = 1e-6
 
 
 def _choose_method(iterate: Iterate, sample: Sample, request: Request) -> Method:
     design = iterate.design
-    wanted, known = request.columns, request.precision is not None
+    wanted = request.columns
+    known = request.precision is not None
     if request.variance == "self-normalized" and not known:
         raise ValueError('variance="self-normalized" needs a known precision matrix.')
     # For many columns, even a large Gram matrix costs less than their passes over X.
@@ -83,7 +85,8 @@ def _variance_rule(sample: Sample, request: Request) -> str:
 
 def _joint_sets(method: Method, request: Request, identified: Array) -> list[Array]:
     """Return the sets of positions within which the covariance is worth keeping."""
-    wanted, schema = request.columns, request.schema
+    wanted = request.columns
+    schema = request.schema
     if len(wanted) <= _MAX_JOINT:
         sets = [np.arange(len(wanted))]
     else:
@@ -98,26 +101,33 @@ class _Estimates:
     def __init__(
         self, method: Method, iterate: Iterate, sample: Sample, loss: Loss, request: Request
     ) -> None:
-        self._method, self._request = method, request
+        self._method = method
+        self._request = request
         self._iterate = iterate = method.starting_point(iterate)
-        self._rule, self._n = _variance_rule(sample, request), sample.n
+        self._rule = _variance_rule(sample, request)
+        self._n = sample.n
         # The paper's variance needs no scores, which would cost a pass over X a batch.
         self._scored = self._rule != "standard" or request.precision is None
         self._risk = float(np.mean(iterate.residual**2))
         # A rare event, or a small count, has heavy tails.
-        weights, cases = iterate.design.rows.weights, sample.cases
+        weights = iterate.design.rows.weights
+        cases = sample.cases
         kurtosis = (
             1 + (not loss.risk_degree) * self._risk * cases / cases.mean() / (3 * weights)
         ) / cases
         self._risk /= cases.mean()
         grouped = sample.n_units < sample.n
-        size, noise, leverages = len(request.columns), iterate.residual, np.zeros(sample.n)
+        size = len(request.columns)
+        noise = iterate.residual
+        leverages = np.zeros(sample.n)
         self._sandwich = np.zeros(size)
         if isinstance(method, LeastSquares):
             if not grouped and sample.counts is None and method.is_tall_and_even:
-                self._scored, self._sandwich = False, method.sandwich_levels(iterate)
+                self._scored = False
+                self._sandwich = method.sandwich_levels(iterate)
             else:
-                noise, leverages = method.noise(iterate, grouped=grouped), method.leverages
+                noise = method.noise(iterate, grouped=grouped)
+                leverages = method.leverages
             if grouped and self._rule == "larger":
                 noise += method.lost_group_noise(iterate, sample)
         self._per_case = 1 / np.sqrt(cases)
@@ -129,14 +139,16 @@ class _Estimates:
             self._dof = min(self._dof, max(sample.n_units - 1.0, 1.0))
 
         self._coef = iterate.coef[request.columns].astype(np.float64)
-        self.stderr, self._units = np.empty(size), np.full(size, np.inf)
+        self.stderr = np.empty(size)
+        self._units = np.full(size, np.inf)
         self._variances = np.empty((2, size))  # equal rows, unless the rule is "larger"
         self._confounded = np.zeros(size, dtype=bool)
 
     def fill(self, batch: slice) -> Correction:
         """Debias a batch of the wanted columns."""
         found = self._method.correction(self._iterate, batch, scored=self._scored)
-        shifts, levels = found.shifts.copy(), np.full((2, len(found.shifts)), self._risk)
+        shifts = found.shifts.copy()
+        levels = np.full((2, len(found.shifts)), self._risk)
         levels[1] = self._sandwich[batch]
         gains = np.ones(len(shifts))
         if found.scores is not None:
@@ -145,7 +157,8 @@ class _Estimates:
                 long, shifts_along, ratios, residuals = curved.refine(
                     found.scores, shifts, found.variance_factors
                 )
-                shifts[long], gains[long] = shifts_along, 1 / ratios
+                shifts[long] = shifts_along
+                gains[long] = 1 / ratios
                 levels[1, long] = (
                     self._noise.sandwich(found.scores[long], residuals * self._per_case)
                     / ratios
@@ -170,7 +183,8 @@ class _Estimates:
         )
 
     def _blocks(self, identified: Array) -> tuple[Block, ...]:
-        wanted, iterate = self._request.columns, self._iterate
+        wanted = self._request.columns
+        iterate = self._iterate
         return tuple(
             pack_block(
                 wanted[some],
@@ -192,7 +206,8 @@ class _Estimates:
             others = 3 * self._units if self._noise.is_skewed else self._dof
             dofs = np.where(fragile, self._units, others).clip(1, min(self._dof, 1e9))
         suffix = ", sandwich variance" if self._rule == "sandwich" else ""
-        name, refusal = self._method.name, None
+        name = self._method.name
+        refusal = None
         if not loss.is_quadratic:
             name = f"{loss.name} loss, {name.replace(LeastSquares.name, 'unpenalised fit')}"
         if not (loss.debiases_fully or self._iterate.has_few_columns):
@@ -255,7 +270,8 @@ def debias(
 ) -> tuple[list[InferenceResult], Array]:
     """Return a result for each iterate, and each column's covariance across them."""
     plain = objective.plain()
-    sample, loss = plain.sample, plain.loss
+    sample = plain.sample
+    loss = plain.loss
     if refusal := refusal_of(objective, request):
         raise ValueError(f"There is no inference here, because {refusal}.")
     design = against_baselines(plain.design, request.schema)
@@ -279,7 +295,8 @@ def debias(
         estimates.append(
             _Estimates(methods[iterate.design], iterate, sample, loss, request)
         )
-    design, size = next(iter(methods)), len(request.columns)
+    design = next(iter(methods))
+    size = len(request.columns)
     covariance = np.ones((size, len(estimates), len(estimates)))
     # Batches that stay in cache are fastest, unless each costs a pass over X.
     cached = design.has_gram and design.n * design.p <= KEPT_ENTRIES

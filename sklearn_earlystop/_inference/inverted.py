@@ -18,7 +18,8 @@ _FULL_LEVERAGE = 1 - 1e-8
 # covers 98%.
 _GROUP_POWER = 0.75
 # A fragile estimate needs a row of leverage 0.2, which these probes miss once in 1,000.
-_PROBES, _SMALL_LEVERAGE = 16, 0.05
+_PROBES = 16
+_SMALL_LEVERAGE = 0.05
 
 
 class _Inverted(Method):
@@ -42,7 +43,8 @@ class LeastSquares(_Inverted):
 
     def __init__(self, design: Design, wanted: Array, cases: Array) -> None:
         super().__init__(design, wanted, design)
-        self._cases, self._n_cases = cases, float(cases.sum())
+        self._cases = cases
+        self._n_cases = float(cases.sum())
         self.dof = design.dimension - self._rank + self._n_cases - design.n
         if self.dof < 1:
             self._identified[:] = False
@@ -51,7 +53,8 @@ class LeastSquares(_Inverted):
     def starting_point(self, iterate: Iterate) -> Iterate:
         """Return the least-squares fit, with residuals scaled to the noise's size."""
         design = self._design
-        coef, residual = np.zeros((1, design.p)), iterate.target[None]
+        coef = np.zeros((1, design.p))
+        residual = iterate.target[None]
         for _ in range(2):  # The second round repairs the normal equations' rounding.
             coef += design.backward(residual) @ self._inverse
             residual = iterate.target - design.forward(coef)
@@ -85,7 +88,8 @@ class LeastSquares(_Inverted):
         Columns that vary between groups absorb far more of the noise that a group shares
         than the leverages of its rows say.
         """
-        design, roots = self._design, self._design.rows.root_weights
+        design = self._design
+        roots = self._design.rows.root_weights
         sizes, totals = sample.unit_sums(np.array([roots**2, roots * iterate.residual]))
         leverages = design.fit_intercept * sizes**2
         for batch in design.batches(design.p):
@@ -118,7 +122,8 @@ class LeastSquares(_Inverted):
         design = self._design
         if design.n * design.p <= KEPT_ENTRIES:
             return False
-        leverages, words = np.zeros(design.n), fixed_words(design.n)
+        leverages = np.zeros(design.n)
+        words = fixed_words(design.n)
         for batch in design.batches(_PROBES):
             bits = np.arange(batch.start, batch.stop, dtype=np.uint64)[:, None]
             probes = 2.0 * (words >> bits & np.uint64(1)) - 1
@@ -137,7 +142,8 @@ class LeastSquares(_Inverted):
 
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         columns = self._wanted[batch]
-        factors, zeros = self._inverse[columns, columns], np.zeros(len(columns))
+        factors = self._inverse[columns, columns]
+        zeros = np.zeros(len(columns))
         scores = self._scores(columns) if scored else None
         return Correction(zeros, factors, zeros, self._identified[columns], scores)
 
@@ -160,8 +166,10 @@ class Unlabeled(_Inverted):
         self._inverse *= (self._spare - 1) / unlabeled.n
 
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
-        columns, all_shifts = self._wanted[batch], self._inverse @ iterate.gradient
-        factors, shifts = self._inverse[columns, columns], all_shifts[columns]
+        columns = self._wanted[batch]
+        all_shifts = self._inverse @ iterate.gradient
+        factors = self._inverse[columns, columns]
+        shifts = all_shifts[columns]
         extra = factors * (all_shifts @ iterate.gradient) / self._spare
         extra += shifts**2 * (1 / self._design.n + 1 / self._spare)
         scores = self._design.forward(self._inverse[columns]) if scored else None

@@ -42,7 +42,8 @@ def wald_pvalue(coef: Array, covariance: Array, variances: Array, dofs: Array) -
         return float(not coef.any())
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     kept = values > _RANK_TOLERANCE * values[-1]
-    rank, ratio = int(kept.sum()), float(np.mean(variances / scale**2, axis=1).max())
+    rank = int(kept.sum())
+    ratio = float(np.mean(variances / scale**2, axis=1).max())
     statistic = np.sum(((coef / scale) @ vectors[:, kept]) ** 2 / values[kept])
     statistic /= rank * ratio
     ratio = max(ratio, 1.0)

@@ -65,7 +65,8 @@ class KnownPrecision(Method):
 
     def __init__(self, design: Design, wanted: Array, precision: Any) -> None:
         super().__init__(design, wanted)
-        self._precision, self._correlation = precision, Correlation(design)
+        self._precision = precision
+        self._correlation = Correlation(design)
 
     def _rows(self, columns: Array) -> Array:
         rows = self._precision[columns]
@@ -108,7 +109,8 @@ class SelfNormalised(KnownPrecision):
 
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         columns = self._wanted[batch]
-        rows, identified = self._rows(columns), self._identified(columns)
+        rows = self._rows(columns)
+        identified = self._identified(columns)
         products = self._design.normal(rows)
         overlaps = np.where(identified, products[np.arange(len(columns)), columns], 1.0)
         shifts = rows @ iterate.gradient / overlaps

@@ -10,9 +10,11 @@ from .._utils.typing import Array
 from .collinearity import TOLERANCE
 from .partial import PartialCorrelation
 
-MAX_NEIGHBOURS, _MIN_NEIGHBOURS = 60, 4
+MAX_NEIGHBOURS = 60
+_MIN_NEIGHBOURS = 4
 # Each round adds this many candidates to those that a column has chosen.
-_POOL, _MAX_ROUNDS = 24, 4
+_POOL = 24
+_MAX_ROUNDS = 4
 _BATCH_ENTRIES = 2**18
 
 
@@ -53,13 +55,16 @@ def _forward_selection(
     correlation rho. Return the columns, their slopes, and the variance that is left.
     """
     matrix, places = partial.around(np.maximum(pools, 0))
-    size, depth = len(pools), min(caps.max(), pools.shape[1] - 1)
-    chosen, slopes = np.full((size, MAX_NEIGHBOURS), -1), np.zeros((size, MAX_NEIGHBOURS))
+    size = len(pools)
+    depth = min(caps.max(), pools.shape[1] - 1)
+    chosen = np.full((size, MAX_NEIGHBOURS), -1)
+    slopes = np.zeros((size, MAX_NEIGHBOURS))
     left = partial.variances[pools[:, 0]]
 
     # These have a row for each pool that is still selecting. An infinite variance takes
     # a column out of the running.
-    live, picks = np.arange(size), np.empty((size, 0), dtype=np.intp)
+    live = np.arange(size)
+    picks = np.empty((size, 0), dtype=np.intp)
     covariances = matrix[places[:, :1], places]
     variances = np.where(pools >= 0, partial.variances[pools], np.inf)
     variances[:, 0] = np.inf
@@ -72,7 +77,8 @@ def _forward_selection(
         more = gain >= left[live] * -np.expm1(-price / max(partial.dimension - s, 1))
         more &= (left[live] > TOLERANCE) & (s < caps[live]) & (s < depth)
         if not more.all():
-            done, root = live[~more], cholesky[~more]
+            done = live[~more]
+            root = cholesky[~more]
             triangle = np.triu(np.take_along_axis(root, picks[~more, None], axis=2))
             slopes[done, :s] = np.linalg.solve(triangle, root[..., :1])[..., 0]
             chosen[done, :s] = pools[done[:, None], picks[~more]]
@@ -141,7 +147,8 @@ def find_neighbours(
     for _ in range(_MAX_ROUNDS):
         if not len(rows):
             break
-        before, counts = found.left[rows], (found.chosen[rows] >= 0).sum(axis=1)
+        before = found.left[rows]
+        counts = (found.chosen[rows] >= 0).sum(axis=1)
         fresh = candidates(partial, found, rows, _POOL)
         pools = np.column_stack([columns[rows], fresh, found.chosen[rows, : counts.max()]])
         step = partial.sets_at_once(pools.shape[1])
@@ -150,7 +157,8 @@ def find_neighbours(
             found.chosen[batch], found.slopes[batch], found.left[batch] = (
                 _forward_selection(partial, pools[start : start + step], caps[batch], price)
             )
-        after, new_counts = found.left[rows], (found.chosen[rows] >= 0).sum(axis=1)
+        after = found.left[rows]
+        new_counts = (found.chosen[rows] >= 0).sum(axis=1)
         gained = after < before * np.exp(-price / 2 / partial.dimension)
         rows = rows[gained & (after > TOLERANCE) & (new_counts < caps[rows])]
     return found

@@ -7,18 +7,22 @@ from .._utils.typing import Array
 from .collinearity import TOLERANCE
 from .correlation import Correlation
 
-_MAX_COMPONENTS, _ROWS_PER_COMPONENT = 10, 15
+_MAX_COMPONENTS = 10
+_ROWS_PER_COMPONENT = 15
 # Independent columns give eigenvalues up to (1 + sqrt(p / n))^2. Projecting out a
 # component that is not clearly above this edge only lengthens the intervals.
 _EDGE = 1.2
-_OVERSAMPLING, _POWER_STEPS = 6, 6
+_OVERSAMPLING = 6
+_POWER_STEPS = 6
 _BAND = 16
-_LOCAL_COLUMNS, _LOCAL_ENTRIES = 512, 2**24
+_LOCAL_COLUMNS = 512
+_LOCAL_ENTRIES = 2**24
 
 
 def _principal_components(correlation: Correlation) -> tuple[Array, Array]:
     """Return weights that give uncorrelated unit scores, and the scores' loadings."""
-    n, p = correlation.n_effective, correlation.n_varying
+    n = correlation.n_effective
+    p = correlation.n_varying
     count = min(_MAX_COMPONENTS, min(n, p) // _ROWS_PER_COMPONENT)
     if not count:
         return np.empty((0, correlation.p)), np.empty((0, correlation.p))
@@ -40,7 +44,8 @@ class PartialCorrelation:
     """
 
     def __init__(self, correlation: Correlation) -> None:
-        self.correlation, self.p = correlation, correlation.p
+        self.correlation = correlation
+        self.p = correlation.p
         self.weights, self.loadings = _principal_components(correlation)
         # The components themselves, as rows of mean square one.
         self.components = np.empty((0, correlation.n))

@@ -15,12 +15,14 @@ from .result import InferenceResult
 
 # With fewer, log hazard ratios come out too large for their intervals to cover.
 _EVENTS_PER_COLUMN = 10
-_MAX_STEPS, _CONVERGED = 20, 1e-7
+_MAX_STEPS = 20
+_CONVERGED = 1e-7
 
 
 def cox_refusal(design: Design, sample: Sample, request: Request) -> str | None:
     """Say why there is no inference, if so."""
-    n_events, n_columns = int(np.sum(sample.y > 0)), int(design.varies.sum())
+    n_events = int(np.sum(sample.y > 0))
+    n_columns = int(design.varies.sum())
     if not request.estimates_precision or request.variance == "self-normalized":
         return "Cox's model cannot use a known precision or unlabeled rows; leave those out"
     if n_events < _EVENTS_PER_COLUMN * n_columns:
@@ -66,7 +68,8 @@ def cox_inference(
         f"Inference on {design.n:,} x {design.p:,} data",
         "Fit fewer columns.",
     )
-    response, wanted = sample.response(loss), request.columns
+    response = sample.response(loss)
+    wanted = request.columns
     assert isinstance(response, CoxResponse)
     columns = (
         sample.rows.unweigh(design.take_columns(np.arange(design.p)))
@@ -75,7 +78,8 @@ def cox_inference(
     coef, inverse, identified = _unpenalised_fit(response, columns)
     scores = response.score_residuals(columns, (coef @ columns)[None])
     squares = sample.unit_sums(inverse[wanted] @ scores) ** 2
-    model, sandwich = inverse[wanted, wanted], squares.sum(axis=1)
+    model = inverse[wanted, wanted]
+    sandwich = squares.sum(axis=1)
     variances = np.array(
         {"standard": [model], "sandwich": [sandwich]}.get(
             request.variance, [model, sandwich]

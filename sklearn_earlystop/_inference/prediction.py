@@ -19,7 +19,8 @@ _LEVELS = np.r_[500:8000:500, 6800, 8000:_UNIT:100, 9750, 9950, 9990, _UNIT]
 _ROUNDING = 1e-6
 # Real counts and amounts do not follow their loss's variance, so each band of predictions
 # gets margins of its own, if it has this many rows.
-_MAX_BANDS, _BAND_ROWS = 9, 150
+_MAX_BANDS = 9
+_BAND_ROWS = 150
 
 
 def _quantiles(sizes: Array, weights: Array, n_units: float) -> tuple[Array, Array]:
@@ -36,20 +37,23 @@ def tabulate_margins(sample: Sample, loss: Loss, corrected: Array) -> MarginTabl
 
     With weights or groups, the number of rows is the effective number of independent units.
     """
-    tested, weights = ~np.isnan(corrected[0]), sample.weights
+    tested = ~np.isnan(corrected[0])
+    weights = sample.weights
     eta = sample.response(loss).with_offset(corrected)[:, tested].astype(np.float64)
     sizes = np.abs(sample.y[tested] - loss.predict(eta)) / np.sqrt(loss.variance(eta[0]))
     if loss.fits_means:  # A heavy row is a precise one, and no likelier to be met again.
         given = sample.representatives
         weights = np.ones(sample.n) if given is None else np.bincount(given[given >= 0])
-    weights, n_units = weights[tested], sample.effective_units(tested)
+    weights = weights[tested]
+    n_units = sample.effective_units(tested)
     served, margins = _quantiles(sizes, weights, n_units)
     n_bands = min(int(min(n_units, len(sizes)) // _BAND_ROWS), _MAX_BANDS)
     if loss.risk_degree or n_bands < 2:
         return served, margins
     edges = np.unique(np.quantile(eta[0], np.arange(1, n_bands) / n_bands, method="lower"))
     edges = edges[edges < eta.max()]
-    bands, rows = np.searchsorted(edges, eta[0]), []
+    bands = np.searchsorted(edges, eta[0])
+    rows = []
     for band in range(len(edges) + 1):
         inside = bands == band
         own, sorted_sizes = _quantiles(

@@ -44,7 +44,8 @@ class Projection(Method):
         self, design: Design, wanted: Array, thorough: Array, n_units: float
     ) -> None:
         super().__init__(design, wanted)
-        self._n, self._n_units = design.n, n_units
+        self._n = design.n
+        self._n_units = n_units
         self._correlation = Correlation(design)
         self._partial = PartialCorrelation(self._correlation)
         self._sets = AdjustmentSets(self._partial, wanted)
@@ -69,12 +70,15 @@ class Projection(Method):
         return vectors
 
     def _find_directions(self, iterate: Iterate) -> _Directions:
-        wanted, thorough, n = self._wanted, self._thorough, self._n
+        wanted = self._wanted
+        thorough = self._thorough
+        n = self._n
         coef = iterate.coef * np.sqrt(self._design.variances) * self._correlation.preference
         largest = largest_terms(coef, self._correlation.n_effective)
         tests = ConfoundingTests(self._partial, iterate, largest, self._n_units)
         sets = [self._sets.of(j, largest) for j in wanted]
-        moves, suspect = np.zeros(len(sets)), np.zeros(len(sets), dtype=bool)
+        moves = np.zeros(len(sets))
+        suspect = np.zeros(len(sets), dtype=bool)
 
         def scores_of(columns: Array, sets: list[list[int]]) -> tuple[Array, Array]:
             mixes, identified = regress(self._partial, sets)
@@ -102,8 +106,11 @@ class Projection(Method):
     def correction(self, iterate: Iterate, batch: slice, *, scored: bool) -> Correction:
         if iterate not in self._directions:
             self._directions[iterate] = self._find_directions(iterate)
-        found, n, columns = self._directions[iterate], self._n, self._wanted[batch]
-        mixes, identified = found.mixes[batch], found.identified[batch]
+        found = self._directions[iterate]
+        n = self._n
+        columns = self._wanted[batch]
+        mixes = found.mixes[batch]
+        identified = found.identified[batch]
         scores = self._scores(columns, mixes)
         shifts = scores @ iterate.residual / n
         factors = np.einsum("ji,ji->j", scores, scores) / n

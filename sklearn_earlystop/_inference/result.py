@@ -196,12 +196,14 @@ class InferenceResult:
         return simes_pvalue([self._wald_pvalue(part) for part in parts if len(part)])
 
     def _wald_pvalue(self, positions: Array) -> float:
-        pvalues, columns = [], columns_of(self)
+        pvalues = []
+        columns = columns_of(self)
         dofs = np.full(len(self.coef), self.dof) if self._dofs is None else self._dofs
         for block in self._blocks:
             inside = np.isin(columns[positions], block[0])
             if inside.sum() > 1:
-                some, positions = positions[inside], positions[~inside]
+                some = positions[inside]
+                positions = positions[~inside]
                 spreads = unpack_block(block, columns[some])
                 pvalues.append(wald_pvalue(self.coef[some], *spreads, dofs[some]))
         return simes_pvalue([*pvalues, *self.pvalues[positions]])
@@ -323,7 +325,8 @@ class InferenceResult:
         ]
 
     def _report(self, level: float, adjust: str | None, max_rows: int | None) -> Report:
-        columns, identified = self._statistics(level, adjust), self.identified
+        columns = self._statistics(level, adjust)
+        identified = self.identified
         shown = most_significant(self, max_rows)
         notes = [self._refusal or f"lower, upper: {100 * level:g}% confidence interval."]
         if len(shown) < len(self.coef):

@@ -28,7 +28,8 @@ def _noise_by_weight(squares: Array, weights: Array) -> Array:
     Weights that say how precise a row is give the first term. Those of a survey or of a
     class give the second, and so does overdispersion, whose weights follow the mean.
     """
-    terms, fitted = np.array([np.ones(len(weights)), weights]), 1 + weights
+    terms = np.array([np.ones(len(weights)), weights])
+    fitted = 1 + weights
     if not squares.any():
         return squares
     squares, size = squares / squares.mean(), squares.mean()
@@ -55,7 +56,9 @@ class Noise:
         leverages: Array,
         kurtosis: Array,
     ) -> None:
-        self._values, self._risk, self._kurtosis = values, risk, kurtosis
+        self._values = values
+        self._risk = risk
+        self._kurtosis = kurtosis
         self._inflation = 1 / np.maximum(1 - leverages, 1e-8)
         self._expected = None
         self.is_skewed = sample.n_units >= sample.n and np.mean(weights**2) > _SKEWED
@@ -63,10 +66,12 @@ class Noise:
             self._expected = _noise_by_weight(values**2, weights / sample.cases)
         self._adder = None
         if sample.units is not None and sample.n_units < sample.n:
-            ones, rows = np.ones(sample.n), np.arange(sample.n)
+            ones = np.ones(sample.n)
+            rows = np.arange(sample.n)
             self._adder = sparse.csr_array((ones, (sample.units, rows)))
             # The model: each row has noise of its own, and noise that its group shares.
-            counts, energy = np.bincount(sample.units), values @ values
+            counts = np.bincount(sample.units)
+            energy = values @ values
             products = (self._unit_sums(values[None]) ** 2).sum() - energy
             pairs = counts @ counts - sample.n
             self._shared = np.clip(products / pairs, 0, energy / sample.n)

@@ -17,10 +17,12 @@ from .curved import CurvedLoss
 
 # Least squares is exact. Under other losses the unpenalised fit is only close to normal,
 # and its log odds are too large by about p / n.
-_ROWS_PER_COLUMN, _ROWS_PER_COLUMN_OTHER_LOSSES = 2, 15
+_ROWS_PER_COLUMN = 2
+_ROWS_PER_COLUMN_OTHER_LOSSES = 15
 # Near separation few rows keep any curvature, however many there are.
 _CURVED_ROWS_PER_COLUMN = 5
-_MAX_NEWTON_STEPS, _MAX_SHIFTS = 30, 3.0
+_MAX_NEWTON_STEPS = 30
+_MAX_SHIFTS = 3.0
 # Newton's method has converged when a step is this share of a standard error, squared.
 _CONVERGED = 1e-4
 
@@ -54,12 +56,14 @@ def _linearised(
     reweigh: bool = True,
 ) -> tuple[Iterate, Array]:
     """Return the least-squares problem at eta, and its working target."""
-    y, weights = sample.y, sample.weights
+    y = sample.y
+    weights = sample.weights
     response = sample.response(loss).rescaled(eta[None], weights)
     if design.fit_intercept:
         eta = _with_best_intercept(response, sample, eta)
     # The curvature to be expected at a row; its own would depend on its noise.
-    loss, whole = response.loss, response.with_offset(eta)
+    loss = response.loss
+    whole = response.with_offset(eta)
     information = loss.information(whole) if reweigh else np.ones(len(y))
     information *= (weights @ loss.second_derivative(y, whole)) / (weights @ information)
     if np.ptp(information):
@@ -121,7 +125,8 @@ def working_iterate(
     if untested.any():  # The user's splits never left these rows out.
         fitted = design.rows.unweigh(design.forward(coef[None])[0])
         corrected = np.where(untested, fitted + np.nanmean(corrected - fitted), corrected)
-    coef, corrected = coef.astype(np.float64), corrected.astype(np.float64)
+    coef = coef.astype(np.float64)
+    corrected = corrected.astype(np.float64)
     n_columns = design.varies.sum()
     if loss.is_quadratic:
         weighed = _centred(design, sample.y), design.rows.weigh(sample.y - corrected)

@@ -29,8 +29,11 @@ _MAX_LINES = 2000
 
 def _by_class(shown: Shown, target: object) -> tuple[Any, Array, Array | None]:
     """Return the paths, names and scales of one class's coefficients, or of all in turn."""
-    fit, names, scales = shown.estimator, shown.names, shown.scales
-    path, labels = fit.coef_path_.reshape(fit.n_iter_ + 1, -1), fit.classes_.tolist()
+    fit = shown.estimator
+    names = shown.names
+    scales = shown.scales
+    path = fit.coef_path_.reshape(fit.n_iter_ + 1, -1)
+    labels = fit.classes_.tolist()
     labels = labels[-len(fit.coef_) :]  # Of two classes, the second has the coefficients.
     if target is not None:
         if target not in labels:
@@ -137,7 +140,9 @@ class CoefPathDisplay(Display):
             The display.
         """
         shown = find_fit(estimator, X, y)
-        fit, names, scales = shown.estimator, shown.names, shown.scales
+        fit = shown.estimator
+        names = shown.names
+        scales = shown.scales
         if hasattr(fit, "classes_"):
             path, names, scales = _by_class(shown, target)
         else:
@@ -167,7 +172,8 @@ class CoefPathDisplay(Display):
         order = np.lexsort([-np.abs(last * factors), -np.abs(best * factors)])[:_MAX_LINES]
         paths = self.coef_path[:, order]
         paths = (paths.toarray() if sparse.issparse(paths) else paths) * factors[order]
-        ax, style = self._use_axes(ax), full_names(line_kw)
+        ax = self._use_axes(ax)
+        style = full_names(line_kw)
         self.lines_ = ax.plot(paths, color="0.75", linewidth=0.6)
         for rank, line in enumerate(self.lines_[:n_labels]):
             line.set(color=f"C{rank}", linewidth=1.6, zorder=3)

@@ -159,7 +159,8 @@ class InferenceDisplay(Display):
         return result.coef * factors, margins * factors, name
 
     def _mark_flags(self, flags: Array, points: Array) -> None:
-        ax, self.flags_ = self.ax_, {}
+        ax = self.ax_
+        self.flags_ = {}
         for flag, (marker, colour) in _FLAG_STYLES.items():
             if len(rows := np.flatnonzero(flags == flag)):
                 label = textwrap.fill(f"{flag}: {FLAGS[flag]}", _LEGEND_WIDTH)
@@ -188,10 +189,12 @@ class InferenceDisplay(Display):
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("level", level, above=0, below=1)
         check_number("max_features", max_features, at_least=1, integer=True, options=[None])
-        result, shown = self.result, most_significant(self.result, max_features)
+        result = self.result
+        shown = most_significant(self.result, max_features)
         points, margins, name = self._points(shown, level, standardize)
         ax = self._use_axes(ax)
-        rows, known = np.arange(len(shown)), result.identified[shown]
+        rows = np.arange(len(shown))
+        known = result.identified[shown]
         style = {"fmt": "o", "markersize": 4, "capsize": 2, **full_names(errorbar_kw)}
         self.errorbar_ = ax.errorbar(
             points[known],

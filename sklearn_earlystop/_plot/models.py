@@ -60,7 +60,8 @@ def find_fit(
     model: BaseEstimator, X: MatrixLike | None = None, y: ArrayLike | None = None
 ) -> Shown:
     """Look inside a fitted model, and take any training data along."""
-    layers, names = _layers(model), None
+    layers = _layers(model)
+    names = None
     for layer in layers:
         names = output_names(layer, names)
     estimator = last_step(layers[-1])
@@ -73,7 +74,8 @@ def find_fit(
         raise ValueError("Pass both X and y, as they were given to fit, or neither.")
     if X is not None and y is not None:
         inside = look_inside(model, X, y)
-        X, y = inside.X, inside.y
+        X = inside.X
+        y = inside.y
     schema = (
         schema_of(estimator)
         if names is None

@@ -23,7 +23,8 @@ _WINDOWS: WeakKeyDictionary[Any, tuple[float, float]] = WeakKeyDictionary()
 
 def _window(risks: Array, margins: Array, best_iter: int) -> tuple[float, float]:
     """Frame the minimum. The first risks are often many times larger, and may go off."""
-    chosen, margin = risks[best_iter], margins[best_iter]
+    chosen = risks[best_iter]
+    margin = margins[best_iter]
     rise = min(np.max(risks[best_iter:]) - chosen, chosen / 2)
     top = min(chosen + max(2 * rise, 4 * margin, chosen / 10), np.max(risks + margins))
     return max((risks - margins)[[best_iter, int(risks.argmin())]].min(), 0.0), top
@@ -36,7 +37,8 @@ def _frame(ax: "Axes", line: "Artist", window: tuple[float, float]) -> None:
     if not (earlier or ax.get_autoscaley_on()) or ax.get_yscale() != "linear":
         return  # The user has chosen.
     _WINDOWS[line] = window
-    low, high = np.min([window, *earlier]), np.max([window, *earlier])
+    low = np.min([window, *earlier])
+    high = np.max([window, *earlier])
     if low < high < np.inf:
         ax.set_ylim(low - 0.08 * (high - low), high + 0.04 * (high - low))
 
@@ -143,7 +145,8 @@ class RiskPathDisplay(Display):
     def plot(self, ax: "Axes | None" = None, **line_kw: object) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         ax = self._use_axes(ax)
-        risks, margin = np.asarray(self.risk_path), 2 * np.asarray(self.risk_se_path)
+        risks = np.asarray(self.risk_path)
+        margin = 2 * np.asarray(self.risk_se_path)
         iterations = np.arange(len(risks))
         (self.line_,) = ax.plot(iterations, risks, **full_names(line_kw))
         if "label" not in line_kw:
@@ -160,7 +163,8 @@ class RiskPathDisplay(Display):
         )
         self.stop_ = ax.axvline(self.best_iter, color=colour, linestyle=":")
         ax.scatter([self.best_iter], [risks[self.best_iter]], color=colour, zorder=3)
-        (low, high), rivals = _window(risks, margin, self.best_iter), self.rivals or {}
+        low, high = _window(risks, margin, self.best_iter)
+        rivals = self.rivals or {}
         self.rivals_ = []
         for (name, path), dashes in zip(rivals.items(), cycle(_DASHES)):
             self.rivals_ += ax.plot(path, color="0.45", linewidth=0.9, linestyle=dashes)

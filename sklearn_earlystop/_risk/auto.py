@@ -13,16 +13,24 @@ from .trackers import LIVE_ARRAYS
 
 # The thresholds here trade time against precision; `premises` has those about trust.
 # Leave-one-out is chosen while an iteration costs about a millisecond or less.
-_LOO_UNITS, _MAX_LOO_UNITS, _LOO_PRODUCT_SIZE, _LEVERAGE_ENTRIES = 30, 100, 10**6, 10**6
+_LOO_UNITS = 30
+_MAX_LOO_UNITS = 100
+_LOO_PRODUCT_SIZE = 10**6
+_LEVERAGE_ENTRIES = 10**6
 # Up to this size, all the eigenvalues cost no more than probes.
 _EIGENVALUE_SIDE = 600
 # The probes' error falls with their number times that of the rows.
-_PROBE_ENTRIES, _MIN_PROBES, _MAX_PROBES, _ONE_PROBE_SIDE = 4800, 4, 16, 10_000
+_PROBE_ENTRIES = 4800
+_MIN_PROBES = 4
+_MAX_PROBES = 16
+_ONE_PROBE_SIDE = 10_000
 _TANGENT_BYTES = 2**29
 
 
 def _refit_method(objective: Objective, recursion: Recursion) -> str:
-    n, p, n_units = objective.n, objective.p, objective.sample.n_units
+    n = objective.n
+    p = objective.p
+    n_units = objective.sample.n_units
     if has_leverages(objective, recursion):
         cheap = n * min(n, p) <= _LEVERAGE_ENTRIES
     else:
@@ -41,8 +49,11 @@ def plan_risk(
     seed: int,
 ) -> RiskPlan:
     """Resolve every ``"auto"``."""
-    n, p, quadratic = objective.n, objective.p, objective.loss.is_quadratic
-    side, linear = min(n, p), recursion.linear and quadratic
+    n = objective.n
+    p = objective.p
+    quadratic = objective.loss.is_quadratic
+    side = min(n, p)
+    linear = recursion.linear and quadratic
     if isinstance(n_probes, str):
         n_probes = min(max(math.ceil(_PROBE_ENTRIES / n), _MIN_PROBES), _MAX_PROBES)
         n_probes = 1 if side >= _ONE_PROBE_SIDE else n_probes
@@ -56,7 +67,8 @@ def plan_risk(
         method = _refit_method(objective, recursion)
     signs = [] if method in REFIT_METHODS else signs_of_failure(objective, recursion)
     if method == "auto" and signs:
-        method, signs = _refit_method(objective, recursion), []
+        method = _refit_method(objective, recursion)
+        signs = []
     elif method == "auto":
         exact = quadratic and side <= (_EIGENVALUE_SIDE if linear else n_probes)
         method = "exact" if exact else "hutchinson"

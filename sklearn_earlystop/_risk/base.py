@@ -56,7 +56,8 @@ class GradientsOnly(Observer):
     """For a run that needs no risks."""
 
     def __init__(self, gradient: Callable[[Array], Array], shape: tuple[int, int]) -> None:
-        self._gradient, self.shape = gradient, shape
+        self._gradient = gradient
+        self.shape = shape
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         return Observation(self._gradient(coefs), 0.0, 0.0, coefs[:0], coefs[:0])

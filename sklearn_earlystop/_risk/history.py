@@ -8,7 +8,8 @@ from .._utils.typing import Array
 
 # A residual joins the basis when it leaves the span by this share of its norm. Linear
 # recursions never forget an error, and their blocks are cheap.
-_TOLERANCE, _LINEAR_TOLERANCE = 2e-2, 2e-4
+_TOLERANCE = 2e-2
+_LINEAR_TOLERANCE = 2e-4
 _MIN_SLACK = 0.02
 
 
@@ -54,7 +55,9 @@ class History:
         linear: bool,
         tolerance: float | None = None,
     ) -> None:
-        self._space, self._memory_size, self._dimension = space, memory_size, dimension
+        self._space = space
+        self._memory_size = memory_size
+        self._dimension = dimension
         self._tolerance = tolerance or (_LINEAR_TOLERANCE if linear else _TOLERANCE)
         # The size of a residual. It keeps the forcing within the range of single precision.
         self._unit = unit or 1.0

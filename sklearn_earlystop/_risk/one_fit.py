@@ -29,8 +29,10 @@ class OneFitTracker(PredictorTracker):
         super().__init__(
             objective, np.ones((1, objective.n)), objective.sample, plan.smoothing
         )
-        design, n = objective.design, objective.n
-        self._recursion, self._basis = recursion, design.free_basis
+        design = objective.design
+        n = objective.n
+        self._recursion = recursion
+        self._basis = design.free_basis
         if plan.method == "exact":
             probes = np.eye(n) - self._basis.T @ self._basis / n
         else:
@@ -73,9 +75,12 @@ class OneFitTracker(PredictorTracker):
         return ahead
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
-        predictors, rows, n = self._predictors, self.scored.rows, self.objective.n
+        predictors = self._predictors
+        rows = self.scored.rows
+        n = self.objective.n
         predictors.arrive(coefs, lookahead)
-        eta, response = predictors.ahead[0], predictors.response
+        eta = predictors.ahead[0]
+        response = predictors.response
         psi = rows.weigh(response.row_derivatives(eta)[0][0])
         curvature = response.loss.second_derivative(response.y, response.with_offset(eta))[
             0
@@ -104,7 +109,8 @@ class OneFitTracker(PredictorTracker):
             grown = np.pad(blocks, ((0, len(amounts) - len(blocks)), (0, 0)))
             return grown.reshape(-1, width)
 
-        self._fitted, coef = rearrange(self._fitted), rearrange(self._coef)
+        self._fitted = rearrange(self._fitted)
+        coef = rearrange(self._coef)
         forcing = (amounts.astype(coef.dtype)[:, None, None] * self._probes).reshape(-1, n)
         forcing -= rearrange(self._curved)
         tangent = (

@@ -50,7 +50,8 @@ class RiskPlan:
     def probes(self, design: Design) -> Array:
         """Return random signs W, with ``E[W' W]`` the identity where residuals can lie."""
         assert self.signs is not None
-        n, basis = design.n, design.removed_basis
+        n = design.n
+        basis = design.removed_basis
         bits = np.unpackbits(np.frombuffer(self.signs, np.uint8), count=self.n_probes * n)
         signs = 2.0 * bits.reshape(self.n_probes, n) - 1.0
         if len(basis):

@@ -12,22 +12,28 @@ from .._utils.typing import Array
 
 # With this many rows for each column, the correction is too small to go far wrong.
 _ROWS_PER_COLUMN = 100
-_MIN_ROWS_LINEAR, _MIN_ROWS_PLAIN, _MIN_ROWS_MOMENTUM = 200, 300, 500
+_MIN_ROWS_LINEAR = 200
+_MIN_ROWS_PLAIN = 300
+_MIN_ROWS_MOMENTUM = 500
 # Under other losses the estimate was 10 to 17% too low with under 80 rows in a class, and
 # off by 10 to 45% when the curvature rested on under 150 rows.
-_MIN_INFORMATIVE_ROWS, _MIN_CURVED_ROWS = 200, 160
+_MIN_INFORMATIVE_ROWS = 200
+_MIN_CURVED_ROWS = 160
 _COPY_SHARE = 0.01
 _WEIGHT_SPREAD = 0.2
-_NORM_SPREAD_FACTOR, _NORM_SPREAD_SLACK = 1.4, 0.25
+_NORM_SPREAD_FACTOR = 1.4
+_NORM_SPREAD_SLACK = 0.25
 # The share of the least risk that a ripple may account for.
 _MAX_RIPPLE = 0.12
 _RARE_ROWS = 5
 # Fewer rare columns touch too few rows. More of them touch every row alike, unless a
 # penalty picks out a few.
-_FEW_RARE_PER_ROW, _MANY_RARE_PER_ROW = 0.02, 4.0
+_FEW_RARE_PER_ROW = 0.02
+_MANY_RARE_PER_ROW = 4.0
 # Gaussian rows give a spread under 0.01, and an excess kurtosis under 0.3 from 30 columns
 # on. Mixtures on which the estimate is a quarter too low give a kurtosis of 1.5 or more.
-_LEVERAGE_SPREAD, _KURTOSIS = 0.025, 1.0
+_LEVERAGE_SPREAD = 0.025
+_KURTOSIS = 1.0
 # Sparse or heavy-tailed columns raise the kurtosis harmlessly, by up to this multiple of
 # what a few rows show of their tails.
 _TAIL_FACTOR = 2.5
@@ -35,14 +41,17 @@ _TAIL_FACTOR = 2.5
 _SEEN_SHARE = 0.01
 # Twins matter if this share of the rows have any, and they make up this share of the
 # rows' weight in their own predictions. A pair makes the estimate too low by about p / n.
-_TWIN_SHARE, _TWIN_LEVERAGE = 0.15, 0.03
+_TWIN_SHARE = 0.15
+_TWIN_LEVERAGE = 0.03
 # With this many rows for each column, even dozens of twins stay under that.
 _ROWS_PER_COLUMN_FOR_TWINS = 1000
 
 
 def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     """Return the share of the rows that a near copy helps to predict; 0 if harmless."""
-    n, p, units = objective.n, objective.p, objective.sample.units
+    n = objective.n
+    p = objective.p
+    units = objective.sample.units
     if n >= _ROWS_PER_COLUMN_FOR_TWINS * p or objective.sample.counts is not None:
         return 0.0
     n_anchors, anchors, partners, counts = objective.design.twins
@@ -57,7 +66,8 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     if folds is not None:
         tested = np.isin(np.arange(folds.n_fits)[:, None] * n + anchors, folds.tested)
         leaks &= (tested & (folds.training(n)[:, partners] > 0)).any(axis=0)
-    share, leverage = leaks.sum() / n_anchors, counts[leaks].sum() / n_anchors * p / n
+    share = leaks.sum() / n_anchors
+    leverage = counts[leaks].sum() / n_anchors * p / n
     return float(share) if share >= _TWIN_SHARE and leverage >= _TWIN_LEVERAGE else 0.0
 
 
@@ -96,7 +106,8 @@ def uneven_rows(design: Design, *, selective: bool = True) -> list[str]:
 
 def signs_of_failure(objective: Objective, recursion: Recursion) -> list[str]:
     """List the reasons not to trust the paper's estimate; none if it can be trusted."""
-    signs, sample = [], objective.sample
+    signs = []
+    sample = objective.sample
     if sample.n_units < sample.n:
         signs.append("rows come in groups")
     needed = _MIN_ROWS_MOMENTUM if recursion.momentum else _MIN_ROWS_PLAIN
@@ -122,7 +133,8 @@ def rests_on_few_rows(objective: Objective, predictor: Array) -> bool:
     """Tell whether a few rows hold most of the curvature at a corrected predictor."""
     if objective.loss.is_quadratic:
         return False
-    sample, curvature = objective.sample, objective.derivatives_at(predictor)[1][0]
+    sample = objective.sample
+    curvature = objective.derivatives_at(predictor)[1][0]
     return not curvature.sum() ** 2 >= min(_MIN_CURVED_ROWS, sample.n / 3) * (
         curvature @ curvature
     )

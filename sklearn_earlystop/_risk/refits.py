@@ -13,13 +13,16 @@ class PredictorTracker(Tracker):
     def __init__(
         self, objective: Objective, training: Array, scored: Sample, smoothing: float = 0.0
     ) -> None:
-        self.objective, self.scored, self.dtype = objective, scored, training.dtype
+        self.objective = objective
+        self.scored = scored
+        self.dtype = training.dtype
         self.shape = len(training) * objective.loss.n_outputs, objective.p
         self._predictors = objective.predictors(training, smoothing)
         self._scoring = scored.response(objective.loss, self.dtype)
 
     def _observation(self, corrected: Array) -> Observation:
-        predictors, row_risks = self._predictors, self.row_risks(corrected)
+        predictors = self._predictors
+        row_risks = self.row_risks(corrected)
         return Observation(
             gradient=predictors.gradient(),
             training_risk=predictors.training_risk(),
@@ -55,7 +58,8 @@ class PredictorRefits(PredictorTracker):
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         self._predictors.arrive(coefs, lookahead)
-        fits, rows = self._lockstep.tested_fits, self._lockstep.tested_rows
+        fits = self._lockstep.tested_fits
+        rows = self._lockstep.tested_rows
         return self._observation(self._predictors.eta[fits, :, rows].T.copy())
 
     def predictor(self, corrected: Array) -> Array:

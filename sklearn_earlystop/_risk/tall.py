@@ -16,7 +16,8 @@ from .squared.base import ResidualTracker
 
 # It is used from so many rows on, if all the columns together could not open a larger gap
 # between the risk and the training risk. Its own error is a part of that gap.
-TALL_ROWS, _MAX_OPTIMISM = 20_000, 0.04
+TALL_ROWS = 20_000
+_MAX_OPTIMISM = 0.04
 
 
 def _corrected(response: Response, weights: Array, eta: Array, df: float) -> Array:
@@ -29,7 +30,8 @@ def _corrected(response: Response, weights: Array, eta: Array, df: float) -> Arr
 
 def is_tall(objective: Objective) -> bool:
     """Tell whether this estimate will do."""
-    sample, loss = objective.sample, objective.loss
+    sample = objective.sample
+    loss = objective.loss
     df = objective.design.varies.sum() + len(objective.design.free_basis)
     if (
         sample.n_units != sample.n
@@ -91,11 +93,13 @@ class TallResidualTracker(ResidualTracker, _Counting):
 
     def __init__(self, objective: QuadraticObjective, plan: RiskPlan) -> None:
         super().__init__(objective)
-        self.dtype, self._y = plan.dtype, objective.y.astype(plan.dtype)
+        self.dtype = plan.dtype
+        self._y = objective.y.astype(plan.dtype)
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
         design = self.objective.design
-        residuals, df = self._y - design.forward(coefs), self._count(coefs, design)
+        residuals = self._y - design.forward(coefs)
+        df = self._count(coefs, design)
         residual = residuals[0].astype(np.float64)
         corrected = residual * (1 + design.rows.weights * (df / (design.n - df)))
         return self._observation(design.backward(residuals), residual, corrected)

@@ -26,8 +26,11 @@ def require_room(
     objective: Objective, recursion: Recursion, plan: RiskPlan, max_iter: int
 ) -> None:
     """Raise if the plan's tracker would not fit in RAM. This draws nothing."""
-    n, p, method = objective.n, objective.p, plan.method
-    quadratic, size = objective.loss.is_quadratic, 8
+    n = objective.n
+    p = objective.p
+    method = plan.method
+    quadratic = objective.loss.is_quadratic
+    size = 8
     entries: float
     if method == "gcv":
         return
@@ -45,9 +48,12 @@ def require_room(
         blocks = min(max_iter, max(plan.memory_size, _COMPRESSED_BLOCKS))
         width = p if quadratic else p + n
         if method == "exact":
-            rows, advice = min(n, p) if quadratic else n, 'Use risk_method="hutchinson".'
+            rows = min(n, p) if quadratic else n
+            advice = 'Use risk_method="hutchinson".'
         else:
-            rows, advice, size = plan.n_probes, "Lower n_probes or memory_size.", 4
+            rows = plan.n_probes
+            advice = "Lower n_probes or memory_size."
+            size = 4
         if recursion.linear and quadratic:
             entries = rows**2 if method == "exact" else rows * (p + n)
         else:

@@ -2,7 +2,7 @@
 
 from . import stopping
 from .coef_path import clip_path, iterate_at, require_path_room
-from .job import Job, Outcome, Runner
+from .job import FinishedRun, Job, Runner
 from .loop import BLOW_UP, iterate
 from .path import Monitor, Path, Snapshot, trace_path
 from .plateau import MARGIN, Plateau, is_overfitted

@@ -8,7 +8,8 @@ from .._utils.ram import require_ram
 from .._utils.typing import Array, Matrix
 
 # A longer path stays sparse, if at most this share of it is nonzero.
-_DENSE_BYTES, _SPARSE_SHARE = 2**29, 0.25
+_DENSE_BYTES = 2**29
+_SPARSE_SHARE = 0.25
 _WIDE = 20_000
 # Users set a larger max_iter to mean "until I interrupt", so it is not taken at its word.
 _REALISTIC_UPDATES = 10**6
@@ -79,14 +80,17 @@ class Iterates:
 
         Return the coefficients, an iterate flattened in each row, and the intercepts.
         """
-        length, width = len(self._coefs), self[0].size
-        dtype, stored = objective.design.dtype, sum(coef.size for coef in self._coefs)
+        length = len(self._coefs)
+        width = self[0].size
+        dtype = objective.design.dtype
+        stored = sum(coef.size for coef in self._coefs)
         keep_sparse = (
             length * width * dtype.itemsize > _DENSE_BYTES
             and stored < _SPARSE_SHARE * length * width
         )
         path = np.empty((0 if keep_sparse else length, width), dtype)
-        pieces, intercepts = [], []
+        pieces = []
+        intercepts = []
         for batch in objective.design.batches(length):
             rows = np.concatenate([self[t] for t in range(length)[batch]])
             self._coefs[batch] = [np.empty(0)] * (batch.stop - batch.start)

@@ -11,7 +11,7 @@ from .stopping import Rule
 
 
 @dataclass
-class Outcome:
+class FinishedRun:
     """A finished run. It holds no X, so a worker can send it back."""
 
     path: Path
@@ -27,7 +27,7 @@ class Runner(Protocol):
     def warm_up(self) -> None:
         """Fill the objective's caches, so that no worker does so again."""
 
-    def run(self, monitor: Monitor | None = None) -> Outcome:
+    def run(self, monitor: Monitor | None = None) -> FinishedRun:
         """Do the work."""
 
 
@@ -48,9 +48,11 @@ class Job:
     def warm_up(self) -> None:
         self.tracker()
 
-    def run(self, monitor: Monitor | None = None) -> Outcome:
+    def run(self, monitor: Monitor | None = None) -> FinishedRun:
         """Trace the path, and again with refits if it shows the plan to be unsafe."""
-        objective, recursion, plan = self.objective, self.recursion, self.plan
+        objective = self.objective
+        recursion = self.recursion
+        plan = self.plan
         path = trace_path(
             objective, recursion, self.tracker(), self.max_iter, self.rule, monitor=monitor
         )
@@ -58,7 +60,7 @@ class Job:
             found = path.degrees_of_freedom, path.best_iter, path.best.predictor
             plan = reconsider(plan, objective, recursion, *found)
         if plan.method == self.plan.method:
-            return Outcome(path, plan, recursion)
+            return FinishedRun(path, plan, recursion)
         if controls := control_of(recursion).controls:
             controls.clear()  # The refits have a say in them.
         return replace(self, plan=plan.drawn(objective)).run(monitor)

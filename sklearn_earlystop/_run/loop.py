@@ -17,7 +17,8 @@ def iterate(
     recursion: Recursion, observer: Observer
 ) -> Iterator[tuple[Array, Observation]]:
     """Yield every fit's iterate from zero on, with what the observer sees there."""
-    control, coefs = control_of(recursion), np.zeros(observer.shape, observer.dtype)
+    control = control_of(recursion)
+    coefs = np.zeros(observer.shape, observer.dtype)
     carry: tuple[Array, ...] = ()
     for t in count():
         seen = observer.observe(coefs, control.lookahead(t))

@@ -86,7 +86,9 @@ def trace_path(
     keep: Collection[int] = (),
 ) -> Path:
     """Run the recursion from zero, estimating each iterate's risk, until the rule ends."""
-    n_outputs, log, progress = objective.loss.n_outputs, tracker.new_log(), Progress()
+    n_outputs = objective.loss.n_outputs
+    log = tracker.new_log()
+    progress = Progress()
     iterates = Iterates(min(tracker.dtype, objective.design.dtype))
     kept: dict[int, tuple[Array, Observation]] = {}
     ending: Ending = "max_iter"
@@ -115,7 +117,9 @@ def trace_path(
 
     if not seen.training_risk <= first * (1 + objective.loss.descent_slack):
         ending = "diverged"
-    matrix, df, size = tracker.memory_matrix(), tracker.degrees_of_freedom(), progress.t + 1
+    matrix = tracker.memory_matrix()
+    df = tracker.degrees_of_freedom()
+    size = progress.t + 1
     row_risks = tracker.row_risks(kept[progress.best_iter][1].corrected)
     risks, training_risks, sizes = map(
         np.array, (progress.risks, progress.training_risks, iterates.sizes)

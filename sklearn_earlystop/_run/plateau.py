@@ -23,7 +23,8 @@ _OVERFIT = 0.5
 # A risk within this factor of a benchmark is as good as it.
 MARGIN = 1.1
 # With more columns, least squares is a poor benchmark, or a dear one.
-_MAX_COLUMNS_PER_ROW, _MAX_COLUMNS = 0.8, 1000
+_MAX_COLUMNS_PER_ROW = 0.8
+_MAX_COLUMNS = 1000
 # A risk below this share of the first is rounding error.
 _EXACT = 1e-12
 # A fit whose penalty cancels all but this share of the gradient is the exact solution
@@ -50,7 +51,8 @@ class Plateau:
     @cached_property
     def _least_squares(self) -> tuple[Numbers, int] | None:
         """Its training loss and the rank of X, if it is a good benchmark, and cheap."""
-        objective, design = self.objective, self.objective.design
+        objective = self.objective
+        design = self.objective.design
         p = np.count_nonzero(design.varies)
         if not isinstance(objective, QuadraticObjective) or not (
             design.p <= _MAX_COLUMNS and 0 < p <= _MAX_COLUMNS_PER_ROW * design.n
@@ -74,7 +76,9 @@ class Plateau:
 
         That fit would have shown any signal in directions of variance `reached` or more.
         """
-        design, n, risk = self.objective.design, self.objective.n, np.asarray(risk)
+        design = self.objective.design
+        n = self.objective.n
+        risk = np.asarray(risk)
         least_loss, p = self._least_squares or (0.0, int(np.count_nonzero(design.varies)))
         # Fitting the factors alone opens some gap, and that is no sign of progress.
         share = design.hat_shape.n_factors / n
@@ -83,7 +87,8 @@ class Plateau:
         )
         hidden &= reached > design.hat_shape.bulk_variance
         if self._least_squares is not None:
-            inflation, margin = n / max(design.dimension - p, 1), MARGIN * least_loss
+            inflation = n / max(design.dimension - p, 1)
+            margin = MARGIN * least_loss
             # Least squares' risk is that of generalised cross-validation, or more: under
             # uneven leverage or groups, it overfits at least as much as this iterate does.
             kept = training_risk / np.where(risk > 0, risk, 1.0)
@@ -93,14 +98,17 @@ class Plateau:
 
     def _is_settled(self, run: Progress) -> bool:
         """Tell whether further updates would leave the fit on all rows where it is."""
-        gradient, penalty = run.seen.gradient, getattr(self.recursion, "penalty", None)
+        gradient = run.seen.gradient
+        penalty = getattr(self.recursion, "penalty", None)
         if self.targets is not None:
             slope = gradient  # Many targets report its length alone.
         elif penalty is None and not self.recursion.linear:
             return True  # What holds this recursion back is unknown.
         else:
-            first, step = slice(self.objective.loss.n_outputs), self.recursion.step_size
-            coef, left = run.coefs[first], gradient[first]
+            first = slice(self.objective.loss.n_outputs)
+            step = self.recursion.step_size
+            coef = run.coefs[first]
+            left = gradient[first]
             if penalty is not None:
                 left = (penalty.prox(coef + step * left, step) - coef) / step
             if np.abs(left).max() <= _UNCANCELLED * np.abs(gradient[first]).max():
@@ -111,7 +119,8 @@ class Plateau:
 
     def is_ruled_out(self, run: Progress) -> bool:
         """The stopping test: the run is not short of any signal that it can reach."""
-        settled, risks = self._is_settled(run), (run.risks[-1], run.training_risks[-1])
+        settled = self._is_settled(run)
+        risks = (run.risks[-1], run.training_risks[-1])
         if np.all(settled):
             return settled
         hidden = self.may_hide_signal(*risks, run.best_risk, self.variance_reached(run.t))

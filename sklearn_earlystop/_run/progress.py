@@ -12,7 +12,8 @@ from .._utils.typing import Array
 NEGLIGIBLE = 0.01
 # The trend of the risk is taken over the last third of the run, and at least this many
 # updates, to span a ripple of momentum. It is extended by so many such windows.
-_MIN_WINDOW, _HORIZON = 10, 4
+_MIN_WINDOW = 10
+_HORIZON = 4
 
 
 class Progress:
@@ -34,7 +35,8 @@ class Progress:
         self.risks.append(seen.risk)
         self.training_risks.append(seen.training_risk)
         if seen.risk < self.best_risk:
-            self.best_iter, self.best_risk = self.t, seen.risk
+            self.best_iter = self.t
+            self.best_risk = seen.risk
         if seen.risk < (1 - NEGLIGIBLE) * self.risks[self.last_clear_gain]:
             self.last_clear_gain = self.t
 
@@ -59,7 +61,8 @@ class Progress:
 
     def moved_within(self, share: float, back: int) -> bool:
         """Tell whether the update `back` before the last changed at most this share."""
-        new, old = self._recent[back], self._recent[back + 1]
+        new = self._recent[back]
+        old = self._recent[back + 1]
         # Most updates are ruled out by the first fit alone, which is cheaper.
         return all(
             np.linalg.norm(new[fits] - old[fits]) <= share * np.linalg.norm(new[fits])

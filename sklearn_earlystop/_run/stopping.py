@@ -17,7 +17,8 @@ class Rule:
     """
 
     def __init__(self, test: Callable[..., bool], *arguments: object) -> None:
-        self._test, self._arguments = test, arguments
+        self._test = test
+        self._arguments = arguments
 
     def __call__(self, run: Progress) -> bool:
         return self._test(run, *self._arguments)

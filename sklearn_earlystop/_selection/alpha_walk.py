@@ -10,43 +10,52 @@ import numpy as np
 from .._estimators import IterativeEstimator, PreparedFit
 from .._glm import Objective
 from .._risk import REFIT_METHODS
-from .._run import Job, Outcome, Plateau, Rule
+from .._run import FinishedRun, Job, Plateau, Rule
 from .._run.stopping import after, at_rest, behind, every, levelled_off
 
 # Positions count half steps down from the largest alpha. A whole step divides alpha by
 # 2.5. Position 20 is 1e-4 of the first, and is only passed while the gains are clear.
-_HALF_STEP, _LOW_POSITION, _LAST_POSITION = math.sqrt(2.5), 20, 60
+_HALF_STEP = math.sqrt(2.5)
+_LOW_POSITION = 20
+_LAST_POSITION = 60
 # The first steps admit a few features, whose risk says little of what follows. With
 # collinear columns it can stay level for longer still before it falls.
-_FIRST_TURN, _FIRST_PLATEAU = 6, 12
+_FIRST_TURN = 6
+_FIRST_PLATEAU = 12
 # A change in risk below this many standard errors is no change; above this many, a turn.
-_FLAT, _TURN = 0.1, 0.5
+_FLAT = 0.1
+_TURN = 0.5
 # The walk also ends after this many half steps without a gain.
 _PATIENCE = 4
 # A risk below this share of y's variance is rounding error.
 _EXACT = 1e-16
 
 # Small alphas differ little, since stopping does the shrinking, so the steps are longer.
-_CLIMB, _LONG_STEP = (14, 10, 8, 6, 4, 2), 4
+_CLIMB = (14, 10, 8, 6, 4, 2)
+_LONG_STEP = 4
 # A run has come near its least risk within this share of that risk, and of its gain.
 _NEAR = 0.1
 # With many columns, a dense run overfits on a plateau before a sparse one can leave it.
 # Sparse runs are then given this many times its updates.
-_SPARSE_DELAY, _MANY_COLUMNS_PER_ROW = 4, 1 / 3
+_SPARSE_DELAY = 4
+_MANY_COLUMNS_PER_ROW = 1 / 3
 # On smaller data a search takes a moment, and its candidates are exactly the lone fits.
 _THRIFTY_ENTRIES = 10_000
 # From this size, the memory matrices of hopeless runs are worth saving too.
 _CHALLENGED_ENTRIES = 2**19
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
 # They also train on 4% fewer rows, which few units cannot spare.
-_THRIFTY_FOLDS, _FEW_UNITS = 7, 200
+_THRIFTY_FOLDS = 7
+_FEW_UNITS = 200
 # Nor can data with about as many columns as rows, where the error falls steeply with each
 # row, unless a few factors leave less than this share of the columns' variance.
-_STEEP_COLUMNS_PER_ROW, _STEEP_BULK = (_MANY_COLUMNS_PER_ROW, 2), 0.05
+_STEEP_COLUMNS_PER_ROW = (_MANY_COLUMNS_PER_ROW, 2)
+_STEEP_BULK = 0.05
 
 
 def _can_spare_rows(objective: Objective) -> bool:
-    design, (low, high) = objective.design, _STEEP_COLUMNS_PER_ROW
+    design = objective.design
+    low, high = _STEEP_COLUMNS_PER_ROW
     return objective.sample.n_units >= _FEW_UNITS and not (
         low < objective.p / objective.n < high
         and design.hat_shape.bulk_variance > _STEEP_BULK * design.variances.mean()
@@ -62,7 +71,7 @@ class _Trial(NamedTuple):
     time_to_end: int = 0  # or to near, if max_iter ended it
 
     @classmethod
-    def of(cls, outcome: Outcome | None) -> "_Trial":
+    def of(cls, outcome: FinishedRun | None) -> "_Trial":
         if outcome is None:
             return cls()
         risks = outcome.path.risks
@@ -108,7 +117,8 @@ class _ThriftyStep(Step):
     tol: float
 
     def adapt(self, prepared: PreparedFit) -> PreparedFit:
-        job, objective = prepared.runner, prepared.objective
+        job = prepared.runner
+        objective = prepared.objective
         assert isinstance(job, Job)
         # Lower alphas are only tried when the signal dwarfs the noise, which takes digits.
         float32 = (
@@ -132,7 +142,7 @@ class _ThriftyStep(Step):
 
 # Each item lists the step to evaluate, then those likely to follow, which idle workers
 # may start on. Send back the first one's outcome, or None if it failed.
-Walk: TypeAlias = Generator[list[Step], Outcome | None, None]
+Walk: TypeAlias = Generator[list[Step], FinishedRun | None, None]
 
 
 def alpha_at(largest: float, position: int) -> float:
@@ -142,7 +152,8 @@ def alpha_at(largest: float, position: int) -> float:
 
 def walk(estimator: IterativeEstimator, prepared: PreparedFit) -> Walk:
     """Start the walk that suits an estimator's work on some data."""
-    job, objective = prepared.runner, prepared.objective
+    job = prepared.runner
+    objective = prepared.objective
     if not (
         isinstance(job, Job)
         and job.plan.automatic
@@ -189,13 +200,14 @@ def _is_above_the_noise(objective: Objective, position: int, best: float) -> boo
 
 
 def _may_gain_lower_down(
-    objective: Objective, position: int, outcome: Outcome | None, best: float
+    objective: Objective, position: int, outcome: FinishedRun | None, best: float
 ) -> bool:
     """Tell whether the penalty may hold back signal that lies off the strong factors."""
     # What max_iter kept this run from reaching, it keeps from those at lower alphas too.
     if outcome is None or outcome.path.ending == "max_iter":
         return False
-    path, plateau = outcome.path, Plateau(objective, outcome.recursion)
+    path = outcome.path
+    plateau = Plateau(objective, outcome.recursion)
     gradient = max(path.steepest, _threshold_at(objective, position))
     reached = max(
         _variance_admitted(objective, gradient, best),
@@ -208,7 +220,8 @@ def _descend(objective: Objective, *, abandon: bool) -> Walk:
     """Walk alpha downwards until the risk has turned up, then try beside the best."""
     risks: dict[int, float] = {}
     position = last_gain = 0
-    flat, rival = 0.0, None
+    flat = 0.0
+    rival = None
 
     def step(position: int) -> Step:
         return Step(position) if rival is None else _ChallengeStep(position, rival)

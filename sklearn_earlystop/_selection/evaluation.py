@@ -23,7 +23,7 @@ from .._estimators import (
     largest_alpha,
     prepare_fit,
 )
-from .._run import Outcome, Runner
+from .._run import FinishedRun, Runner
 from .._utils.checks import draw_seed
 from .._utils.typing import Attributes, MatrixLike, RandomStateLike
 from . import alpha_walk
@@ -51,7 +51,7 @@ class Candidate:
     params: Attributes
     model: BaseEstimator
     prepared: PreparedFit | None = None
-    outcome: Outcome | None = None
+    outcome: FinishedRun | None = None
     error: Exception | None = None
     seconds: float = 0.0
     walked: str | None = None  # on an automatic grid, the name of alpha
@@ -84,10 +84,10 @@ class _Transformed:
         return sum(8 * (X.n_stored + X.has_gram * X.p**2) for X in designs)
 
 
-def _run(runner: Runner) -> tuple[Outcome | Exception, float]:
+def _run(runner: Runner) -> tuple[FinishedRun | Exception, float]:
     start = time.perf_counter()
     try:
-        outcome: Outcome | Exception = runner.run()
+        outcome: FinishedRun | Exception = runner.run()
     except Exception as error:  # Reported with the candidate, which cannot then win.
         outcome = error
     return outcome, time.perf_counter() - start
@@ -128,8 +128,11 @@ class Evaluator:
     ) -> None:
         if not isinstance(last_step(base), EarlyStoppingCox):  # Its y may be a frame.
             _require_one_target(y)
-        self._base, self._n_jobs = base, n_jobs
-        self._X, self._y, self._metadata = X, y, metadata
+        self._base = base
+        self._n_jobs = n_jobs
+        self._X = X
+        self._y = y
+        self._metadata = metadata
         self._n_workers = joblib.effective_n_jobs(n_jobs)
         self._transformed: dict[Hashable, _Transformed] = {}
         self._unseeded: int | None = None
@@ -157,7 +160,8 @@ class Evaluator:
 
     def _data(self, candidate: Candidate) -> TrainingData:
         """Fit the model's transformers, unless an earlier candidate had the same."""
-        model, metadata = candidate.model, for_last_step(candidate.model, self._metadata)
+        model = candidate.model
+        metadata = for_last_step(candidate.model, self._metadata)
         key = (
             _transformer_key(self._base, candidate),
             is_classifier(model),

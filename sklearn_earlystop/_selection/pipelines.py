@@ -42,7 +42,9 @@ def fit_transformers(
     for pipeline in pipelines_of(model):
         if len(pipeline) > 1:
             # A pipeline's `memory` skips its last step, so that must not be a transformer.
-            head, last, names = pipeline[:], pipeline.steps[-1], set()
+            head = pipeline[:]
+            last = pipeline.steps[-1]
+            names = set()
             head.steps = [*pipeline.steps[:-1], (last[0], "passthrough")]
             if metadata and get_config()["enable_metadata_routing"]:
                 names = get_routing_for_object(head).consumes(
@@ -125,7 +127,8 @@ def with_last_step(model: BaseEstimator, final: BaseEstimator) -> BaseEstimator:
     """Return a model that has this one's transformers, and ends in `final`."""
     if not isinstance(model, Pipeline):
         return final
-    other, (name, last) = model[:], model.steps[-1]
+    other = model[:]
+    name, last = model.steps[-1]
     other.steps = [*model.steps[:-1], (name, with_last_step(last, final))]
     return other
 

@@ -36,12 +36,14 @@ class Results:
 
     def add(self, candidate: Candidate) -> None:
         """Record a candidate. Among equal risks, the first wins."""
-        outcome, error = candidate.outcome, candidate.error
+        outcome = candidate.outcome
+        error = candidate.error
         path = outcome.path if outcome else None
         unit = candidate.prepared.objective.risk_unit if candidate.prepared else 1.0
         self._first_error = self._first_error or error
         if path is not None and (self.best is None or candidate.risk < self.best.risk):
-            self.best, self.best_index = candidate, len(self.rows)
+            self.best = candidate
+            self.best_index = len(self.rows)
         if outcome and path and candidate.prepared:
             self._some_moved |= bool(path.iterates[-1].any())
             patience = getattr(last_step(candidate.model), "n_iter_no_change", None)
@@ -86,7 +88,8 @@ class Results:
     def _warn_of_plateaus(self, best: Candidate) -> bool:
         """Warn if a candidate that lost might have won with more updates."""
         assert best.prepared is not None and best.outcome is not None
-        objective, path = best.prepared.objective, best.outcome.path
+        objective = best.prepared.objective
+        path = best.outcome.path
         plateau = Plateau(objective, best.outcome.recursion)
         unfinished = sum(
             plateau.may_hide_signal(risk, loss, path.best_risk, reached)

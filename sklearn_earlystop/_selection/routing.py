@@ -55,7 +55,8 @@ def search_routing(
     search: BaseEstimator, inherited: Any, models: list[Any]
 ) -> MetadataRouter:
     """Return the routing of a search over such models, given that of its base classes."""
-    owner, own = type(search).__name__, _own_request(search)
+    owner = type(search).__name__
+    own = _own_request(search)
     wanted = set().union(*map(_requested, models))
     for name in _LAST_STEP_METADATA:
         answers = [_own_request(last_step(m)).fit.requests.get(name) for m in models]

@@ -64,7 +64,8 @@ def _transform_target(
 
 def look_inside(model: BaseEstimator, X: MatrixLike, y: ArrayLike) -> _Inside:
     """Find the estimator within a model, and pass X and y through the layers around it."""
-    final, features = last_step(model), transform(model, X)
+    final = last_step(model)
+    features = transform(model, X)
     if isinstance(final, FrozenEstimator):
         inside = look_inside(final.estimator, features, y)
     elif isinstance(final, TransformedTargetRegressor):
@@ -171,7 +172,8 @@ def _measured_risks(
     model: BaseEstimator, X: MatrixLike, y: ArrayLike, inside: _Inside, offset: Any
 ) -> Array:
     """Return the error on each row, which is its risk if it was held out."""
-    final, loss = inside.estimator, loss_of(inside.estimator)
+    final = inside.estimator
+    loss = loss_of(inside.estimator)
     if is_classifier(final) or offset is not None:
         predictor = linear_predictor(final, inside.X, offset).T.astype(np.float64)
     else:
@@ -209,7 +211,8 @@ def risk_on(
             warn_of_leaks(layer)
     if rows is None:
         return float(np.mean(final.best_risk_ * _units(inside)))
-    risks, known = _measured_risks(model, X, y, inside, offset), rows >= 0
+    risks = _measured_risks(model, X, y, inside, offset)
+    known = rows >= 0
     if known.any():
         observed = _observed(final, inside.y)[known]
         corrected = _corrected_risks(final, observed, rows[known])

@@ -185,7 +185,8 @@ class EarlyStoppingCV(
         metadata = {name: value for name, value in given.items() if value is not None}
         evaluator = Evaluator(self._base(), X, y, metadata, self.n_jobs)
         total = None if any(key for _, key in settings) else len(settings)
-        results, tasks = Results(), FitTasks(self, total, X, y, given)
+        results = Results()
+        tasks = FitTasks(self, total, X, y, given)
         with progress(self.verbose, type(self).__name__, "candidate", total) as report:
             for candidate in _evaluate(evaluator, settings):
                 results.add(candidate)
@@ -332,7 +333,8 @@ class EarlyStoppingCV(
         EarlyStoppingCV
             The copy.
         """
-        final, small = self._final().compact(), copy.copy(self)
+        final = self._final().compact()
+        small = copy.copy(self)
         winner = with_last_step(self.best_estimator_, final)
         # The winner's own values, since those in the grid may be large.
         values = winner.get_params()
@@ -340,7 +342,8 @@ class EarlyStoppingCV(
         fitted["best_params_"] = {k: values.get(k, winner) for k in self.best_params_}
         replace_fitted(small, fitted | {"best_estimator_": winner})
         drop_callbacks(small)
-        small.estimator, small.param_grid = winner, {}
+        small.estimator = winner
+        small.param_grid = {}
         return small
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -352,7 +355,8 @@ class EarlyStoppingCV(
         return "best_estimator_" in vars(self)
 
     def __sklearn_tags__(self) -> Tags:
-        tags, model = super().__sklearn_tags__(), self._model()
+        tags = super().__sklearn_tags__()
+        model = self._model()
         final = get_tags(last_step(model))
         tags.input_tags = copy.copy(get_tags(model).input_tags)
         tags.estimator_type = final.estimator_type

@@ -23,7 +23,9 @@ class LookaheadProximal(AdaptiveRecursion):
         self, step_size: float, penalty: Penalty, *, accelerated: bool, backtrack: bool
     ) -> None:
         super().__init__(step_size)
-        self.penalty, self.momentum, self.adapts_step = penalty, accelerated, backtrack
+        self.penalty = penalty
+        self.momentum = accelerated
+        self.adapts_step = backtrack
         self._momentum = Momentum()
 
     def lookahead(self, t: int) -> float:
@@ -57,6 +59,7 @@ class LookaheadProximal(AdaptiveRecursion):
         return shrunk, (coef,) if self.momentum else ()
 
     def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
-        at, directions = self._moved(t, point)[0], self._moved(t, tangent)
+        at = self._moved(t, point)[0]
+        directions = self._moved(t, tangent)
         change = self.penalty.prox_jvp(at, self.controls[t], directions)
         return change, (tangent[0],) if self.momentum else ()

@@ -19,12 +19,15 @@ from .separate import SeparateTracking
 
 # The cost of an eigendecomposition over its side cubed; of an entry of X in a product with
 # a few vectors, or of a sparse X in any; and of Python's own work in an update.
-_EIGH, _SLOW_ENTRY, _UPDATE = 4, 10, 2e6
+_EIGH = 4
+_SLOW_ENTRY = 10
+_UPDATE = 2e6
 # About a second. An eigenbasis that cheap is worth having for the coefficients' paths.
 _NEGLIGIBLE = 2e10
 # A dense array may have this many times the entries of X or of the results, or of a
 # small X. So a large sparse X is never expanded.
-_DENSE_FACTOR, _SMALL_ENTRIES = 4, 2**19
+_DENSE_FACTOR = 4
+_SMALL_ENTRIES = 2**19
 _SEPARATE_ENTRIES = 2**25
 _USUAL_UPDATES = 200
 
@@ -76,14 +79,17 @@ class Workload:
         return self.n_targets * self._length * (update + _UPDATE)
 
     def _basis_cost(self) -> float:
-        design, side = self.job.objective.design, self._side
+        design = self.job.objective.design
+        side = self._side
         if not self.has_room_for(side**2, copies=4):
             return float("inf")
         per_entry = 1 if design.is_dense else _SLOW_ENTRY
         return _EIGH * side**3 + side * design.n_stored * per_entry
 
     def _spectral_cost(self) -> float:
-        n, side, n_refits = self.job.objective.n, self._side, self._n_refits
+        n = self.job.objective.n
+        side = self._side
+        n_refits = self._n_refits
         if not n_refits:
             return self._basis_cost()
         if not self.has_room_for(n * side, copies=2 + n_refits * side / n):
@@ -114,7 +120,8 @@ class Workload:
 
     def tracking(self, basis: Eigenbasis | None) -> Tracking:
         """Build the cheapest tracking."""
-        job, objective = self.job, self.job.objective
+        job = self.job
+        objective = self.job.objective
         assert isinstance(objective, QuadraticObjective)
         if basis is not None and len(basis.values):
             shared = objective, job.recursion, basis, self.n_targets
@@ -124,7 +131,8 @@ class Workload:
                 lockstep = lockstep_for(objective, job.plan, fixed_step=True)
                 return RefitTracking(*shared, lockstep, full_fit_only=self._by_leverages)
         # A tracker holds a few arrays for each fit, and the residuals of every iterate.
-        n, p = objective.n, objective.p
+        n = objective.n
+        p = objective.p
         n_fits = 1 if self._by_leverages else 1 + self._n_refits
         entries = 6 * n_fits * (n + p) + self._length * n
         entries += 3 * n * self._side * self._by_leverages

@@ -30,7 +30,8 @@ class CoefPaths:
     @classmethod
     def empty(cls, objective: Objective, directions: Array, n_targets: int) -> Self:
         """Make room for some targets, given the eigenvectors in the solver's units."""
-        design, rank = objective.design, len(directions)
+        design = objective.design
+        rank = len(directions)
         no_free = np.zeros((rank, len(design.free_basis)))
         directions, intercepts = objective.to_user(directions, no_free)
         every_free = np.eye(len(design.free_basis))
@@ -50,7 +51,8 @@ class CoefPaths:
         self, targets: slice, gradients: Array, coefs: Array, intercepts: Array
     ) -> None:
         """Record some targets, given their zero models."""
-        self.gradients[targets], self.levels[targets] = gradients, intercepts
+        self.gradients[targets] = gradients
+        self.levels[targets] = intercepts
         self.starts[targets] = coefs[:, self.free_columns]
 
     def intercepts(self) -> Array:

@@ -20,7 +20,8 @@ class Eigenbasis:
     """
 
     def __init__(self, design: Design) -> None:
-        self._design, self._wide = design, design.p > design.n
+        self._design = design
+        self._wide = design.p > design.n
         self.values, self._vectors = design.spectrum.eigenpairs()
         # Turns ``U y`` into ``V X' y / n``: the gradient at zero.
         self.gradient_factors = np.sqrt(self.values / design.n)

@@ -42,10 +42,12 @@ def trace_batch(
     `stretch` times that end.
     """
     run: Any = _Progress()
-    objective, slack = job.objective, 1 + job.objective.loss.descent_slack
+    objective = job.objective
+    slack = 1 + job.objective.loss.descent_slack
     for t, seen in enumerate(batch.readings()):
         if t == 0:
-            first, running = seen.training_risk, np.ones(len(seen.risk), bool)
+            first = seen.training_risk
+            running = np.ones(len(seen.risk), bool)
             endings = np.full(len(first), "max_iter", object)
         sound = (seen.training_risk <= BLOW_UP * first) & np.isfinite(seen.risk)
         run.seen = seen

@@ -14,7 +14,8 @@ _AT_ONCE = 256
 
 def mixing_factors(Y: Array) -> Array:
     """Return an erratic factor for each column, which also evens out their ranges."""
-    highest, lowest = Y.max(axis=0).astype(np.float64), Y.min(axis=0)
+    highest = Y.max(axis=0).astype(np.float64)
+    lowest = Y.min(axis=0)
     sizes = np.where(highest > lowest, highest - lowest, np.abs(highest))
     return fixed_normals(Y.shape[1]) / np.where(sizes > 1e-300, sizes, 1.0)
 

@@ -42,17 +42,21 @@ class RefitTracking(SpectralTracking):
     ) -> None:
         super().__init__(objective, recursion, basis, n_targets)
         self.full_fit_only = full_fit_only
-        self.scores, self.free = basis.scores(), objective.design.removed_basis
+        self.scores = basis.scores()
+        self.free = objective.design.removed_basis
         values, self.refits = zip(
             *map(self._diagonalise, lockstep.training[1:]), strict=True
         )
         self.eigenvalues = np.vstack([basis.values, *values])
 
     def _diagonalise(self, kept: Array) -> tuple[Array, _Refit]:
-        n, rows, gain = self.objective.n, np.flatnonzero(kept == 0), float(kept.max())
+        n = self.objective.n
+        rows = np.flatnonzero(kept == 0)
+        gain = float(kept.max())
         weighted = self.free * kept
         inverse = np.linalg.pinv(weighted @ self.free.T, 1e-9, hermitian=True)
-        free_gradients, tested = weighted @ self.scores.T / n, self.scores[:, rows]
+        free_gradients = weighted @ self.scores.T / n
+        tested = self.scores[:, rows]
         slopes = n * free_gradients.T @ inverse
         gram = gain * (np.diag(self.basis.values) - tested @ tested.T / n)
         values, vectors = np.linalg.eigh(gram - slopes @ free_gradients)
@@ -69,9 +73,11 @@ class _RefitBatch(SpectralBatch):
 
     def __init__(self, tracking: RefitTracking, y: Array) -> None:
         super().__init__(tracking, y)
-        full, n = self._gradients[0], tracking.objective.n
+        full = self._gradients[0]
+        n = tracking.objective.n
         self._gradients = np.empty((len(tracking.eigenvalues), *full.shape))
-        self._gradients[0], self._watched = full, 1 if tracking.full_fit_only else None
+        self._gradients[0] = full
+        self._watched = 1 if tracking.full_fit_only else None
         # Each row's corrected residual at the zero model.
         self._start = y + tracking.levels(y)
         for gradients, refit in zip(self._gradients[1:], tracking.refits, strict=True):

@@ -46,11 +46,14 @@ def fit_targets(
     work = Workload(job, Y.shape[1]).affordable()
     objective = job.objective
     assert isinstance(objective, QuadraticObjective)
-    design, rows = objective.design, objective.sample.rows
-    n_targets, dtype = Y.shape[1], design.dtype
+    design = objective.design
+    rows = objective.sample.rows
+    n_targets = Y.shape[1]
+    dtype = design.dtype
 
     basis = work.eigenbasis()
-    tracking, paths = work.tracking(basis), None
+    tracking = work.tracking(basis)
+    paths = None
     if basis is not None and work.has_room_for(len(basis.values) * design.p):
         paths = CoefPaths.empty(objective, basis.directions, n_targets)
     coefs = centres = np.empty((n_targets, design.p), dtype)
@@ -58,7 +61,8 @@ def fit_targets(
         centres = np.empty_like(coefs)
     predictors = np.empty((n_targets, design.n), dtype)
     intercepts, least = np.empty((2, n_targets))
-    best_iters, endings = np.empty(n_targets, np.intp), np.empty(n_targets, object)
+    best_iters = np.empty(n_targets, np.intp)
+    endings = np.empty(n_targets, object)
 
     n_iter = 0
 
@@ -71,12 +75,14 @@ def fit_targets(
             over="ignore", invalid="ignore", divide="ignore"
         ):  # See the endings.
             path = trace_batch(job, tracking.start(y), rule, n_iter, stretch)
-        chosen, n_iter = path.chosen, max(n_iter, path.n_iter)
+        chosen = path.chosen
+        n_iter = max(n_iter, path.n_iter)
         coefs[some], intercepts[some] = objective.to_user(chosen.coefs, free)
         if centres is not coefs:
             centres[some] = objective.to_user(chosen.centres, free)[0]
         predictors[some] = given - rows.unweigh(chosen.corrected)
-        best_iters[some], endings[some] = path.best_iters, path.endings
+        best_iters[some] = path.best_iters
+        endings[some] = path.endings
         least[some] = path.risks[path.best_iters, np.arange(len(y))]
         if basis is not None and paths is not None:
             gradients = basis.gradients(y) if chosen.gradients is None else chosen.gradients
@@ -85,7 +91,8 @@ def fit_targets(
             )
         return path.risks, chosen.errors
 
-    batches, tables = design.batches(n_targets, tracking.batch_size), []
+    batches = design.batches(n_targets, tracking.batch_size)
+    tables = []
     for some in batches:
         tables.append(run(some, tracking.stretch if some.stop < n_targets else 1))
         report(some.stop, least[: some.stop])
@@ -100,7 +107,8 @@ def fit_targets(
         steps = islice(gains(job.recursion, basis.values[None]), n_iter + 1)
         with np.errstate(over="ignore", invalid="ignore"):
             paths.gains = np.concatenate(list(steps))
-    matrix, df = tracking.memory_matrix(), tracking.degrees_of_freedom()
+    matrix = tracking.memory_matrix()
+    df = tracking.degrees_of_freedom()
     return TargetsOutcome(
         plan=work.job.plan,
         coefs=coefs,

@@ -16,11 +16,13 @@ class SeparateTracking(Tracking):
     """The targets share the work on X, the step size, the folds and the probes."""
 
     def __init__(self, job: Job, batch_size: int) -> None:
-        self._job, self.batch_size = job, batch_size
+        self._job = job
+        self.batch_size = batch_size
         self._latest: Tracker
 
     def start(self, y: Array) -> Batch:
-        shared, jobs = self._job.objective, []
+        shared = self._job.objective
+        jobs = []
         for row in shared.sample.rows.unweigh(y):
             sample = replace(shared.sample, y=row)
             objective = QuadraticObjective(shared.design, sample, shared.loss)
@@ -41,7 +43,8 @@ class _Run:
     """One target's run, a step at a time."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self.tracker = job, job.tracker()
+        self._job = job
+        self.tracker = job.tracker()
         self._log = self.tracker.new_log()
 
     def __iter__(self) -> Iterator[tuple[float, ...]]:
@@ -50,7 +53,8 @@ class _Run:
             self._log.append(seen.logged)
             self._latest = coefs, seen.corrected
             lengths = (np.einsum("fj,fj->f", a, a) for a in (coefs - previous, coefs))
-            change, slope = relative_changes(*lengths), np.linalg.norm(seen.gradient[0])
+            change = relative_changes(*lengths)
+            slope = np.linalg.norm(seen.gradient[0])
             yield seen.risk, seen.training_risk, float(change), float(slope)
             previous = coefs
 
@@ -60,8 +64,10 @@ class _Run:
 
     def finish(self) -> tuple[Array, ...]:
         """Return this target's part of each field of `Chosen`."""
-        (coefs, corrected), objective = self._kept, self._job.objective
-        sample, predictor = objective.sample, self.tracker.predictor(corrected)[0]
+        coefs, corrected = self._kept
+        objective = self._job.objective
+        sample = objective.sample
+        predictor = self.tracker.predictor(corrected)[0]
         return (
             coefs[0],
             self.tracker.centre(coefs)[0],

@@ -16,10 +16,13 @@ from .eigenbasis import Eigenbasis, gains
 # So many iterates make one matrix product.
 _BLOCK = 16
 # A batch's own arrays stay small, also beside the results, once products are wide enough.
-_BATCH_ENTRIES, _MIN_BATCHES, _WIDE_ENOUGH = 2**22, 16, 1024
+_BATCH_ENTRIES = 2**22
+_MIN_BATCHES = 16
+_WIDE_ENOUGH = 1024
 # A standard error needs each row's residual, which costs a product with X. Beyond so
 # many targets, and multiplications in all, only the best iterate's is computed.
-_FEW_TARGETS, _MAX_ERROR_WORK = 32, 2e8
+_FEW_TARGETS = 32
+_MAX_ERROR_WORK = 2e8
 
 
 class SpectralTracking(Tracking):
@@ -35,8 +38,11 @@ class SpectralTracking(Tracking):
         basis: Eigenbasis,
         n_targets: int,
     ) -> None:
-        self.objective, self.recursion, self.basis = objective, recursion, basis
-        self.n_targets, self.eigenvalues = n_targets, basis.values[None]
+        self.objective = objective
+        self.recursion = recursion
+        self.basis = basis
+        self.n_targets = n_targets
+        self.eigenvalues = basis.values[None]
 
     @property
     def batch_size(self) -> int:  # type: ignore[override]
@@ -57,7 +63,8 @@ class SpectralBatch(Batch):
     """Subclasses turn the gains of some iterates into risks and corrected residuals."""
 
     def __init__(self, tracking: SpectralTracking, y: Array) -> None:
-        self._tracking, self._y = tracking, y
+        self._tracking = tracking
+        self._y = y
         self._watched: int | None = None  # how many fits must settle; by default, all
         self._coordinates = tracking.basis.coordinates(y)
         self._totals = np.einsum("qi,qi->q", y, y)
@@ -84,14 +91,16 @@ class SpectralBatch(Batch):
         return np.maximum(squares, 0.0) / self._tracking.objective.n
 
     def readings(self) -> Iterator[Reading]:
-        values, path = self._tracking.basis.values, self._gains()
+        values = self._tracking.basis.values
+        path = self._gains()
         self._energies = (self._coordinates**2).T
         gradients = (self._gradients[: self._watched] ** 2).transpose(0, 2, 1)
         last = np.zeros((len(gradients), 1, len(values)))
         for start in count(0, _BLOCK):
             block = np.stack(list(islice(path, _BLOCK)), axis=1)
             watched = block[: self._watched]
-            moves, last = np.diff(watched, axis=1, prepend=last), watched[:, -1:]
+            moves = np.diff(watched, axis=1, prepend=last)
+            last = watched[:, -1:]
             left = 1 - values * block[0]
             yield from map(
                 Reading,
@@ -102,7 +111,8 @@ class SpectralBatch(Batch):
             )
 
     def finish(self, best: Array, risks: Array) -> Chosen:
-        tracking, gain = self._tracking, np.empty_like(self._gradients)
+        tracking = self._tracking
+        gain = np.empty_like(self._gradients)
         for t, latest in zip(range(best.max() + 1), self._gains(), strict=False):
             gain[:, best == t] = latest[:, None]
         coefs = tracking.basis.coefs(gain[0] * self._gradients[0])

@@ -1,6 +1,6 @@
 """Runs that tune themselves: which are made, and which wins."""
 
-from .comparison import Comparison, TunedOutcome
+from .comparison import Comparison, TunedRun
 from .problem import TuningProblem, tuning_problem
 from .regulariser import Constraints
 from .runs import PENALTIES, Runs

@@ -10,9 +10,9 @@ from .._risk import REFIT_METHODS, RiskPlan, standard_errors
 from .._run import (
     MARGIN,
     NEGLIGIBLE,
+    FinishedRun,
     Job,
     Monitor,
-    Outcome,
     Path,
     Progress,
     Rule,
@@ -31,7 +31,9 @@ _PREFERENCE = ("l1", "mcp", "slow l1", "slow mcp", "dense", "ridge", EXACT_RIDGE
 # A long first run marks a hard spectrum, and so do leading eigenvalues that fall steeply.
 # With at most so many rows or columns, the exact ridge path is then about as cheap as the
 # dense run, and finds more.
-_LONG_RUN, _STEEP, _CHEAP_SIDE = 50, 1e-4, 250
+_LONG_RUN = 50
+_STEEP = 1e-4
+_CHEAP_SIDE = 250
 # By this many updates, the exact ridge path would have cost less.
 _BUDGET = 300
 # MCP can pay where the lasso-like run beats a denser one by this share, which marks a
@@ -43,7 +45,7 @@ _EXACT = 1e-9
 
 
 @dataclass(kw_only=True)
-class TunedOutcome(Outcome):
+class TunedRun(FinishedRun):
     """The winning run, and what the others showed."""
 
     alphas: Array  # that made each iterate, in the user's units
@@ -74,7 +76,8 @@ def _fits_exactly(run: Progress) -> bool:
 
 
 def _overfits(run: Progress, crowding: float) -> bool:
-    gap, yardstick = run.risks[-1] - run.training_risks[-1], run.seen.yardstick
+    gap = run.risks[-1] - run.training_risks[-1]
+    yardstick = run.seen.yardstick
     return bool(is_overfitted(yardstick, yardstick - gap, crowding))
 
 
@@ -107,7 +110,7 @@ class Comparison:
     def warm_up(self) -> None:
         """Do nothing, since the sketch of the spectrum has filled the caches."""
 
-    def run(self, monitor: Monitor | None = None) -> TunedOutcome:
+    def run(self, monitor: Monitor | None = None) -> TunedRun:
         """Return the winner, with the risks of all."""
         winner = _Search(self, monitor).run()
         # Neither single precision nor a Gram matrix has the digits for an exact fit.
@@ -118,7 +121,8 @@ class Comparison:
             return replace(self, plan=plan.drawn(self.objective)).run(monitor)
         # A robust loss takes a large effect on a minority of the rows for outliers, and
         # barely moves towards them. A run that starts as least squares tells the two apart.
-        risks, objective = winner.path.best_row_risks, self.objective
+        risks = winner.path.best_row_risks
+        objective = self.objective
         has_gross = np.percentile(risks, 98) > 2 * objective.loss.improvable(risks).max()
         if has_gross and winner.path.ending != "interrupted":
             gross = min(float(np.percentile(np.abs(objective.sample.y), 99)), 1e12)
@@ -133,10 +137,12 @@ class _Search:
     """A comparison while it is being made."""
 
     def __init__(self, comparison: Comparison, monitor: Monitor | None) -> None:
-        self._settings, self._monitor = comparison, monitor
+        self._settings = comparison
+        self._monitor = monitor
         self._objective = comparison.objective
         self._constraints = comparison.runs.constraints
-        design, constraints = self._objective.design, self._constraints
+        design = self._objective.design
+        constraints = self._constraints
         self._wants_few = comparison.one_se or constraints.max_features is not None
         self._is_free = constraints.bounds is None and constraints.weights is None
         self._can_solve = (
@@ -153,7 +159,7 @@ class _Search:
         self._allows_ridge = self._objective.sample.n_units >= FEW_UNITS
         self._prefers_ridge = self._allows_ridge and design.is_mostly_rare
         self._is_like_text = self._prefers_ridge and self._crowding > 1
-        self._made: dict[str, Outcome] = {}
+        self._made: dict[str, FinishedRun] = {}
 
     @property
     def _names(self) -> list[str]:
@@ -187,7 +193,8 @@ class _Search:
         """End a run that has no hope, once there is evidence that it is on no plateau."""
         # Without noise the risk falls for ever, but a slow fall gains only digits.
         done = Rule(_below, self._floor) | Rule(after, _BUDGET) & Rule(_fits_exactly)
-        on_target, overfits = Rule(_below, target), Rule(_overfits, self._crowding)
+        on_target = Rule(_below, target)
+        overfits = Rule(_overfits, self._crowding)
         solved = Rule(_solved, recursion)
         if recursion.is_exact:
             # It has few steps, and any one may bring in signal. So it goes well past.
@@ -239,7 +246,8 @@ class _Search:
 
     def _make_rivals(self, sparse: Path) -> None:
         """Try a denser run; then go further in whichever direction did better."""
-        objective, room = self._objective, _ROOM * sparse.yardstick
+        objective = self._objective
+        room = _ROOM * sparse.yardstick
         is_hard = (
             len(sparse.risks) > _LONG_RUN or self._settings.runs.problem.steepness < _STEEP
         )
@@ -260,7 +268,8 @@ class _Search:
             self._make("ridge")
 
     def _hidden_signal(self) -> HiddenSignal | None:
-        path, constraints = self._made[self._leader].path, self._constraints
+        path = self._made[self._leader].path
+        constraints = self._constraints
         if constraints.bounds or self._is_unbeatable(path):
             return None
         # The exact ridge path has put least squares to the test, and a user's weights, cap
@@ -288,7 +297,7 @@ class _Search:
         elif hidden.pair is None:
             self._make(self._leader, target)
 
-    def run(self) -> TunedOutcome:
+    def run(self) -> TunedRun:
         """Make the usual runs, then go after any signal that they have missed."""
         self._make_usual_runs()
         if hidden := self._hidden_signal():
@@ -296,7 +305,7 @@ class _Search:
             hidden = self._hidden_signal()
         leader = self._leader
         winner = self._made[leader]
-        return TunedOutcome(
+        return TunedRun(
             path=self._sparsest(winner) if self._settings.one_se else winner.path,
             plan=winner.plan,
             recursion=winner.recursion,
@@ -307,7 +316,7 @@ class _Search:
             unfinished=any(run.path.ending == "max_iter" for run in self._made.values()),
         )
 
-    def _alphas(self, outcome: Outcome) -> Array:
+    def _alphas(self, outcome: FinishedRun) -> Array:
         recursion = outcome.recursion
         assert isinstance(recursion, Continuation | RidgePath)
         alphas = [row.alpha for row in recursion.controls[: len(outcome.path.risks) - 1]]
@@ -315,7 +324,7 @@ class _Search:
         unit = 1.0 if math.isinf(recursion.alpha_max) else self._objective.unit
         return unit * np.array([recursion.alpha_max, *alphas])
 
-    def _sparsest(self, outcome: Outcome) -> Path:
+    def _sparsest(self, outcome: FinishedRun) -> Path:
         """Move the choice to the sparsest iterate within a standard error of the best."""
         path = outcome.path
         # An outlier's error is the same in every iterate, and must not hide their order.

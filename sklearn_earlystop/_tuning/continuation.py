@@ -14,7 +14,9 @@ from .regulariser import Regulariser
 
 # L falls by at most the first factor in an update, and keeps this margin over the
 # curvature that it has seen. Below the floor, as a share of the top, that is rounding.
-_SHRINK, _MARGIN, _FLOOR = 0.7, 1.2, 1e-9
+_SHRINK = 0.7
+_MARGIN = 1.2
+_FLOOR = 1e-9
 # After so many updates L falls ever more slowly. Each fall probes for instability, and
 # over a long run that would blow rounding errors up.
 _FAST_UPDATES = 45
@@ -69,7 +71,8 @@ class Continuation(AdaptiveRecursion):
     Every scalar is a Python float: one of NumPy's would promote single-precision arrays.
     """
 
-    adapts_step, is_exact = True, False
+    adapts_step = True
+    is_exact = False
 
     def __init__(
         self,
@@ -83,9 +86,12 @@ class Continuation(AdaptiveRecursion):
         self._schedule = schedule
         self._regulariser = regulariser
         self._given_alphas = alphas
-        self._affine, self._top = problem.affine, problem.lipschitz
+        self._affine = problem.affine
+        self._top = problem.lipschitz
         gradient = np.atleast_2d(problem.gradient_at_zero)
-        self._n_outputs, self._steepest, self.alpha_max = len(gradient), 0.0, 0.0
+        self._n_outputs = len(gradient)
+        self._steepest = 0.0
+        self.alpha_max = 0.0
         values, vectors = problem.leading or (np.empty(0), gradient[:0])
         self._values = values.astype(dtype)
         self._metric = Metric(vectors.astype(dtype), regulariser, problem.tolerance)
@@ -99,12 +105,14 @@ class Continuation(AdaptiveRecursion):
         self._rounding = max(100 * float(np.finfo(dtype).eps), 1e-10) ** 2
         self._seen_curvature = 0.0
         # Whether the cap on features binds, and how fast the coefficients move.
-        self._is_capped, self._pace = False, math.inf
+        self._is_capped = False
+        self._pace = math.inf
 
     @property
     def is_solved(self) -> bool:
         """Whether a smaller alpha would let in nothing new."""
-        alpha, least = self.controls[-1].alpha, _SOLVED * self._steepest
+        alpha = self.controls[-1].alpha
+        least = _SOLVED * self._steepest
         last_alpha = _FLOOR * self._top if math.isinf(self.alpha_max) else least
         small = alpha * self._regulariser.typical_weight <= last_alpha
         return self._is_capped or (small and self._pace <= least)
@@ -136,7 +144,8 @@ class Continuation(AdaptiveRecursion):
 
     def _following(self, t: int, point: State, curvature: float) -> tuple[float, float]:
         """Return the next alpha and L."""
-        (coef, gradient, _), last = point, _Carry(*point[2])
+        coef, gradient, _ = point
+        last = _Carry(*point[2])
         alpha, lipschitz, _ = self.controls[-1]
         if self._affine:
             bend = row_dots(last.move, last.gradient_ahead - gradient)
@@ -144,7 +153,8 @@ class Continuation(AdaptiveRecursion):
 
         # Alpha waits for the solver: the pace is a typical change, in units of gradient.
         speed = coef - last.coef
-        squares, count = float(np.vdot(speed, speed)), int(np.count_nonzero(coef != 0)) or 1
+        squares = float(np.vdot(speed, speed))
+        count = int(np.count_nonzero(coef != 0)) or 1
         self._pace = lipschitz * math.sqrt(squares / count)
         threshold = max(alpha * self._regulariser.typical_weight, 1e-30)
         lag = min(self._pace / threshold / self._schedule.lag, 1e6)
@@ -163,7 +173,8 @@ class Continuation(AdaptiveRecursion):
             self._steepest = float(np.abs(gradient).max())
             self.alpha_max = self._regulariser.alpha_max(gradient)
             alpha = self._top if math.isinf(self.alpha_max) else self.alpha_max
-            alpha, lipschitz = self._schedule.start * alpha, self._first_lipschitz
+            alpha = self._schedule.start * alpha
+            lipschitz = self._first_lipschitz
         alpha = self._given_alphas[t] if t < len(self._given_alphas) else alpha
         # Close to its longest step, the proximal map of a concave penalty is nearly a jump.
         lipschitz = max(lipschitz, 2 / self._regulariser.max_step_size)
@@ -189,15 +200,19 @@ class Continuation(AdaptiveRecursion):
     def _solve(self, t: int, state: State) -> tuple[Array, Array, Array | None, _Carry]:
         """Return the next iterate, the plain prox's input, any mask, and the carry."""
         constants = alpha, lipschitz, excess = self._constants(t)
-        (coef, _, carry), (ahead, gradient_ahead) = state, self._ahead(t, state)
-        concave, vectors = self._concave_part(t, coef), self._metric.vectors[: len(excess)]
+        coef, _, carry = state
+        ahead, gradient_ahead = self._ahead(t, state)
+        concave = self._concave_part(t, coef)
+        vectors = self._metric.vectors[: len(excess)]
         gradient = gradient_ahead if concave is None else gradient_ahead + concave[0]
 
         # Guess c from the last subgradient. That falls with alpha, unless bounds hold it.
-        leading, constraints = gradient @ vectors.T, self._regulariser.constraints
+        leading = gradient @ vectors.T
+        constraints = self._regulariser.constraints
         subgradient = self._schedule.start * leading
         if t:
-            falls, known = alpha and constraints.bounds is None, carry[2][:, : len(excess)]
+            falls = alpha and constraints.bounds is None
+            known = carry[2][:, : len(excess)]
             fall = alpha / self.controls[t - 1][0] if falls else 1.0
             subgradient[:, : known.shape[1]] = fall * known
         shift = (leading - subgradient) * (excess / (excess + lipschitz))
@@ -211,7 +226,8 @@ class Continuation(AdaptiveRecursion):
             sizes = (new**2).reshape(-1, self._n_outputs, new.shape[1]).sum(axis=1)
             largest = constraints.largest(sizes * self._variances)
             if largest is not None:  # The step is taken again, within those features.
-                self._is_capped, allowed = True, largest.repeat(self._n_outputs, axis=0)
+                self._is_capped = True
+                allowed = largest.repeat(self._n_outputs, axis=0)
                 new, self._move = self._metric.prox(
                     ahead, points, shift, constants, allowed
                 )

@@ -22,7 +22,8 @@ _SIGNIFICANT = 4.0
 _MAX_GRAM = 1000
 # Columns are compared in so many random directions. Those that differ by more than this
 # share of their size are within a gradient method's reach.
-_DIRECTIONS, _NEAR = 8, 0.1
+_DIRECTIONS = 8
+_NEAR = 0.1
 # Least squares cannot predict a row of more leverage, such as a level's only row.
 _MAX_LEVERAGE = 0.99
 
@@ -35,7 +36,8 @@ class HiddenSignal(NamedTuple):
 
 
 def _by_least_squares(objective: Objective, scores: Array) -> HiddenSignal | None:
-    design, dimension = objective.design, objective.design.dimension
+    design = objective.design
+    dimension = objective.design.dimension
     gradients = design.backward(scores)
     explained = orthonormal_coordinates(design.gram, gradients)
     total = float(np.vdot(scores, scores))
@@ -93,7 +95,8 @@ def distinct_columns(design: Design) -> Array:
 
 
 def _by_pairs(objective: Objective, scores: Array, dtype: np.dtype) -> HiddenSignal | None:
-    design, n = objective.design, objective.n
+    design = objective.design
+    n = objective.n
     columns, points, factors = _sketch_columns(design, dtype)
     first, second, distances = _near_pairs(points)
     if not len(first):
@@ -117,7 +120,8 @@ def find_hidden_signal(
     objective: Objective, best: Snapshot, dtype: np.dtype, *, by_least_squares: bool
 ) -> HiddenSignal | None:
     """Look for signal in the corrected residuals of an iterate."""
-    design, size = objective.design, int(objective.design.varies.sum())
+    design = objective.design
+    size = int(objective.design.varies.sum())
     scores = design.rows.weigh(objective.derivatives_at(best.predictor)[0])
     if not (size and scores.any()):
         return None

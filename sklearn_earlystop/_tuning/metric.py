@@ -15,7 +15,8 @@ from .._utils.typing import Array
 from .regulariser import Regulariser
 
 # Most solutions take one or two steps. A step that overshoots is halved.
-_MAX_STEPS, _OVERSHOOT = 50, 0.25
+_MAX_STEPS = 50
+_OVERSHOOT = 0.25
 
 
 def row_dots(first: Array, second: Array) -> Array:
@@ -27,9 +28,11 @@ class Metric:
     """Holds V. Each method takes L, and the positive entries of D, which come first."""
 
     def __init__(self, vectors: Array, regulariser: Regulariser, tolerance: float) -> None:
-        self.vectors, self._regulariser = vectors, regulariser
+        self.vectors = vectors
+        self._regulariser = regulariser
         order = np.arange(len(vectors))
-        later, earlier = np.maximum.outer(order, order), np.minimum.outer(order, order)
+        later = np.maximum.outer(order, order)
+        earlier = np.minimum.outer(order, order)
         self._pair_at = later * (later + 1) // 2 + earlier
         self._identity = np.eye(len(vectors))
         self._tolerance = tolerance
@@ -52,7 +55,9 @@ class Metric:
         allowed: Array | None,
     ) -> Array:
         """Return ``I + D V J V' / L`` for each row, with J the plain map's Jacobian."""
-        regulariser, rank, step = self._regulariser, len(excess), 1 / lipschitz
+        regulariser = self._regulariser
+        rank = len(excess)
+        step = 1 / lipschitz
         if regulariser.is_diagonal:
             slopes = regulariser.slopes(points, shrunk, step)
             slopes = slopes if allowed is None else slopes * allowed
@@ -84,7 +89,9 @@ class Metric:
         `allowed` stay at zero.
         """
         alpha, lipschitz, excess = constants
-        vectors, taken, promised = self.vectors[: len(excess)], None, np.empty(0)
+        vectors = self.vectors[: len(excess)]
+        taken = None
+        promised = np.empty(0)
         for steps in range(_MAX_STEPS + 1):
             seen = points if allowed is None else points * allowed
             shrunk = self._regulariser.prox(seen, alpha, 1 / lipschitz)
@@ -102,14 +109,16 @@ class Metric:
             system = self._system(seen, shrunk, lipschitz, excess, allowed)
             change = np.linalg.solve(system, lacking[..., None])[..., 0]
             # c minimises a convex function, whose gradient is minus `scaled`.
-            descent, step = row_dots(scaled, change), change
+            descent = row_dots(scaled, change)
+            step = change
             if taken is not None:
                 back = row_dots(scaled, taken) < -_OVERSHOOT * promised
                 if back.any():
                     step = np.where(back[:, None], taken / 2, change)
                     change = np.where(back[:, None], -step, change)
                     descent = np.where(back, promised / 2, descent)
-            taken, promised = step, descent
+            taken = step
+            promised = descent
             shift += change
             points -= (change / lipschitz).astype(points.dtype) @ vectors
         return shrunk, move
@@ -123,8 +132,10 @@ class Metric:
         tangents: tuple[Array, Array],
     ) -> Array:
         """Differentiate the latest `prox` of one row, along its start and gradient."""
-        (_, lipschitz, excess), (start, gradient) = constants, tangents
-        mask, vectors = True if allowed is None else allowed, self.vectors[: len(excess)]
+        _, lipschitz, excess = constants
+        start, gradient = tangents
+        mask = True if allowed is None else allowed
+        vectors = self.vectors[: len(excess)]
         points = points * mask
 
         def through_prox(directions: Array) -> Array:

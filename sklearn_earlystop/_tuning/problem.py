@@ -12,7 +12,8 @@ from .sketch import leading_eigenpairs
 # Eight vectors fill one SIMD register in single precision, and on most data more gain
 # nothing. But where the next eight eigenvalues fall to this share, as on spectra, the
 # larger rank saves nine updates in ten.
-_RANKS, _STILL_FALLING = (8, 24), 0.15
+_RANKS = (8, 24)
+_STILL_FALLING = 0.15
 _ROWS_PER_VECTOR = 4
 # Up to this many entries, NumPy's overhead hides the cost of double precision.
 _FREE_DOUBLE_ENTRIES = 20_000

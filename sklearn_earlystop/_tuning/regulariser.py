@@ -56,9 +56,12 @@ class Regulariser:
     def __init__(
         self, penalty: Penalty, constraints: Constraints, joint: int, dtype: np.dtype
     ) -> None:
-        self.constraints, self._joint, self._dtype = constraints, joint, dtype
+        self.constraints = constraints
+        self._joint = joint
+        self._dtype = dtype
         self._whole = copy.copy(penalty)
-        weights, self.typical_weight = getattr(penalty, "weights", None), 1.0
+        weights = getattr(penalty, "weights", None)
+        self.typical_weight = 1.0
         if isinstance(weights, np.ndarray) and weights.any():
             self._whole.weights = weights.astype(dtype)
             self.typical_weight = float(np.median(weights[weights > 0]))

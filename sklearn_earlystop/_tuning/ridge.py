@@ -16,14 +16,16 @@ from .._utils.typing import Array
 from .continuation import Controls
 
 # Alpha starts at this multiple of the largest eigenvalue, and falls by this factor.
-_START, _DECAY = 2.0, 0.5
+_START = 2.0
+_DECAY = 0.5
 # Below this share of the smallest eigenvalue, alpha no longer changes the fit.
 _SOLVED = 0.01
 # Eigenvalues below this share of the largest are rounding error.
 _RESOLUTION = 1e-13
 # The eigendecomposition takes about two seconds at this size, and the other two limits
 # keep its vectors, and the rows in their basis, to a few hundred megabytes.
-_MAX_SIDE, _MAX_ENTRIES = 2500, 4 * 10**7
+_MAX_SIDE = 2500
+_MAX_ENTRIES = 4 * 10**7
 # A Newton step at the mean curvature is taken again, shorter, if it bends this much more.
 _MAX_OVERSHOOT = 1.5
 
@@ -49,7 +51,8 @@ def _by_eigenvectors(diagonal: Array, left_out: Array, size: int) -> _Solver:
 def _by_woodbury(diagonal: Array, left_out: Array, size: int) -> _Solver:
     def solve(alpha: float, gradients: Array) -> Array:
         roots = np.sqrt(diagonal + alpha * (np.arange(len(diagonal)) < size))
-        scaled, gradients = left_out / roots, gradients / roots[:size]
+        scaled = left_out / roots
+        gradients = gradients / roots[:size]
         system = np.eye(len(scaled)) - scaled @ scaled.T
         gradients += (
             np.linalg.solve(system, scaled[:, :size] @ gradients.T).T @ scaled[:, :size]
@@ -72,11 +75,14 @@ class RidgePath(AdaptiveRecursion):
     `training` has each row's factor in each fit, or is None for the full fit alone.
     """
 
-    adapts_step, is_exact, alpha_max = True, True, np.inf
+    adapts_step = True
+    is_exact = True
+    alpha_max = np.inf
 
     def __init__(self, design: Design, training: Array | None) -> None:
         super().__init__(1.0)
-        self._design, self._training = design, training
+        self._design = design
+        self._training = training
 
     def __getstate__(self) -> dict[str, object]:
         # What comes back from a worker is only read for its controls.
@@ -97,7 +103,8 @@ class RidgePath(AdaptiveRecursion):
     @cached_property
     def _refits(self) -> list[tuple[float, _Solver]]:
         """Each refit's gain, and the solver for its Hessian before that gain."""
-        X, (values, vectors) = self._design, self._spectrum
+        X = self._design
+        values, vectors = self._spectrum
         if self._training is None or X.n * len(values) > _MAX_ENTRIES:
             return []  # With so many rows, the full fit's Hessian is nearly every fit's.
         rows = np.vstack([X.forward(vectors), X.removed_basis]).T / np.sqrt(X.n)
@@ -115,7 +122,8 @@ class RidgePath(AdaptiveRecursion):
     @property
     def is_solved(self) -> bool:
         """Whether a smaller alpha would change nothing."""
-        (alpha, _, curvature), values = self.controls[-1], self._spectrum[0]
+        alpha, _, curvature = self.controls[-1]
+        values = self._spectrum[0]
         return bool(alpha < curvature * max(_SOLVED * values[0], _RESOLUTION * values[-1]))
 
     def adapt(self, t: int, point: State, curvature: float) -> None:
@@ -126,7 +134,8 @@ class RidgePath(AdaptiveRecursion):
 
     def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:
         # The move solves (H + alpha) move = gradient, so this is the bend that H expected.
-        move, alpha = coef - point[0], self.controls[t][0]
+        move = coef - point[0]
+        alpha = self.controls[t][0]
         expected = (move * (point[1] - alpha * coef)).reshape(len(bend), -1).sum(axis=1)
         if (bend <= _MAX_OVERSHOOT * expected + 1e-12).all():
             return True
@@ -136,7 +145,8 @@ class RidgePath(AdaptiveRecursion):
     def step(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
-        (alpha, damping, curvature), (values, vectors) = self.controls[t], self._spectrum
+        alpha, damping, curvature = self.controls[t]
+        values, vectors = self._spectrum
         curvature *= damping
         gradients = (gradient - alpha * coef) @ vectors.T / curvature
         moves = gradients / (values + alpha / curvature)

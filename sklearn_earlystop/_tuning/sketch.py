@@ -6,7 +6,8 @@ from .._design import Design
 from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
-_POWER_STEPS, _ROUNDING = 2, 1e-12
+_POWER_STEPS = 2
+_ROUNDING = 1e-12
 # With so many rows for each of its entries, a Gram matrix costs less than those steps.
 _GRAM_ROWS = 10
 
@@ -28,7 +29,8 @@ def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Ar
         values, vectors = np.linalg.eigh(X.gram)
         kept = np.flatnonzero(values > _ROUNDING * max(values[-1], 0.0))[::-1][:size]
         return values[kept], vectors[:, kept].T * X.varies
-    varies, vectors = X.varies, np.zeros((size, X.p), dtype)
+    varies = X.varies
+    vectors = np.zeros((size, X.p), dtype)
     # A short cycle serves as well as fresh numbers would, and costs less on wide data.
     pool = fixed_normals(size, 1021).astype(dtype)
     vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]

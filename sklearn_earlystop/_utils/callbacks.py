@@ -81,7 +81,8 @@ class FitTasks:
         self._begin, self._end = (
             common | {"metadata": routed.get(hook) or None} for hook in _HOOKS
         )
-        self._estimator, self._context = estimator, None
+        self._estimator = estimator
+        self._context = None
         if hasattr(estimator, "set_callbacks"):
             self._context = estimator._init_callback_context(max_subtasks=max_steps)
             self._context.call_on_fit_task_begin(**self._begin)

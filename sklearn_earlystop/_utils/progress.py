@@ -19,14 +19,16 @@ def _status(risk: float, best: float) -> str:
 @contextmanager
 def _plain_lines(title: str, unit: str) -> Iterator[Report]:
     print(f"A progress bar needs tqdm. {install_hint('tqdm', 'progress')}", file=sys.stderr)
-    pending, printed_at = "", 0.0
+    pending = ""
+    printed_at = 0.0
 
     def report(done: int, risk: float, best: float) -> None:
         nonlocal pending, printed_at
         pending = f"{title}: {unit} {done}, {_status(risk, best)}"
         if time.monotonic() - printed_at > 1:
             print(pending, file=sys.stderr)
-            pending, printed_at = "", time.monotonic()
+            pending = ""
+            printed_at = time.monotonic()
 
     yield report
     if pending:

@@ -26,7 +26,10 @@ class _BorrowedThreads:
     """
 
     def __init__(self) -> None:
-        self._lock, self._limits, self._n_users, self._count = Lock(), ExitStack(), 0, 1
+        self._lock = Lock()
+        self._limits = ExitStack()
+        self._n_users = 0
+        self._count = 1
 
     @property
     def count(self) -> int:

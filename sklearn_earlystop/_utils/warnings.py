@@ -6,7 +6,9 @@ import warnings
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first caller outside this package and scikit-learn."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

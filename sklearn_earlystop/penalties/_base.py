@@ -100,13 +100,15 @@ class Penalty(BaseEstimator, ABC):
             The alpha, or infinity if none is large enough.
         """
         scale = float(np.abs(gradient).max())
-        trial, step = copy.copy(self), min(1.0, self.max_step_size() / 2)
+        trial = copy.copy(self)
+        step = min(1.0, self.max_step_size() / 2)
 
         def keeps_zero(exponent: float) -> bool:
             trial.alpha = scale * 2**exponent
             return not trial.prox(step * gradient[None], step).any()
 
-        low, high = -40.0, 40.0
+        low = -40.0
+        high = 40.0
         if not keeps_zero(high):
             return math.inf
         for _ in range(50):

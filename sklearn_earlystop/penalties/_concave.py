@@ -122,6 +122,7 @@ def convex_part(penalty: Penalty) -> Penalty:
 
 def concave_part(penalty: Penalty, coefs: Array) -> tuple[Array, Array]:
     """Return the first two derivatives of that smooth function."""
-    alphas, rate = penalty._alphas(), 1 / penalty.max_step_size()
+    alphas = penalty._alphas()
+    rate = 1 / penalty.max_step_size()
     ramp = soft_threshold(coefs, penalty._knee * alphas) * rate
     return ramp.clip(-alphas, alphas), rate * ((ramp != 0) & (np.abs(ramp) < alphas))

@@ -63,7 +63,8 @@ class NuclearNorm(Penalty):
         outside = ratio(kept, values, slope)
 
         matrices = directions.reshape(-1, *self.shape)
-        left, right = u.T @ matrices, matrices @ vt.T
+        left = u.T @ matrices
+        right = matrices @ vt.T
         core = left @ vt.T
         mirror = core.transpose(0, 2, 1)
         inner = (differences * (core + mirror) + sums * (core - mirror)) / 2

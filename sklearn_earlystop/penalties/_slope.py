@@ -75,7 +75,8 @@ class SLOPE(Penalty):
         order, fitted, edges = self._pool(point, step_size)
         active = order[fitted > 0]
         edges = edges[edges <= len(active)]
-        signs, counts = np.sign(point[active]), np.diff(edges)
+        signs = np.sign(point[active])
+        counts = np.diff(edges)
         derivative = np.zeros_like(directions)
         if len(active):
             sums = np.add.reduceat(directions[:, active] * signs, edges[:-1], axis=1)

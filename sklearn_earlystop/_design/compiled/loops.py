@@ -13,7 +13,8 @@ from ..._utils.typing import Array
 from .lanes import multiply_add, read, spread, write
 
 # So many rows and columns at a time keep the vectors and the sums in the first cache.
-_PANEL, _TILE = 16, 512
+_PANEL = 16
+_TILE = 512
 
 
 def _compiled(function: Callable) -> Callable:
@@ -52,13 +53,16 @@ def _add_four(lanes: object, factors: tuple, sums: tuple) -> tuple:
 @_compiled
 def dense_gather(X: Array, vectors: Array, out: Array) -> None:
     """Add ``vectors @ X.T``, from two rows and four vectors at a time."""
-    (n, p), sums = X.shape, np.empty((_PANEL, 8, 8), np.float32)
+    n, p = X.shape
+    sums = np.empty((_PANEL, 8, 8), np.float32)
     whole = p - p % 8
     for top in range(0, n, _PANEL):
-        sums[:], depth = 0, min(_PANEL, n - top)
+        sums[:] = 0
+        depth = min(_PANEL, n - top)
         for left in range(0, whole, _TILE):
             for i in range(0, depth, 2):
-                upper, lower = (top + i) * p, (top + min(i + 1, depth - 1)) * p
+                upper = (top + i) * p
+                lower = (top + min(i + 1, depth - 1)) * p
                 for k in range(0, 8, 4):
                     place = 64 * i + 8 * k
                     first = _read_four(sums, place, 8)
@@ -80,7 +84,8 @@ def dense_gather(X: Array, vectors: Array, out: Array) -> None:
 @_compiled
 def dense_scatter(X: Array, rows: Array, vectors: Array, out: Array) -> None:
     """Add ``vectors.T @ X[rows]``, from 16 columns and four interleaved vectors a time."""
-    p, flat = X.shape[1], vectors.ravel()
+    p = X.shape[1]
+    flat = vectors.ravel()
     whole = p - p % 16
     for top in range(0, len(rows), _PANEL):
         bottom = min(top + _PANEL, len(rows))
@@ -89,7 +94,8 @@ def dense_scatter(X: Array, rows: Array, vectors: Array, out: Array) -> None:
                 first = _read_four(out, k * p + j, p)
                 second = _read_four(out, k * p + j + 8, p)
                 for i in range(np.uint64(top), np.uint64(bottom)):
-                    at, start = 8 * np.int64(i) + k, rows[i] * p + j
+                    at = 8 * np.int64(i) + k
+                    start = rows[i] * p + j
                     factors = (
                         spread(flat[np.uint64(at)]),
                         spread(flat[np.uint64(at + 1)]),

@@ -12,9 +12,12 @@ from scipy import sparse
 from ..._utils.threads import in_order
 from ..._utils.typing import Array
 
-_LANES, _COPIED_LENGTH = 8, 4096
+_LANES = 8
+_COPIED_LENGTH = 4096
 # A task has about so many entries, and enough rows to outweigh adding up its result.
-_DENSE_TASK, _SPARSE_TASK, _MIN_ROWS = 2**22, 2**20, 512
+_DENSE_TASK = 2**22
+_SPARSE_TASK = 2**20
+_MIN_ROWS = 512
 
 
 @cache
@@ -81,7 +84,8 @@ def dense_product(
     from . import loops
 
     if not X.flags.c_contiguous:
-        X, transposed = X.T, not transposed
+        X = X.T
+        transposed = not transposed
     X = X.view(np.uint8 if X.dtype == bool else X.dtype, np.ndarray)
     X.flags.writeable = False  # so that one compiled version serves both kinds
     n, p = X.shape
@@ -116,7 +120,8 @@ def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array
 
     shape = X.shape
     if X.format == "csc":
-        shape, transposed = shape[::-1], not transposed
+        shape = shape[::-1]
+        transposed = not transposed
 
     @cache
     def shared(k: int) -> Array:

@@ -18,14 +18,16 @@ class _PackedRows:
     """Some rows of a matrix, side by side in a buffer. `fetch` supplies new ones."""
 
     def __init__(self, fetch: Callable[[Array], Array], n_rows: int, buffer: Array) -> None:
-        self._fetch, self._buffer = fetch, buffer  # Its untouched pages cost nothing.
+        self._fetch = fetch
+        self._buffer = buffer  # Its untouched pages cost nothing.
         self.capacity = len(buffer)
         self._order = np.empty(0, dtype=np.intp)  # the matrix row in each buffer row
         self._held = np.zeros(n_rows, dtype=bool)
 
     def _hold(self, active: Array) -> tuple[Array, Array]:
         """Return the indices and values of the active rows, and of a few idle ones."""
-        size, used = int(np.count_nonzero(active)), len(self._order)
+        size = int(np.count_nonzero(active))
+        used = len(self._order)
         entering = np.flatnonzero(active > self._held)
         if len(entering) or 1.1 * size < used:
             staying = active[self._order]
@@ -39,7 +41,8 @@ class _PackedRows:
             for start in range(0, len(entering), _BAND):
                 band = entering[start : start + _BAND]
                 self._buffer[slots[len(moving) + start :][:_BAND]] = self._fetch(band)
-            self._order, self._held = order, active
+            self._order = order
+            self._held = active
         return self._order, self._buffer[: len(self._order)]
 
 
@@ -106,5 +109,6 @@ class ActiveBlock:
             self._buffer[start : start + len(band), :size] = band
         self._buffer[:known, known:size] = self._buffer[known:size, :known].T
         self._position[self._columns] = -1
-        self._position[columns], self._columns = np.arange(size), columns
+        self._position[columns] = np.arange(size)
+        self._columns = columns
         return self._buffer[:size, :size]

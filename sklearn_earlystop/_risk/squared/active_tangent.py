@@ -10,7 +10,8 @@ from .tangent import Tangent
 
 # Idle columns are dropped when they make up this share, so that the cost of rebuilding a
 # block of the Gram matrix is spread. Wider data have no such block, and dearer columns.
-_IDLE_SHARE, _WIDE_IDLE_SHARE = 0.15, 0.02
+_IDLE_SHARE = 0.15
+_WIDE_IDLE_SHARE = 0.02
 
 
 class ActiveTangent(Tangent):
@@ -22,7 +23,8 @@ class ActiveTangent(Tangent):
     """
 
     def __init__(self, recursion: Ista, forcing: Array) -> None:
-        self._recursion, self._forcing = recursion, forcing
+        self._recursion = recursion
+        self._forcing = forcing
         self._columns = np.empty(0, dtype=np.intp)
         self._held = np.zeros(forcing.shape[1], dtype=bool)
         self._supports: list[Array] = []
@@ -43,7 +45,8 @@ class ActiveTangent(Tangent):
         tangent *= self._recursion.step_size
         tangent += moved
         tangent *= slope.astype(forcing.dtype)
-        self._previous, self._current = self._current, tangent
+        self._previous = self._current
+        self._current = tangent
         return residual, gradient, tangent.reshape(n_blocks, forcing.size) @ forcing.ravel()
 
     def remix(self, mixing: Array) -> None:
@@ -74,17 +77,20 @@ class ActiveTangent(Tangent):
             grown[: len(blocks), :, : blocks.shape[2]] = blocks
             return grown
 
-        self._current, self._previous = resize(self._current), resize(self._previous)
+        self._current = resize(self._current)
+        self._previous = resize(self._previous)
 
     def advance(self, t: int, point: State, amounts: Array) -> None:
         slope, weight = self._recursion.linearise(t, point)
         self._supports = [slope != 0, *self._supports[: 1 + self._recursion.momentum]]
         self._hold(np.logical_or.reduce(self._supports), len(amounts))
-        moved, mixed = self._current, amounts
+        moved = self._current
+        mixed = amounts
         if weight:
             moved = self._previous - self._current
             moved *= weight
             moved += self._current
             mixed = (1 - weight) * amounts
             mixed[: len(self._amounts)] += weight * self._amounts
-        self._pending, self._amounts = (moved, slope[self._columns], mixed), amounts
+        self._pending = (moved, slope[self._columns], mixed)
+        self._amounts = amounts

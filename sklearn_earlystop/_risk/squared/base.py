@@ -17,7 +17,8 @@ class ResidualTracker(Tracker):
     _expressed: tuple[Array, Array] | None = None
 
     def __init__(self, objective: QuadraticObjective) -> None:
-        self.objective, self.scored = objective, objective.sample
+        self.objective = objective
+        self.scored = objective.sample
         self.shape = 1, objective.p
         # Centred columns and no intercept leave the mean of y unfitted. Centring has used
         # up the same degree of freedom as an intercept, so trackers act as if there were

@@ -54,7 +54,8 @@ class CorrectedFilters(Observer):
             space = LanczosProbes(forcing[None], max_iter, quadrature_tolerance(design))
         self._products = _DiagonalProducts(values)
         self._tangent = GeneralTangent(recursion, space)
-        self._n, self._dimension = design.n, design.dimension
+        self._n = design.n
+        self._dimension = design.dimension
         self.history = History(
             RowCoordinates(),
             memory_size,

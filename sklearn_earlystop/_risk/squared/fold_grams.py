@@ -16,11 +16,14 @@ from .refits import ResidualRefits
 
 # With fewer rows for each column, or fewer entries, products with X are as quick. In
 # single precision they are quicker still.
-_ROWS_PER_COLUMN, _SINGLE_ROWS_PER_COLUMN, _MIN_ENTRIES = 3, 5, 30_000
+_ROWS_PER_COLUMN = 3
+_SINGLE_ROWS_PER_COLUMN = 5
+_MIN_ENTRIES = 30_000
 # The Gram matrices may hold this many entries, or as many as X.
 _GRAM_ENTRIES = 2**22
 # X is read in blocks of the first size, which are kept if X is within the second.
-_BLOCK_ENTRIES, _KEPT_ENTRIES = 2**19, 2**20
+_BLOCK_ENTRIES = 2**19
+_KEPT_ENTRIES = 2**20
 
 # A fold, some of its rows, and their values of [X, y, the free block].
 Block: TypeAlias = tuple[int, Array, Array]
@@ -91,7 +94,8 @@ class GramRefits(ResidualRefits):
 
     def __init__(self, objective: QuadraticObjective, lockstep: Lockstep) -> None:
         super().__init__(objective, lockstep, np.dtype(np.float64))
-        labels, p = lockstep.tested_fits - 1, objective.p
+        labels = lockstep.tested_fits - 1
+        p = objective.p
         self.coordinates = FoldCoordinates(labels)
         self._grams = _grams_and_blocks(objective, labels)[0]
         self._total = self._grams.sum(axis=0)
@@ -104,7 +108,9 @@ class GramRefits(ResidualRefits):
         self._mixes[:, p] = 1.0
 
     def observe(self, coefs: Array, lookahead: float) -> Observation:
-        mixes, p, n = self._mixes, self.objective.p, self.objective.n
+        mixes = self._mixes
+        p = self.objective.p
+        n = self.objective.n
         np.negative(coefs, out=mixes[:, :p])
         mixes[1:, p + 1 :] = (self._to_free @ mixes[1:, : p + 1, None])[..., 0]
         on_all = mixes @ self._total

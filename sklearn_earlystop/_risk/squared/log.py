@@ -13,14 +13,16 @@ from .coordinates import RowCoordinates
 _MAX_LENGTH = 8192
 # An exact factor grows with the square of the iterations. Beyond the first size, residuals
 # are projected on those of the second number of iterates, whose span holds nearly all.
-_EXACT_RANK, _LANDMARKS = 128, 64
+_EXACT_RANK = 128
+_LANDMARKS = 64
 
 
 class ResidualLog(Log):
     """Collects the corrected residual of each iterate."""
 
     def __init__(self, coordinates: RowCoordinates, scored: Sample) -> None:
-        self._coordinates, self._scored = coordinates, scored
+        self._coordinates = coordinates
+        self._scored = scored
         self._kept: list[Array] = []
         self._errors: list[Array] = []
         self._signs = None

@@ -30,7 +30,8 @@ class MemoryTracker(ResidualTracker):
         self, products: Products, tangent: Tangent, memory_size: float, *, linear: bool
     ) -> None:
         super().__init__(products.objective)
-        self._products, self.coordinates = products, products.coordinates
+        self._products = products
+        self.coordinates = products.coordinates
         self._tangent = tangent
         self._dimension = products.design.dimension
         self._history = History(
@@ -66,7 +67,9 @@ def make_memory_tracker(
     objective: QuadraticObjective, recursion: Recursion, plan: RiskPlan, max_iter: int
 ) -> MemoryTracker:
     """Pick the cheapest products and tangent for this recursion."""
-    design, linear, exact = objective.design, recursion.linear, plan.method == "exact"
+    design = objective.design
+    linear = recursion.linear
+    exact = plan.method == "exact"
     products = choose_products(
         objective, many_directions=not linear, rough=not linear and not exact
     )

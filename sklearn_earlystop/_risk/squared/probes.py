@@ -38,7 +38,8 @@ class EigenProbes(Probes):
     """A linear recursion acts on each eigenvalue alone, so X is not needed."""
 
     def __init__(self, eigenvalues: Array, p: int) -> None:
-        self._eigenvalues, self._p = eigenvalues, p
+        self._eigenvalues = eigenvalues
+        self._p = p
         super().__init__(np.sqrt(self._eigenvalues)[None])
 
     def directions(self, tangent: Array) -> Array:
@@ -58,7 +59,8 @@ class LanczosProbes(Probes):
     """
 
     def __init__(self, forcing: Array, max_iter: int, tolerance: float) -> None:
-        self._tolerance, self._calls = tolerance, 0
+        self._tolerance = tolerance
+        self._calls = 0
         self._lanczos = Lanczos(forcing)
         self._max_size = max_iter // 2 + 1
         self.forcing = np.zeros((1, _LANCZOS_CHUNK))
@@ -88,7 +90,8 @@ class LanczosProbes(Probes):
             self._bands[1, last] = lanczos.off_diagonal[last - 1]
 
     def gram_times(self, tangent: Array) -> Array:
-        diagonal, off_diagonal = self._bands[0], self._bands[1, 1:]
+        diagonal = self._bands[0]
+        off_diagonal = self._bands[1, 1:]
         product = tangent * diagonal
         product[:, 1:] += tangent[:, :-1] * off_diagonal
         product[:, :-1] += tangent[:, 1:] * off_diagonal

@@ -15,12 +15,14 @@ from .coordinates import RowCoordinates, SpanCoordinates
 
 # A smaller X stays in the cache, so that residuals by row cost little.
 _CACHED_ENTRIES = 2**18
-_TALL_ROWS, _TALL_RATIO = 8192, 8
+_TALL_ROWS = 8192
+_TALL_RATIO = 8
 # One vector makes the full product so cheap that only a small active set beats it.
 _ONE_VECTOR_SHARE = 0.4
 # A copy of the active columns takes at most the first share of X's size, or the second
 # share and so many bytes more.
-_COPIED_SHARES, _COPIED_EXTRA_BYTES = (0.3, 0.25), 1.8e8
+_COPIED_SHARES = (0.3, 0.25)
+_COPIED_EXTRA_BYTES = 1.8e8
 
 
 class Products(ABC):
@@ -31,7 +33,8 @@ class Products(ABC):
     def __init__(
         self, objective: QuadraticObjective, probe_dtype: DTypeLike = np.float64
     ) -> None:
-        self.objective, self.design = objective, objective.design
+        self.objective = objective
+        self.design = objective.design
         self.probe_dtype = probe_dtype
 
     @abstractmethod
@@ -74,7 +77,8 @@ class OnePassProducts(Products):
             return -misfit, -products, narrow(directions, columns)
         where = slice(None) if columns is None else columns
         vectors = np.zeros((1 + len(directions), design.p))
-        vectors[0], vectors[1:, where] = coef, directions
+        vectors[0] = coef
+        vectors[1:, where] = directions
         misfit, products = design.round_trip(vectors, self.objective.y)
         return -misfit, -products[:1], products[1:, where].astype(directions.dtype)
 
@@ -129,7 +133,9 @@ def choose_products(
     objective: QuadraticObjective, *, many_directions: bool, rough: bool
 ) -> Products:
     """Pick the cheapest products; `rough` directions may be in single precision."""
-    design, n, p = objective.design, objective.n, objective.p
+    design = objective.design
+    n = objective.n
+    p = objective.p
     in_range = design.fits_float32
     dtype = np.float32 if rough and in_range and design.is_large else np.float64
     tall = n > max(_TALL_ROWS, _TALL_RATIO * p) or (design.spectrum.is_cheap and p <= n)

@@ -15,8 +15,10 @@ class ResidualRefits(ResidualTracker):
         self, objective: QuadraticObjective, lockstep: Lockstep, dtype: np.dtype
     ) -> None:
         super().__init__(objective)
-        self._lockstep, self.scored = lockstep, lockstep.scored
-        self.shape, self.dtype = (lockstep.folds.n_fits, objective.p), dtype
+        self._lockstep = lockstep
+        self.scored = lockstep.scored
+        self.shape = (lockstep.folds.n_fits, objective.p)
+        self.dtype = dtype
         self._tested = lockstep.folds.tested.astype(np.intp)
         if objective.design.precentred:
             self.level = np.take(self.level, lockstep.tested_rows)

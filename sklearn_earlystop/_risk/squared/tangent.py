@@ -43,12 +43,14 @@ class GeneralTangent(Tangent):
     """Follows any recursion through its `jvp`. Blocks are stacked as rows."""
 
     def __init__(self, recursion: Recursion, probes: Probes) -> None:
-        self._recursion, self._probes = recursion, probes
+        self._recursion = recursion
+        self._probes = probes
         self._coef = self._gradient = probes.forcing[:0]
         self._carry: tuple[Array, ...] = ()
 
     def _map(self, change: Callable[[Array], Array]) -> None:
-        self._coef, self._gradient = change(self._coef), change(self._gradient)
+        self._coef = change(self._coef)
+        self._gradient = change(self._gradient)
         self._carry = tuple(map(change, self._carry))
 
     def _blocks(self, rows: Array) -> Array:
