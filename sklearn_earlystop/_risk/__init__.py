@@ -1,6 +1,6 @@
 """One tracker for each way of estimating the risk, and the rule that picks one."""
 
-from .auto import plan_risk, reconsider
+from .auto import plan_risk, plan_tuning_risk, reconsider, with_all_digits, with_folds
 from .base import GradientsOnly, Observation, Observer, Tracker
 from .log import Log, standard_errors, with_dependence
 from .plan import METHODS, REFIT_METHODS, RiskPlan

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._glm import Objective
-from .._risk import REFIT_METHODS, RiskPlan, standard_errors
+from .._risk import RiskPlan, standard_errors, with_all_digits
 from .._run import (
     MARGIN,
     NEGLIGIBLE,
@@ -113,12 +113,10 @@ class Comparison:
     def run(self, monitor: Monitor | None = None) -> TunedRun:
         """Return the winner, with the risks of all."""
         winner = _Search(self, monitor).run()
-        # Neither single precision nor a Gram matrix has the digits for an exact fit.
-        by_gram = self.plan.automatic and self.plan.method not in REFIT_METHODS
-        if _is_exact(winner.path) and (self.plan.float32 or by_gram):
-            method = "kfold" if by_gram else self.plan.method
-            plan = replace(self.plan, method=method, float32=False)
-            return replace(self, plan=plan.drawn(self.objective)).run(monitor)
+        if _is_exact(winner.path):
+            plan = with_all_digits(self.plan, self.objective)
+            if plan is not self.plan:
+                return replace(self, plan=plan).run(monitor)
         # A robust loss takes a large effect on a minority of the rows for outliers, and
         # barely moves towards them. A run that starts as least squares tells the two apart.
         risks = winner.path.best_row_risks
