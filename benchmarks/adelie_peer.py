@@ -19,6 +19,7 @@ class AdelieFit(NamedTuple):
     coef: np.ndarray  # a column for each class, if there are more than two
     intercept: np.ndarray
     seconds: float
+    cpu_seconds: float
     bytes: int  # added to the worker's peak
 
 
@@ -31,7 +32,8 @@ def _worker() -> Any:
         packages = ["adelie", "numpy<2", "psutil", "scikit-learn"]
         subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
         (folder / "ready").touch()
-    command, pipe = [python, "-m", "benchmarks.adelie_worker"], subprocess.PIPE
+    command = [python, "-m", "benchmarks.adelie_worker"]
+    pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=ROOT)
 
 
@@ -40,7 +42,8 @@ def fit_adelie(
 ) -> AdelieFit:
     """Fit with as many threads as NumPy has here; if `fresh`, in a new process.
 
-    `more` may hold ``offsets``, ``groups`` (their first columns) and Cox's ``status``.
+    `more` may hold ``weights``, ``offsets``, ``groups`` (their first columns), a factor on
+    each group's ``penalty``, ``n_alphas``, and Cox's ``status``, ``start`` and ``strata``.
     """
     if fresh:
         _worker().communicate()
