@@ -1,15 +1,13 @@
 """Many targets at once, beside ridge regression with an alpha for each."""
 
-import tracemalloc
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import RidgeCV
-from sklearn.preprocessing import StandardScaler
 
 from sklearn_earlystop import AGDRegressor, GDRegressor
 
-from .common import REAL_DATA, Table, geometric_mean, main, timed
+from .common import Table, geometric_mean, main, timed
 
 ALPHAS = np.geomspace(1, 1e6, 30)
 
@@ -58,56 +56,19 @@ def targets_speed(quick: bool) -> Table:
     return rows
 
 
-def targets_memory(quick: bool) -> Table:
-    """Trace the arrays that a fit on 20,000 targets allocates."""
-    X, Y, _ = simulate(*((240, 300, 5000) if quick else (1200, 1500, 20_000)))
-    tracemalloc.start()
-    model, seconds = timed(AGDRegressor().fit, X, Y)
-    peak = tracemalloc.get_traced_memory()[1] + X.nbytes + Y.nbytes
-    tracemalloc.stop()
-    size = Y.nbytes + model.coef_.nbytes
-    return [
-        {
-            "targets": f"{Y.shape[1]:,}",
-            "seconds": seconds,
-            "Y and coef, MB": size / 1e6,
-            "peak with X and Y, MB": peak / 1e6,
-            "ratio": peak / size,
-        }
-    ]
-
-
-def targets_real_data(quick: bool) -> Table:
-    """Train on a random 60% of the standardised rows, and test on the rest."""
+def targets_few(quick: bool) -> Table:
+    """Fit ever more targets on 700 x 700 smooth spectra, which need a long run."""
+    rng = np.random.default_rng(0)
+    side = 200 if quick else 700
+    X = rng.standard_normal((side, side)).cumsum(axis=1).cumsum(axis=1)
+    X *= rng.lognormal(size=(side, 1))
+    Y = np.diff(X, n=2)[:, :128] + rng.standard_normal((side, 128))
     rows = []
-    for name in ["hiv"] if quick else ["hiv", "mice"]:
-        if not (REAL_DATA / f"{name}.npz").exists():
-            print(f"Skipping {name}: set EARLYSTOP_DATA to a folder with {name}.npz.")
-            continue
-        with np.load(REAL_DATA / f"{name}.npz") as data:
-            X, Y = data["X"].astype(np.float64), data["Y"].astype(np.float64)
-        order = np.random.default_rng(0).permutation(len(X))
-        train, test = np.split(order, [int(0.6 * len(X))])
-        X = StandardScaler().fit(X[train]).transform(X)
-        model, seconds = timed(AGDRegressor(precision=None).fit, X[train], Y[train])
-        peer, peer_seconds = timed(ridge().fit, X[train], Y[train])
-        errors, peer_errors = (
-            ((fit.predict(X[test]) - Y[test]) ** 2).mean(axis=0) for fit in (model, peer)
-        )
-        rows.append(
-            {
-                "data": name,
-                "size": f"{len(train)} x {X.shape[1]}",
-                "targets": Y.shape[1],
-                "risk method": model.risk_method_,
-                "seconds": seconds,
-                "RidgeCV's": peer_seconds,
-                "test error / ridge's": geometric_mean(errors / peer_errors),
-                "estimate / test": geometric_mean(model.best_risk_ / errors),
-            }
-        )
+    for n_targets in (3, 16, 128):
+        model, seconds = timed(AGDRegressor().fit, X, Y[:, :n_targets])
+        rows.append({"targets": n_targets, "updates": model.n_iter_, "seconds": seconds})
     return rows
 
 
 if __name__ == "__main__":
-    main(targets_speed, targets_memory, targets_real_data)
+    main(targets_speed, targets_few)

@@ -147,6 +147,35 @@ def test_auto_swaps_a_dear_leave_one_out_for_folds(monkeypatch):
     assert model.risk_method_ == "kfold"
 
 
+def test_few_targets_take_the_way_of_many_where_the_run_will_be_long(monkeypatch):
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((500, 450)).cumsum(axis=1).cumsum(axis=1)  # as spectra are
+    X *= rng.lognormal(size=(500, 1))
+    Y = X[:, [50, 400]] + rng.standard_normal((500, 2))
+    ways = []
+
+    def note_the_way(self, basis):
+        ways.append((self.job.plan.method, self._spectral_cost() <= self._separate_cost()))
+        raise InterruptedError
+
+    monkeypatch.setattr(choice.Workload, "tracking", note_the_way)
+    for copies in (1, 64):
+        with pytest.raises(InterruptedError):
+            AGDRegressor().fit(X, np.tile(Y, copies))
+    assert ways == [("kfold", True)] * 2
+
+
+@pytest.mark.parametrize("method", ["exact", "kfold"])
+def test_dear_standard_errors_are_interpolated(method, monkeypatch):
+    X, Y = targets(60, 40)
+    exact = AGDRegressor(risk_method=method, **fixed(60)).fit(X, Y)
+    monkeypatch.setattr(spectral, "_ERROR_WORK", 20 * 3 * 60 * 40)
+    rough = clone(exact).fit(X, Y)
+    best = exact.best_iter_, np.arange(3)
+    assert_allclose(rough.risk_se_path_[best], exact.risk_se_path_[best])
+    assert 1e-6 < np.abs(rough.risk_se_path_ / exact.risk_se_path_ - 1).max() < 0.1
+
+
 def test_batches_change_nothing(way, monkeypatch):
     X, Y = targets(q=5)
     whole = AGDRegressor(risk_method="kfold", precision=None).fit(X, Y)

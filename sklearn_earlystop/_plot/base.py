@@ -36,7 +36,9 @@ class Display:
 
     def _use_axes(self, ax: "Axes | None") -> "Axes":
         pyplot = require("matplotlib.pyplot", extra="plot")
-        self.ax_ = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+        if ax is None:
+            _, ax = pyplot.subplots(layout="constrained")
+        self.ax_ = ax
         self.figure_ = self.ax_.figure
         return self.ax_
 
@@ -57,7 +59,7 @@ def set_literal_label(artist: "Artist", label: object) -> None:
 def draw_legend(ax: "Axes", **options: Any) -> None:
     """Draw the legend of everything on the axes."""
     # By itself, matplotlib leaves out any label that starts with an underscore.
-    usual = ax.get_legend_handles_labels()[0]
+    usual, _ = ax.get_legend_handles_labels()
     handles: list[Artist] = [
         line for line in ax.lines if line in _LITERAL_ARTISTS or line in usual
     ]
@@ -77,9 +79,8 @@ def label_iterations(ax: "Axes", n_iter: int) -> None:
         ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
         ax.set_xlim(left=0)
     elif ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(
-            ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
-        )
+        locator = ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        ax.xaxis.set_major_locator(locator)
 
 
 def common_scale(standardize: object, scales: Array | None, shown: Array) -> Array | None:

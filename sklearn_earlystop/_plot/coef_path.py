@@ -41,9 +41,8 @@ def _by_class(shown: Shown, target: object) -> tuple[Any, Array, Array | None]:
         start = labels.index(target) * len(names)
         return path[:, start : start + len(names)], names, scales
     if len(labels) > 1:
-        names = np.array(
-            [f"{name} ({label})" for label in labels for name in names], object
-        )
+        labelled = [f"{name} ({label})" for label in labels for name in names]
+        names = np.array(labelled, object)
     return path, names, None if scales is None else np.tile(scales, len(labels))
 
 
@@ -146,15 +145,16 @@ class CoefPathDisplay(Display):
         if hasattr(fit, "classes_"):
             path, names, scales = _by_class(shown, target)
         else:
-            fit = select_target(fit, target, shown.X, shown.y, path=True)[0]
+            fit, _ = select_target(fit, target, shown.X, shown.y, path=True)
             path = fit.coef_path_
-        return cls(
+        display = cls(
             path,
             best_iter=fit.best_iter_,
             feature_names=names,
             scales=scales,
             target_note=shown.target_note,
-        ).plot(ax, n_labels=n_labels, standardize=standardize, **line_kw)
+        )
+        return display.plot(ax, n_labels=n_labels, standardize=standardize, **line_kw)
 
     def plot(
         self,
@@ -166,20 +166,24 @@ class CoefPathDisplay(Display):
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("n_labels", n_labels, at_least=0, integer=True)
-        best, last = (iterate_at(self.coef_path, t) for t in (self.best_iter, -1))
+        best = iterate_at(self.coef_path, self.best_iter)
+        last = iterate_at(self.coef_path, -1)
         scales = common_scale(standardize, self.scales, (best != 0) | (last != 0))
         factors = np.ones(len(best)) if scales is None else scales
         order = np.lexsort([-np.abs(last * factors), -np.abs(best * factors)])[:_MAX_LINES]
         paths = self.coef_path[:, order]
-        paths = (paths.toarray() if sparse.issparse(paths) else paths) * factors[order]
+        if sparse.issparse(paths):
+            paths = paths.toarray()
+        paths = paths * factors[order]
         ax = self._use_axes(ax)
         style = full_names(line_kw)
         self.lines_ = ax.plot(paths, color="0.75", linewidth=0.6)
         for rank, line in enumerate(self.lines_[:n_labels]):
             line.set(color=f"C{rank}", linewidth=1.6, zorder=3)
             set_literal_label(line, self.feature_names[order[rank]])
-        for line in self.lines_ if style else ():
-            line.set(**style)
+        if style:
+            for line in self.lines_:
+                line.set(**style)
         self.stop_ = ax.axvline(
             self.best_iter, color="k", linestyle=":", label=f"chosen at {self.best_iter}"
         )

@@ -76,10 +76,8 @@ def find_fit(
         inside = look_inside(model, X, y)
         X = inside.X
         y = inside.y
-    schema = (
-        schema_of(estimator)
-        if names is None
-        else replace(schema_of(estimator), names=names)
-    )
+    schema = schema_of(estimator)
+    if names is not None:
+        schema = replace(schema, names=names)
     finals = [last_step(layer) for layer in layers]
     return Shown(estimator, finals, schema, run_of(estimator).scales, X, y)

@@ -27,7 +27,9 @@ def _window(risks: Array, margins: Array, best_iter: int) -> tuple[float, float]
     margin = margins[best_iter]
     rise = min(np.max(risks[best_iter:]) - chosen, chosen / 2)
     top = min(chosen + max(2 * rise, 4 * margin, chosen / 10), np.max(risks + margins))
-    return max((risks - margins)[[best_iter, int(risks.argmin())]].min(), 0.0), top
+    lower = risks - margins
+    bottom = min(lower[best_iter], lower[risks.argmin()])
+    return max(bottom, 0.0), top
 
 
 def _frame(ax: "Axes", line: "Artist", window: tuple[float, float]) -> None:
@@ -131,16 +133,17 @@ class RiskPathDisplay(Display):
             The display.
         """
         shown = find_fit(estimator)
-        fit = select_target(shown.estimator, target)[0]
+        fit, _ = select_target(shown.estimator, target)
         runs = getattr(fit, "risk_paths_", {})
-        return cls(
+        display = cls(
             fit.risk_path_,
             risk_se_path=fit.risk_se_path_,
             best_iter=fit.best_iter_,
             name=name or type(fit).__name__,
             risk_name=shown.risk_name,
             rivals={k: v for k, v in runs.items() if not np.array_equal(v, fit.risk_path_)},
-        ).plot(ax, **line_kw)
+        )
+        return display.plot(ax, **line_kw)
 
     def plot(self, ax: "Axes | None" = None, **line_kw: object) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
@@ -153,13 +156,9 @@ class RiskPathDisplay(Display):
             how = "best" if risks[self.best_iter] <= risks.min() else "chosen"
             set_literal_label(self.line_, f"{self.name} ± 2 SE, {how} at {self.best_iter}")
         colour = self.line_.get_color()
+        lower = np.maximum(risks - margin, 0)
         self.band_ = ax.fill_between(
-            iterations,
-            np.maximum(risks - margin, 0),
-            risks + margin,
-            color=colour,
-            alpha=0.2,
-            lw=0,
+            iterations, lower, risks + margin, color=colour, alpha=0.2, lw=0
         )
         self.stop_ = ax.axvline(self.best_iter, color=colour, linestyle=":")
         ax.scatter([self.best_iter], [risks[self.best_iter]], color=colour, zorder=3)

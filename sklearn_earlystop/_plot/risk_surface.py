@@ -35,15 +35,11 @@ def _paths_by_alpha(search: BaseEstimator) -> dict[Any, Array]:
     key = search and alpha_key(search.best_estimator_)
     if not key or isinstance(search.best_params_.get(key, ""), str):
         return {}
-    paths = {
-        params[key]: path
-        for params, path in zip(
-            search.cv_results_["params"], search.risk_paths_, strict=True
-        )
-        if len(path)
-        and _same_but_for(key, params, search.best_params_)
-        and not isinstance(params[key], str)
-    }
+    paths = {}
+    for params, path in zip(search.cv_results_["params"], search.risk_paths_, strict=True):
+        is_sibling = _same_but_for(key, params, search.best_params_)
+        if len(path) and is_sibling and not isinstance(params[key], str):
+            paths[params[key]] = path
     return {alpha: paths[alpha] for alpha in sorted(paths)}
 
 
@@ -134,9 +130,9 @@ class RiskSurfaceDisplay(Display):
             row[: len(path)] = path
         chosen = np.flatnonzero(risks[:, fit.best_iter_] == fit.best_risk_)
         best = (int(chosen[0]), fit.best_iter_) if len(chosen) else None
-        return cls(
-            risks, alphas=np.array(list(paths)), best=best, risk_name=shown.risk_name
-        ).plot(ax, **mesh_kw)
+        alphas = np.array(list(paths))
+        display = cls(risks, alphas=alphas, best=best, risk_name=shown.risk_name)
+        return display.plot(ax, **mesh_kw)
 
     def plot(self, ax: "Axes | None" = None, **mesh_kw: object) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
@@ -153,13 +149,13 @@ class RiskSurfaceDisplay(Display):
             np.ma.masked_invalid(self.risks),
             **{**style, **full_names(mesh_kw, "collections.QuadMesh")},
         )
-        row, iteration = self.best or np.unravel_index(
-            np.nanargmin(self.risks), self.risks.shape
-        )
+        least = np.unravel_index(np.nanargmin(self.risks), self.risks.shape)
+        row, iteration = self.best or least
         (self.best_,) = ax.plot(
             iteration, row, "*", color="crimson", markeredgecolor="w", markersize=15
         )
-        kind, form = ("run", "") if isinstance(self.alphas[0], str) else ("alpha", ".3g")
+        kind = "run" if isinstance(self.alphas[0], str) else "alpha"
+        form = "" if kind == "run" else ".3g"
         labels = np.array([format(alpha, form) for alpha in self.alphas])
         set_literal_label(self.best_, f"best: {kind} {labels[row]}, iteration {iteration}")
         shown = np.arange(0, n_alphas, 1 + n_alphas // 16)
@@ -173,7 +169,6 @@ class RiskSurfaceDisplay(Display):
             self.mesh_, ax=ax, label=f"Estimated test {self.risk_name}"
         )
         self.colorbar_.set_ticks(self.colorbar_.norm.inverse(np.linspace(0, 1, 6)).tolist())
-        self.colorbar_.formatter = require(
-            "matplotlib.ticker", extra="plot"
-        ).FormatStrFormatter("%.4g")
+        ticker = require("matplotlib.ticker", extra="plot")
+        self.colorbar_.formatter = ticker.FormatStrFormatter("%.4g")
         return self

@@ -68,6 +68,7 @@ def relative_changes(moves: Array, sizes: Array) -> Array:
 
     As in a fit on one target, both the full fit and all fits together must have settled.
     """
-    pairs = (moves[0], sizes[0]), (moves.sum(axis=0), sizes.sum(axis=0))
-    shares = [np.where(move > 0, move / size, 0.0) for move, size in pairs]
-    return np.sqrt(np.maximum(*shares))
+    full_fit = np.where(moves[0] > 0, moves[0] / sizes[0], 0.0)
+    moved = moves.sum(axis=0)
+    all_fits = np.where(moved > 0, moved / sizes.sum(axis=0), 0.0)
+    return np.sqrt(np.maximum(full_fit, all_fits))

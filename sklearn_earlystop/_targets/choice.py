@@ -5,11 +5,12 @@ because every way gives the same numbers.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from .._glm import QuadraticObjective
-from .._risk import REFIT_METHODS, lockstep_for
+from .._risk import REFIT_METHODS, with_folds
 from .._risk.squared import has_leverages
-from .._run import Job
+from .._run import Job, Plateau
 from .._utils.ram import machine_bytes
 from .batch import Tracking
 from .eigenbasis import Eigenbasis
@@ -22,6 +23,9 @@ from .separate import SeparateTracking
 _EIGH = 4
 _SLOW_ENTRY = 10
 _UPDATE = 2e6
+# Python's own work on a diagonalised refit: once, and in each update.
+_REFIT = 4e6
+_REFIT_UPDATE = 4e4
 # About a second. An eigenbasis that cheap is worth having for the coefficients' paths.
 _NEGLIGIBLE = 2e10
 # A dense array may have this many times the entries of X or of the results, or of a
@@ -30,6 +34,8 @@ _DENSE_FACTOR = 4
 _SMALL_ENTRIES = 2**19
 _SEPARATE_ENTRIES = 2**25
 _USUAL_UPDATES = 200
+# Any number of targets gets the risk method that suits so many.
+_MANY_TARGETS = 1000
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,16 @@ class Workload:
     job: Job
     n_targets: int
 
-    @property
+    @cached_property
     def _length(self) -> int:
-        return min(self.job.max_iter, _USUAL_UPDATES)
+        """The updates to expect: a run waits until it reaches the bulk of the spectrum."""
+        job = self.job
+        plateau = Plateau(job.objective, job.recursion)
+        bulk = job.objective.design.hat_shape.bulk_variance
+        length = _USUAL_UPDATES
+        while length < job.max_iter and 0 < bulk < plateau.variance_reached(length):
+            length *= 2
+        return min(length, job.max_iter)
 
     @property
     def _side(self) -> int:
@@ -92,24 +105,29 @@ class Workload:
         n_refits = self._n_refits
         if not n_refits:
             return self._basis_cost()
-        if not self.has_room_for(n * side, copies=2 + n_refits * side / n):
+        if not self.has_room_for(n * side, copies=2 + n_refits * (side / n + 2 / side)):
             return float("inf")
         each_target = self._length * side * (n + n_refits) + 2 * n_refits * side**2
-        return (
-            self._basis_cost() + n_refits * _EIGH * side**3 + self.n_targets * each_target
-        )
+        each_refit = _EIGH * side**3 + n * side + _REFIT + self._length * _REFIT_UPDATE
+        return self._basis_cost() + n_refits * each_refit + self.n_targets * each_target
 
     def _cost(self) -> float:
         return min(self._separate_cost(), self._spectral_cost())
 
     def affordable(self) -> "Workload":
-        """Swap an automatic leave-one-out for folds, if so many targets make it dear."""
+        """Swap an automatic leave-one-out for folds, if many targets would make it dear.
+
+        The number of targets has no say. Else a few would pay for leave-one-out, and
+        take longer than many.
+        """
         job = self.job
         if not (job.plan.automatic and job.plan.method == "loo"):
             return self
-        plan = replace(job.plan, method="kfold").drawn(job.objective)
-        folded = replace(self, job=replace(job, plan=plan))
-        return folded if self._cost() > 2 * folded._cost() + 3 * _NEGLIGIBLE else self
+        folded = replace(job, plan=with_folds(job.plan, job.objective))
+        cost = Workload(job, _MANY_TARGETS)._cost()
+        if cost > 2 * Workload(folded, _MANY_TARGETS)._cost() + 3 * _NEGLIGIBLE:
+            return replace(self, job=folded)
+        return self
 
     def eigenbasis(self) -> Eigenbasis | None:
         """Diagonalise X, if that is cheap or pays."""
@@ -121,15 +139,15 @@ class Workload:
     def tracking(self, basis: Eigenbasis | None) -> Tracking:
         """Build the cheapest tracking."""
         job = self.job
-        objective = self.job.objective
+        objective = job.objective
         assert isinstance(objective, QuadraticObjective)
         if basis is not None and len(basis.values):
-            shared = objective, job.recursion, basis, self.n_targets
             if not self._n_refits:
-                return FilterTracking(*shared, job.plan, job.max_iter)
+                return FilterTracking(job, basis, self.n_targets)
             if self._spectral_cost() <= self._separate_cost():
-                lockstep = lockstep_for(objective, job.plan, fixed_step=True)
-                return RefitTracking(*shared, lockstep, full_fit_only=self._by_leverages)
+                return RefitTracking(
+                    job, basis, self.n_targets, full_fit_only=self._by_leverages
+                )
         # A tracker holds a few arrays for each fit, and the residuals of every iterate.
         n = objective.n
         p = objective.p

@@ -84,16 +84,17 @@ class CoefPaths:
         keys[gap:gap] = [slice(None)] * (3 - len(keys))
         if len(keys) != 3 or any(k is None for k in keys):
             raise IndexError("coef_path_ has three axes: iteration, target and feature.")
+        iteration_key, target_key, column_key = keys
         grids = np.broadcast_arrays(*np.ogrid[: len(self), : len(self.gradients)])
-        iterations, targets = (grid[keys[0], keys[1]] for grid in grids)
-        columns = np.arange(self.shape[2])[keys[2]]
+        iterations, targets = (grid[iteration_key, target_key] for grid in grids)
+        columns = np.arange(self.directions.shape[1])[column_key]
         require_ram(
             16.0 * iterations.size * (columns.size + self.gains.shape[1]),
             "This part of coef_path_",
             "Take one iteration or one target at a time, as in coef_path_[:, 0].",
         )
         amounts = self.gains[iterations] * self.gradients[targets]
-        coefs = amounts @ self.directions[:, keys[2]]
+        coefs = amounts @ self.directions[:, column_key]
         if len(self.free_columns):
             coefs += self.starts[targets] @ np.equal.outer(self.free_columns, columns)
         return coefs.astype(self.dtype, copy=False)

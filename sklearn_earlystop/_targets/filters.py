@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from .._glm import QuadraticObjective
-from .._risk import RiskPlan
 from .._risk.squared import CorrectedFilters
-from .._run import iterate
-from .._solvers import Recursion
+from .._run import Job, iterate
 from .._utils.typing import Array
 from .batch import Batch
 from .eigenbasis import Eigenbasis
@@ -18,29 +15,24 @@ class FilterTracking(SpectralTracking):
 
     stretch = 2.0  # Further iterates cost little beside starting again.
 
-    def __init__(
-        self,
-        objective: QuadraticObjective,
-        recursion: Recursion,
-        basis: Eigenbasis,
-        n_targets: int,
-        plan: RiskPlan,
-        max_iter: int,
-    ) -> None:
-        super().__init__(objective, recursion, basis, n_targets)
+    def __init__(self, job: Job, basis: Eigenbasis, n_targets: int) -> None:
+        super().__init__(job, basis, n_targets)
+        design = job.objective.design
+        plan = job.plan
         probes = None
         if plan.method == "hutchinson":
-            probes = basis.coordinates(plan.probes(objective.design))
+            probes = basis.coordinates(plan.probes(design))
         self._source = CorrectedFilters(
-            objective.design, recursion, basis.values, probes, plan.memory_size, max_iter
+            design, job.recursion, basis.values, probes, plan.memory_size, job.max_iter
         )
-        self._steps = iterate(recursion, self._source)
+        self._steps = iterate(job.recursion, self._source)
         self._filters: list[Array] = []
 
     def filters(self, iterations: Array) -> tuple[Array, Array]:
         """Return these iterates' filters, and as a column their factors off X's span."""
         while len(self._filters) <= iterations.max():
-            self._filters.append(next(self._steps)[1].corrected)
+            _, seen = next(self._steps)
+            self._filters.append(seen.corrected)
         rows = np.array([self._filters[t] for t in iterations])
         return rows[:, :-1], rows[:, -1:]
 
@@ -68,6 +60,10 @@ class _FilterBatch(SpectralBatch):
         return risks + self._level_totals / self._tracking.objective.n
 
     def _corrected(self, iterations: Array, gain: Array) -> Array:
-        filters, rest = self._tracking.filters(iterations)
-        corrected = self._tracking.basis.residuals((filters - rest) * self._coordinates)
+        filters, rest = self._tracking.filters(iterations.ravel())
+        filters = filters.reshape(*iterations.shape, -1)
+        rest = rest.reshape(*iterations.shape, 1)
+        amounts = (filters - rest) * self._coordinates
+        corrected = self._tracking.basis.residuals(amounts.reshape(-1, amounts.shape[-1]))
+        corrected = corrected.reshape(len(iterations), *self._y.shape)
         return corrected + rest * (self._y - self._levels) + self._levels

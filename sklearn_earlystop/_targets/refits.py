@@ -1,11 +1,12 @@
 """Refits for many targets, each diagonalised once."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._glm import Lockstep, QuadraticObjective
-from .._solvers import Recursion
+from .._risk import lockstep_for
+from .._run import Job
 from .._utils.typing import Array
 from .batch import Batch
 from .eigenbasis import Eigenbasis
@@ -19,7 +20,8 @@ class _Refit(NamedTuple):
     gain: float  # the factor on the other rows; see `Lockstep.training`
     to_free: Array  # regresses a residual on the free block, over those rows
     free_gradients: Array  # the gradient that each vector of the free block makes there
-    vectors: Array  # the eigenvectors of its Gram matrix, as columns
+    values: Array  # the eigenvalues of its Gram matrix
+    vectors: Array  # and the eigenvectors, as columns
     readers: Array  # what each of them predicts for `rows`
 
 
@@ -31,25 +33,17 @@ class RefitTracking(SpectralTracking):
     """
 
     def __init__(
-        self,
-        objective: QuadraticObjective,
-        recursion: Recursion,
-        basis: Eigenbasis,
-        n_targets: int,
-        lockstep: Lockstep,
-        *,
-        full_fit_only: bool,
+        self, job: Job, basis: Eigenbasis, n_targets: int, *, full_fit_only: bool
     ) -> None:
-        super().__init__(objective, recursion, basis, n_targets)
+        super().__init__(job, basis, n_targets)
         self.full_fit_only = full_fit_only
         self.scores = basis.scores()
-        self.free = objective.design.removed_basis
-        values, self.refits = zip(
-            *map(self._diagonalise, lockstep.training[1:]), strict=True
-        )
-        self.eigenvalues = np.vstack([basis.values, *values])
+        self.free = job.objective.design.removed_basis
+        lockstep = lockstep_for(job.objective, job.plan, fixed_step=True)
+        self.refits = [self._diagonalise(kept) for kept in lockstep.training[1:]]
+        self.eigenvalues = np.vstack([basis.values, *(r.values for r in self.refits)])
 
-    def _diagonalise(self, kept: Array) -> tuple[Array, _Refit]:
+    def _diagonalise(self, kept: Array) -> _Refit:
         n = self.objective.n
         rows = np.flatnonzero(kept == 0)
         gain = float(kept.max())
@@ -61,8 +55,15 @@ class RefitTracking(SpectralTracking):
         gram = gain * (np.diag(self.basis.values) - tested @ tested.T / n)
         values, vectors = np.linalg.eigh(gram - slopes @ free_gradients)
         readers = vectors.T @ (tested - slopes @ self.free[:, rows])
-        refit = _Refit(rows, gain, weighted.T @ inverse, free_gradients, vectors, readers)
-        return np.maximum(values, 0.0), refit
+        return _Refit(
+            rows=rows,
+            gain=gain,
+            to_free=weighted.T @ inverse,
+            free_gradients=free_gradients,
+            values=np.maximum(values, 0.0),
+            vectors=vectors,
+            readers=readers,
+        )
 
     def start(self, y: Array) -> Batch:
         return _RefitBatch(self, y)
@@ -83,15 +84,17 @@ class _RefitBatch(SpectralBatch):
         for gradients, refit in zip(self._gradients[1:], tracking.refits, strict=True):
             amounts = y @ refit.to_free
             lost = y[:, refit.rows] @ tracking.scores[:, refit.rows].T / n
-            gradients[:] = (
-                refit.gain * (full - lost) - amounts @ refit.free_gradients
-            ) @ refit.vectors
+            kept = refit.gain * (full - lost) - amounts @ refit.free_gradients
+            gradients[:] = kept @ refit.vectors
             self._start[:, refit.rows] -= amounts @ tracking.free[:, refit.rows]
+
+    def _each_refit(self, gain: Array) -> Iterator[tuple[_Refit, Array, Array]]:
+        """Yield each refit with its gradients, and its part of `gain`."""
+        return zip(self._tracking.refits, self._gradients[1:], gain[1:], strict=True)
 
     def _risks(self, start: int, block: Array) -> Array:
         totals = np.zeros((block.shape[1], len(self._y)))
-        parts = self._tracking.refits, self._gradients[1:], block[1:]
-        for refit, gradients, gain in zip(*parts, strict=True):
+        for refit, gradients, gain in self._each_refit(block):
             starts = self._start[:, refit.rows].T
             # Whichever of the two factors is smaller takes the gains.
             if len(refit.rows) < len(gradients):
@@ -104,11 +107,11 @@ class _RefitBatch(SpectralBatch):
         return totals / self._tracking.objective.n
 
     def _corrected(self, iterations: Array, gain: Array) -> Array:
-        corrected = self._start.copy()
-        parts = self._tracking.refits, self._gradients[1:], gain[1:]
-        for refit, gradients, own in zip(*parts, strict=True):
-            corrected[:, refit.rows] -= (own * gradients) @ refit.readers
-        return corrected
+        corrected = np.tile(self._start, (len(iterations), 1))
+        for refit, gradients, own in self._each_refit(gain):
+            amounts = (own * gradients).reshape(len(corrected), -1)
+            corrected[:, refit.rows] -= amounts @ refit.readers
+        return corrected.reshape(len(iterations), *self._y.shape)
 
     def _centres(self, coefs: Array, gain: Array) -> Array:
         tracking = self._tracking
@@ -116,13 +119,7 @@ class _RefitBatch(SpectralBatch):
             return coefs
         weights = tracking.objective.sample.weights
         mean = np.zeros(self._gradients.shape[1:])
-        for refit, gradients, own in zip(
-            tracking.refits, self._gradients[1:], gain[1:], strict=True
-        ):
-            mean += (
-                weights[refit.rows].sum()
-                / len(weights)
-                * (own * gradients)
-                @ refit.vectors.T
-            )
+        for refit, gradients, own in self._each_refit(gain):
+            share = weights[refit.rows].sum() / len(weights)
+            mean += share * (own * gradients) @ refit.vectors.T
         return tracking.basis.coefs(mean)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._utils.typing import Array
 from .choice import Workload
 from .coef_paths import CoefPaths
 from .eigenbasis import gains
-from .loop import trace_batch
+from .path import trace_batch
 
 
 @dataclass(kw_only=True)
@@ -33,6 +34,72 @@ class TargetsOutcome:
     paths: CoefPaths | None  # None where X has no eigenbasis in proportion to its size
 
 
+class _Table(NamedTuple):
+    """The risks of a batch and their standard errors, a row for each iterate."""
+
+    risks: Array
+    errors: Array
+
+
+class _Findings:
+    """Runs batches of targets, and collects what they find."""
+
+    def __init__(
+        self, work: Workload, Y: Array, make_rule: Callable[[Plateau], Rule]
+    ) -> None:
+        self._job = work.job
+        self._Y = Y
+        self._make_rule = make_rule
+        objective = work.job.objective
+        design = objective.design
+        n_targets = work.n_targets
+
+        self.basis = basis = work.eigenbasis()
+        self.tracking = work.tracking(basis)
+        self.paths = None
+        if basis is not None and work.has_room_for(len(basis.values) * design.p):
+            self.paths = CoefPaths.empty(objective, basis.directions, n_targets)
+        self.coefs = np.empty((n_targets, design.p), design.dtype)
+        self.centres = self.coefs
+        if work.job.plan.method in REFIT_METHODS:
+            self.centres = np.empty_like(self.coefs)
+        self.predictors = np.empty((n_targets, design.n), design.dtype)
+        self.intercepts = np.empty(n_targets)
+        self.best_risks = np.empty(n_targets)
+        self.best_iters = np.empty(n_targets, np.intp)
+        self.endings = np.empty(n_targets, object)
+        self.n_iter = 0
+
+    def run(self, some: slice, stretch: float = 1) -> _Table:
+        """Fit some targets, for at least as long as any earlier ones."""
+        job = self._job
+        objective = job.objective
+        assert isinstance(objective, QuadraticObjective)
+        rows = objective.sample.rows
+        given = np.array(self._Y[rows.kept, some].T, np.float64, order="C")
+        y, free = objective.project(given)
+        rule = self._make_rule(Plateau(objective, job.recursion, y))
+        with np.errstate(all="ignore"):  # The endings tell of divergence.
+            path = trace_batch(job, self.tracking.start(y), rule, self.n_iter, stretch)
+
+        chosen = path.chosen
+        self.n_iter = max(self.n_iter, path.n_iter)
+        self.coefs[some], self.intercepts[some] = objective.to_user(chosen.coefs, free)
+        if self.centres is not self.coefs:
+            self.centres[some], _ = objective.to_user(chosen.centres, free)
+        self.predictors[some] = given - rows.unweigh(chosen.corrected)
+        self.best_iters[some] = path.best_iters
+        self.endings[some] = path.endings
+        self.best_risks[some] = path.risks[path.best_iters, np.arange(len(y))]
+        if self.basis is not None and self.paths is not None:
+            gradients = chosen.gradients
+            if gradients is None:
+                gradients = self.basis.gradients(y)
+            starts, levels = objective.to_user(np.zeros_like(chosen.coefs), free)
+            self.paths.fill(some, gradients, starts, levels)
+        return _Table(path.risks, chosen.errors)
+
+
 def fit_targets(
     job: Job,
     Y: Array,
@@ -43,82 +110,42 @@ def fit_targets(
 
     `report` is told how many targets are done, and their least risks.
     """
-    work = Workload(job, Y.shape[1]).affordable()
-    objective = job.objective
-    assert isinstance(objective, QuadraticObjective)
-    design = objective.design
-    rows = objective.sample.rows
     n_targets = Y.shape[1]
-    dtype = design.dtype
+    work = Workload(job, n_targets).affordable()
+    found = _Findings(work, Y, make_rule)
+    tracking = found.tracking
 
-    basis = work.eigenbasis()
-    tracking = work.tracking(basis)
-    paths = None
-    if basis is not None and work.has_room_for(len(basis.values) * design.p):
-        paths = CoefPaths.empty(objective, basis.directions, n_targets)
-    coefs = centres = np.empty((n_targets, design.p), dtype)
-    if work.job.plan.method in REFIT_METHODS:
-        centres = np.empty_like(coefs)
-    predictors = np.empty((n_targets, design.n), dtype)
-    intercepts, least = np.empty((2, n_targets))
-    best_iters = np.empty(n_targets, np.intp)
-    endings = np.empty(n_targets, object)
-
-    n_iter = 0
-
-    def run(some: slice, stretch: float) -> tuple[Array, Array]:
-        nonlocal n_iter
-        given = np.array(Y[rows.kept, some].T, np.float64, order="C")
-        y, free = objective.project(given)
-        rule = make_rule(Plateau(objective, job.recursion, y))
-        with np.errstate(
-            over="ignore", invalid="ignore", divide="ignore"
-        ):  # See the endings.
-            path = trace_batch(job, tracking.start(y), rule, n_iter, stretch)
-        chosen = path.chosen
-        n_iter = max(n_iter, path.n_iter)
-        coefs[some], intercepts[some] = objective.to_user(chosen.coefs, free)
-        if centres is not coefs:
-            centres[some] = objective.to_user(chosen.centres, free)[0]
-        predictors[some] = given - rows.unweigh(chosen.corrected)
-        best_iters[some] = path.best_iters
-        endings[some] = path.endings
-        least[some] = path.risks[path.best_iters, np.arange(len(y))]
-        if basis is not None and paths is not None:
-            gradients = basis.gradients(y) if chosen.gradients is None else chosen.gradients
-            paths.fill(
-                some, gradients, *objective.to_user(np.zeros_like(chosen.coefs), free)
-            )
-        return path.risks, chosen.errors
-
-    batches = design.batches(n_targets, tracking.batch_size)
+    batches = job.objective.design.batches(n_targets, tracking.batch_size)
     tables = []
     for some in batches:
-        tables.append(run(some, tracking.stretch if some.stop < n_targets else 1))
-        report(some.stop, least[: some.stop])
-    risks, errors = np.empty((2, n_iter + 1, n_targets))
+        tables.append(found.run(some, tracking.stretch if some.stop < n_targets else 1))
+        report(some.stop, found.best_risks[: some.stop])
+    length = found.n_iter + 1
+    risks = np.empty((length, n_targets))
+    errors = np.empty((length, n_targets))
     for some in reversed(batches):
         table = tables.pop()
-        # A batch that ended before a later one did goes again, to fill its paths.
-        table = run(some, 1) if len(table[0]) <= n_iter else table
-        risks[:, some], errors[:, some] = (part[: n_iter + 1] for part in table)
+        if len(table.risks) < length:  # It ended before a later batch did.
+            table = found.run(some)
+        risks[:, some] = table.risks[:length]
+        errors[:, some] = table.errors[:length]
 
-    if basis is not None and paths is not None:
-        steps = islice(gains(job.recursion, basis.values[None]), n_iter + 1)
+    if found.basis is not None and found.paths is not None:
+        steps = islice(gains(job.recursion, found.basis.values[None]), length)
         with np.errstate(over="ignore", invalid="ignore"):
-            paths.gains = np.concatenate(list(steps))
+            found.paths.gains = np.concatenate(list(steps))
     matrix = tracking.memory_matrix()
     df = tracking.degrees_of_freedom()
     return TargetsOutcome(
         plan=work.job.plan,
-        coefs=coefs,
-        intercepts=intercepts,
-        best_iters=best_iters,
-        endings=endings,
-        best=Snapshot(centres, predictors),
+        coefs=found.coefs,
+        intercepts=found.intercepts,
+        best_iters=found.best_iters,
+        endings=found.endings,
+        best=Snapshot(found.centres, found.predictors),
         risks=risks,
         errors=errors,
-        memory_matrix=None if matrix is None else matrix[: n_iter + 1, : n_iter + 1],
-        degrees_of_freedom=None if df is None else df[: n_iter + 1],
-        paths=paths,
+        memory_matrix=None if matrix is None else matrix[:length, :length],
+        degrees_of_freedom=None if df is None else df[:length],
+        paths=found.paths,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class SeparateTracking(Tracking):
         return self._latest.degrees_of_freedom()
 
 
+class _Iterate(NamedTuple):
+    coefs: Array
+    corrected: Array
+
+
 class _Run:
     """One target's run, a step at a time."""
 
@@ -48,12 +54,13 @@ class _Run:
         self._log = self.tracker.new_log()
 
     def __iter__(self) -> Iterator[tuple[float, ...]]:
+        """Yield this target's part of each field of `Reading`."""
         previous = np.zeros(self.tracker.shape)
         for coefs, seen in iterate(self._job.recursion, self.tracker):
             self._log.append(seen.logged)
-            self._latest = coefs, seen.corrected
-            lengths = (np.einsum("fj,fj->f", a, a) for a in (coefs - previous, coefs))
-            change = relative_changes(*lengths)
+            self._latest = _Iterate(coefs, seen.corrected)
+            moves = np.square(coefs - previous).sum(axis=1)
+            change = relative_changes(moves, np.square(coefs).sum(axis=1))
             slope = np.linalg.norm(seen.gradient[0])
             yield seen.risk, seen.training_risk, float(change), float(slope)
             previous = coefs
@@ -62,17 +69,16 @@ class _Run:
         """Hold on to the latest iterate."""
         self._kept = self._latest
 
-    def finish(self) -> tuple[Array, ...]:
-        """Return this target's part of each field of `Chosen`."""
-        coefs, corrected = self._kept
+    def finish(self) -> Chosen:
+        """Return what was kept, without the axis of the targets."""
         objective = self._job.objective
         sample = objective.sample
-        predictor = self.tracker.predictor(corrected)[0]
-        return (
-            coefs[0],
-            self.tracker.centre(coefs)[0],
-            sample.rows.weigh(sample.y - predictor),
-            self._log.standard_errors(objective),
+        predictor = self.tracker.predictor(self._kept.corrected)[0]
+        return Chosen(
+            coefs=self._kept.coefs[0],
+            centres=self.tracker.centre(self._kept.coefs)[0],
+            corrected=sample.rows.weigh(sample.y - predictor),
+            errors=self._log.standard_errors(objective),
         )
 
 
@@ -89,6 +95,10 @@ class _SeparateBatch(Batch):
             self._runs[j].keep()
 
     def finish(self, best: Array, risks: Array) -> Chosen:
-        parts = zip(*(run.finish() for run in self._runs), strict=True)
-        coefs, centres, corrected, errors = map(np.array, parts)
-        return Chosen(coefs, centres, corrected, errors.T)
+        parts = [run.finish() for run in self._runs]
+        return Chosen(
+            coefs=np.array([part.coefs for part in parts]),
+            centres=np.array([part.centres for part in parts]),
+            corrected=np.array([part.corrected for part in parts]),
+            errors=np.column_stack([part.errors for part in parts]),
+        )

@@ -2,13 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import compress, count, islice
 
 import numpy as np
 
-from .._glm import QuadraticObjective
 from .._risk import standard_errors
-from .._solvers import Recursion
+from .._run import Job
 from .._utils.typing import Array
 from .batch import Batch, Chosen, Reading, Tracking, relative_changes
 from .eigenbasis import Eigenbasis, gains
@@ -19,10 +18,10 @@ _BLOCK = 16
 _BATCH_ENTRIES = 2**22
 _MIN_BATCHES = 16
 _WIDE_ENOUGH = 1024
-# A standard error needs each row's residual, which costs a product with X. Beyond so
-# many targets, and multiplications in all, only the best iterate's is computed.
-_FEW_TARGETS = 32
-_MAX_ERROR_WORK = 2e8
+# A standard error needs each row's residual, which costs a product with X. They get so
+# many multiplications in all, however many targets there are.
+_ERROR_WORK = 2e9
+_ERROR_ENTRIES = 2**17
 
 
 class SpectralTracking(Tracking):
@@ -31,15 +30,9 @@ class SpectralTracking(Tracking):
     # A row for the full fit, and one for each refit.
     eigenvalues: Array
 
-    def __init__(
-        self,
-        objective: QuadraticObjective,
-        recursion: Recursion,
-        basis: Eigenbasis,
-        n_targets: int,
-    ) -> None:
-        self.objective = objective
-        self.recursion = recursion
+    def __init__(self, job: Job, basis: Eigenbasis, n_targets: int) -> None:
+        self.objective = job.objective
+        self.recursion = job.recursion
         self.basis = basis
         self.n_targets = n_targets
         self.eigenvalues = basis.values[None]
@@ -77,7 +70,11 @@ class SpectralBatch(Batch):
 
     @abstractmethod
     def _corrected(self, iterations: Array, gain: Array) -> Array:
-        """Return each target's corrected residual at its own iteration, with that gain."""
+        """Return the corrected residuals, of shape (k, n_targets, n).
+
+        The iterations have the shape (k, 1), or (k, n_targets) if each target has its own.
+        `gain` has an axis for the fits before those, and one for the eigenvalues after.
+        """
 
     def _centres(self, coefs: Array, gain: Array) -> Array:
         return coefs
@@ -110,25 +107,55 @@ class SpectralBatch(Batch):
                 np.sqrt(left**2 @ gradients[0]),
             )
 
-    def finish(self, best: Array, risks: Array) -> Chosen:
-        tracking = self._tracking
-        gain = np.empty_like(self._gradients)
-        for t, latest in zip(range(best.max() + 1), self._gains(), strict=False):
-            gain[:, best == t] = latest[:, None]
-        coefs = tracking.basis.coefs(gain[0] * self._gradients[0])
-        corrected = self._corrected(best, gain)
+    def _error_shares(self, iterations: Array, gain: Array) -> Array:
+        """Return the standard errors as shares of the risks; see `_corrected`."""
+        squares = self._corrected(iterations, gain) ** 2
+        return self._shares_of(squares).reshape(len(iterations), -1)
 
-        sample = tracking.objective.sample
-        work = len(risks) * tracking.n_targets * sample.n * len(tracking.basis.values)
-        if tracking.n_targets <= _FEW_TARGETS or work <= _MAX_ERROR_WORK:
-            steps = zip(range(len(risks)), self._gains(), strict=False)
-            rows = (self._corrected(np.array([t]), latest[:, None]) for t, latest in steps)
-            errors = np.array([standard_errors(sample, row**2) for row in rows])
-        else:
-            # Its share of the risk follows the residuals' kurtosis, which moves little.
-            least = risks[best, np.arange(len(best))]
-            errors = risks / np.where(least > 0, least, 1.0)
-            errors *= standard_errors(sample, corrected**2)
+    def _shares_of(self, squares: Array) -> Array:
+        sample = self._tracking.objective.sample
+        squares = squares.reshape(-1, sample.n)
+        risks = squares.mean(axis=1)
+        return standard_errors(sample, squares) / np.where(risks > 0, risks, 1.0)
+
+    def _shares_along(self, length: int) -> Array:
+        """Return each iterate's `_error_shares`, interpolated where they would be dear.
+
+        A share follows the kurtosis of the residuals, which moves slowly.
+        """
+        tracking = self._tracking
+        work = tracking.n_targets * tracking.objective.n * len(tracking.basis.values)
+        n_knots = min(int(_ERROR_WORK / work), length)
+        if n_knots < 2:
+            return np.ones((length, len(self._y)))
+        # Closer together early on, where the iterates change the most.
+        spare = (length - n_knots) * np.linspace(0, 1, n_knots) ** 3
+        knots = np.arange(n_knots) + spare.astype(np.intp)
+        at_knots = compress(self._gains(), np.isin(np.arange(length), knots))
+        size = int(np.clip(_ERROR_ENTRIES // self._y.size, 1, _BLOCK))
+        blocks = []
+        for some in np.split(knots, range(size, n_knots, size)):
+            gain = np.stack(list(islice(at_knots, len(some))), axis=1)
+            blocks.append(self._error_shares(some[:, None], gain[:, :, None]))
+        shares = np.concatenate(blocks).T
+        return np.transpose([np.interp(np.arange(length), knots, row) for row in shares])
+
+    def finish(self, best: Array, risks: Array) -> Chosen:
+        gain = np.empty_like(self._gradients)
+        for t, latest in enumerate(islice(self._gains(), best.max() + 1)):
+            gain[:, best == t] = latest[:, None]
+        coefs = self._tracking.basis.coefs(gain[0] * self._gradients[0])
+        corrected = self._corrected(best[None], gain[:, None])[0]
+
+        # Scale each target's shares so that they are exact at its best iterate.
+        shares = self._shares_along(len(risks))
+        at_best = shares[best, np.arange(len(best))]
+        exact = self._shares_of(corrected**2)
+        shares *= np.divide(exact, at_best, out=np.ones_like(exact), where=at_best > 0)
         return Chosen(
-            coefs, self._centres(coefs, gain), corrected, errors, self._gradients[0]
+            coefs=coefs,
+            centres=self._centres(coefs, gain),
+            corrected=corrected,
+            errors=risks * shares,
+            gradients=self._gradients[0],
         )

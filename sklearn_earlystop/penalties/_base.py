@@ -113,7 +113,10 @@ class Penalty(BaseEstimator, ABC):
             return math.inf
         for _ in range(50):
             middle = (low + high) / 2
-            low, high = (low, middle) if keeps_zero(middle) else (middle, high)
+            if keeps_zero(middle):
+                high = middle
+            else:
+                low = middle
         return scale * 2**high
 
     def max_step_size(self) -> float:
@@ -153,9 +156,7 @@ class WeightedPenalty(Penalty):
 
     def _largest_ratio(self, pulls: Array) -> float:
         """Return the alpha that outweighs the pull on every penalised feature."""
-        weights = np.broadcast_to(
-            1.0 if self.weights is None else self.weights, pulls.shape
-        )
+        weights = np.ones(len(pulls)) if self.weights is None else np.asarray(self.weights)
         return float(np.max(pulls[weights > 0] / weights[weights > 0], initial=0))
 
     @abstractmethod

@@ -51,7 +51,8 @@ def labels_of(groups: Any, n_features: int) -> Array:
             f"groups must have one label for each of the {n_features} features; "
             f"got shape {np.shape(groups)}."
         )
-    return np.unique(groups, return_inverse=True)[1]
+    _, labels = np.unique(groups, return_inverse=True)
+    return labels
 
 
 class GroupLasso(Penalty):
@@ -69,6 +70,9 @@ class GroupLasso(Penalty):
         By default, the square root of each group's size.
     """
 
+    # From `_lay_out`. It is pickled with a fit, so it stays a plain tuple.
+    _layout: tuple[Array, Array, Array, Array] | None = None
+
     def __init__(
         self,
         alpha: float | str = "auto",
@@ -84,8 +88,6 @@ class GroupLasso(Penalty):
         ready = super().prepare(n_features)
         ready._layout = self._lay_out(n_features)
         return ready
-
-    _layout: tuple[Array, Array, Array, Array] | None = None
 
     def _lay_out(self, n_features: int) -> tuple[Array, Array, Array, Array]:
         """Return labels, an order that sorts them, each group's start, and weights."""
@@ -111,19 +113,19 @@ class GroupLasso(Penalty):
         return thresholds / np.maximum(norms, floor), norms
 
     def prox(self, points: Array, step_size: float) -> Array:
-        return points * (1 - self._shrinkage(points, step_size)[0])
+        lost, _ = self._shrinkage(points, step_size)
+        return points * (1 - lost)
 
     def _slope(self, points: Array, step_size: float) -> Array:
         lost, norms = self._shrinkage(points, step_size)
-        return (lost < 1) * (
-            1 - lost + lost * (points / np.where(norms > 0, norms, 1)) ** 2
-        )
+        unit = points / np.where(norms > 0, norms, 1)
+        return (lost < 1) * (1 - lost + lost * unit**2)
 
     def prox_jvp(self, point: Array, step_size: float, directions: Array) -> Array:
         # On a kept group the Jacobian is (1 - s) I + s u u', with u = z / |z|.
         lost, norms = self._shrinkage(point, step_size)
         unit = np.where(lost < 1, point, 0.0) / np.where(norms > 0, norms, 1.0)
-        radial = self._group_sums(directions * unit)[0]
+        radial, _ = self._group_sums(directions * unit)
         return (1 - lost) * directions + lost * unit * radial
 
     def alpha_max(self, gradient: Array) -> float:
