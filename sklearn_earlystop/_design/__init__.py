@@ -10,9 +10,11 @@ from .copies import (
 from .design import MAX_GRAM_FEATURES, Design, Layout, make_design
 from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, square_root
 from .fingerprint import compare_fingerprints, fingerprint
+from .joined import JoinedStore
 from .marks import find_training_rows, mark_rows
 from .rows import Rows
 from .schema import Schema
 from .store import Store
 from .stores import is_dask_array, is_dask_frame, open_store, predict_rows
 from .transport import sendable
+from .variants import Variants

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils.noise import scattered
 from .._utils.typing import Array
-from . import kernels
+from .kernels import Moments
 from .store import Store
 
 # Implicit centring loses log10(this) digits of a squared quantity at most.
@@ -47,7 +47,8 @@ class Columns:
         columns have larger entries.
         """
         varies = self.variance > 0
-        lone, pairs = (varies & (self.n_unusual == count) for count in (1, 2))
+        lone = varies & (self.n_unusual == 1)
+        pairs = varies & (self.n_unusual == 2)
         factors = np.where(pairs & ~self.is_dummy, _DOUBTFUL_SCALE, 1.0)
         if lone.any():
             others = varies & ~lone
@@ -64,29 +65,18 @@ class Columns:
         return np.minimum(self.unusual_share / _RARE_SHARE, 1.0) ** 0.25
 
 
-def _medians(store: Store, weights: Array) -> Array:
-    """Return each column's median on a few of the rows that have weight."""
-    rows = np.flatnonzero(weights)
-    rows = rows[scattered(len(rows), _MEDIAN_ROWS)]
-    medians = np.zeros(store.shape[1])
-    columns = store.used_columns(rows, len(rows) // 2)
-    medians[columns] = np.sort(store.take_rows(rows, columns), axis=0)[len(rows) // 2]
-    return medians
-
-
-def _check_range(sums: Array, dtype: np.dtype) -> None:
-    counts, _, plain_sums, _, squares, _ = sums
-    if not np.isfinite(plain_sums).all():
+def _check_range(sums: Moments, dtype: np.dtype) -> None:
+    if not np.isfinite(sums.unweighted).all():
         raise ValueError(
             "Input X contains NaN or infinity. Drop those rows, or fill them in with "
             "sklearn.impute.SimpleImputer. The self-tuning estimators do that themselves "
             "if X is a data frame."
         )
-    if not np.isfinite(squares).all():
+    if not np.isfinite(sums.second).all():
         raise ValueError(
             f"X has values too large to square in {dtype}; rescale its columns."
         )
-    if counts.any() and squares.max() < counts.max() * np.finfo(dtype).tiny:
+    if sums.count.any() and sums.second.max() < sums.count.max() * np.finfo(dtype).tiny:
         raise ValueError(
             f"X has values too small to square in {dtype}; rescale its columns."
         )
@@ -94,12 +84,21 @@ def _check_range(sums: Array, dtype: np.dtype) -> None:
 
 def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
     """Measure the columns in one pass, given one weight for each row of the store."""
-    store, removed = store.sparsified() if centre else (store, np.zeros(store.shape[1]))
-    # Moments about a median keep their digits, since it is within a deviation of the mean.
-    origin = _medians(store, weights) if centre else np.zeros(store.shape[1])
-    sums = store.sweep(kernels.moments, [weights], [origin], "elementwise")[1]
+    removed = np.zeros(store.shape[1])
+    origin = np.zeros(store.shape[1])
+    if centre:
+        store, removed = store.sparsified()
+        # Moments about a median keep their digits: it is within a deviation of the mean.
+        rows = np.flatnonzero(weights)
+        origin = store.medians(rows[scattered(len(rows), _MEDIAN_ROWS)])
+    sums = Moments(*store.moments(weights, origin))
     _check_range(sums, store.dtype)
-    share, plain_mean, mean, second, fourth = sums[1:] / weights.sum()
+    total = weights.sum()
+    share = sums.weight / total
+    plain_mean = sums.unweighted / total
+    mean = sums.first / total
+    second = sums.second / total
+    fourth = sums.fourth / total
 
     precentred = False
     if not centre:
@@ -112,22 +111,20 @@ def describe_columns(store: Store, weights: Array, *, centre: bool) -> Columns:
     variance = second - mean**2
     variance[variance <= 100 * eps * second + (eps * (removed + origin)) ** 2] = 0.0
     with np.errstate(all="ignore"):
-        effective_rows = weights.sum() * second**2 / fourth
+        effective_rows = total * second**2 / fourth
     effective_rows[~(effective_rows > 0) | (variance == 0)] = np.inf
 
-    # A byte cannot hold an offset that would do harm.
-    shift = np.where(
-        (origin**2 > _LARGE_OFFSET * variance) & (store.itemsize > 1), origin, 0.0
-    )
+    is_far = origin**2 > _LARGE_OFFSET * variance
+    shift = np.where(is_far & store.may_hold_offsets(), origin, 0.0)
     return Columns(
         store=store.shifted(shift) if shift.any() else store,
         mean=removed + origin + mean,
         residual_mean=origin - shift + mean,
         variance=variance,
-        n_unusual=sums[0].round(),
+        n_unusual=sums.count.round(),
         unusual_share=share,
         entry_size=np.sqrt(second / np.where(share > 0, share, 1.0)),
-        is_dummy=effective_rows >= (1 - np.sqrt(eps)) * share * weights.sum(),
+        is_dummy=effective_rows >= (1 - np.sqrt(eps)) * share * total,
         effective_rows=effective_rows,
         precentred=precentred,
     )

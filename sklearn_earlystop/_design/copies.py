@@ -1,12 +1,13 @@
 """Tell what equal rows are: copies of one case, a mode, or the cells of a table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._utils.noise import fixed_words, scattered
 from .._utils.typing import Array
-from . import kernels
 from .neighbours import surprise_of_agreement
 from .store import Store
 
@@ -46,10 +47,8 @@ def _label_rows(store: Store, rows: Array) -> Array:
     width = 4 if store.is_dense else p
     while wanted.any():
         columns = np.sort(scattered(p, width)) if width < p else None
-        arguments = fixed_words(min(width, p)) | 1, columns
-        hashes[wanted] = store.sweep(
-            kernels.row_hashes, [wanted], arguments, "elementwise"
-        )[0][wanted]
+        keys = fixed_words(min(width, p)) | 1
+        hashes[wanted] = store.hash_rows(wanted, keys, columns)[wanted]
         _, labels, counts = np.unique(hashes[rows], return_inverse=True, return_counts=True)
         wanted[rows] = (counts[labels] > 1) & (width < p)
         width = 16 * width
@@ -118,17 +117,20 @@ def are_modes(counts: Array) -> Array:
     return counts >= (_LONE_MODE if lone else _MODE_RATIO * np.median(counts))
 
 
-def is_table_of_counts(store: Store, y: Array, weights: Array) -> bool:
+def is_table_of_counts(
+    store: Store, y: Array, weights: Array, distinctions: Sequence[Array] = ()
+) -> bool:
     """Tell whether the rows are the cells of a table, and these weights their counts.
 
     There each x comes with several of y's few values, and each pair comes once. Other
-    whole weights, such as a survey's, say nothing of where new rows will fall.
+    whole weights, such as a survey's, say nothing of where new rows will fall. Rows that
+    differ in any of the `distinctions` are different cells.
     """
     rows = np.flatnonzero(weights)
     if 2 * len(np.unique(y[rows])) > len(rows):
         return False
     x_labels = _label_rows(store, rows)
-    cells = label_combinations(x_labels, y[rows])
+    cells = label_combinations(x_labels, y[rows], *(d[rows] for d in distinctions))
     shares_its_x = np.bincount(x_labels)[x_labels] > np.bincount(cells)[cells]
     return (
         cells.max() + 1 > 0.9 * len(rows)

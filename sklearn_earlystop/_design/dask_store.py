@@ -46,10 +46,10 @@ def _sweep_rows(chunks: Sequence[Shaped], *arguments: Any) -> Swept:
     return store.sweep(*arguments)
 
 
-def _merge(*results: Swept) -> Swept:
+def _merge(first: Swept, *others: Swept) -> Swept:
     # `combine` adds in place, and the scheduler may need a task's input again.
-    piece, term = results[0]
-    return combine([(piece, None if term is None else term.copy()), *results[1:]])
+    total = None if first.total is None else first.total.copy()
+    return combine([(first.by_row, total), *others])
 
 
 class DaskStore(Store):
@@ -86,5 +86,4 @@ class DaskStore(Store):
             starts = range(0, len(tasks), _FAN_IN)
             tasks = [merge(*tasks[i : i + _FAN_IN]) for i in starts]
         # Results that arrive over the network can be read-only.
-        piece, term = (None if a is None else np.array(a) for a in tasks[0].compute())
-        return piece, term
+        return Swept(*(None if a is None else np.array(a) for a in tasks[0].compute()))

@@ -29,8 +29,8 @@ class DenseStore(Store):
 
     def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
         self._X = X
-        self._is_narrow = kernels.is_narrow(X.dtype)
-        self.dtype = np.dtype(np.float64) if self._is_narrow else X.dtype
+        self._needs_widening = kernels.needs_widening(X.dtype)
+        self.dtype = np.dtype(np.float64) if self._needs_widening else X.dtype
         self.itemsize = X.itemsize
         self.shape = (X.shape[0], X.shape[1])
         self.n_stored = X.size
@@ -40,7 +40,7 @@ class DenseStore(Store):
         self._may_compile = X.flags.forc and X.dtype.isnative and X.dtype != np.float16
 
     def _block_rows(self, work: Work) -> int:
-        if work == "product" and (self._is_narrow or not self._X.flags.forc):
+        if work == "product" and (self._needs_widening or not self._X.flags.forc):
             work = "elementwise"  # Each block is copied.
         rows = _BLOCK_BYTES[work] // (self.shape[1] * self.dtype.itemsize)
         if work == "gram":  # Shorter blocks would cost more to add up than to multiply.
@@ -48,7 +48,7 @@ class DenseStore(Store):
         # Each block of a wide X has a long result to add up, but must stay a small part.
         return max(rows, 64 if self._by_column else min(max(self.shape[0] // 64, 16), 64))
 
-    def _block(self, rows: slice) -> Array:
+    def block(self, rows: slice) -> Array:
         return self._X[rows] if self._X.flags.forc else self._X[rows].copy(order="K")
 
     def sweep(
@@ -60,15 +60,15 @@ class DenseStore(Store):
     ) -> Swept:
         size = self._block_rows(work)
         if size >= self.shape[0]:
-            return kernel(self._block(slice(None)), *by_row, *shared)
+            return Swept(*kernel(self.block(slice(None)), *by_row, *shared))
         spans = [slice(i, i + size) for i in range(0, self.shape[0], size)]
         # BLAS has its own threads for long blocks.
         is_long = work == "gram" or size > self._block_rows("elementwise")
         if is_long or self.n_stored <= _BAND_ENTRIES:
-            return sweep_blocks(self._block, spans, kernel, by_row, shared)
+            return sweep_blocks(self.block, spans, kernel, by_row, shared)
 
         def sweep_band(band: list[slice]) -> Swept:
-            return sweep_blocks(self._block, band, kernel, by_row, shared)
+            return sweep_blocks(self.block, band, kernel, by_row, shared)
 
         count = max(_BAND_ENTRIES // (size * self.shape[1]), 1)
         bands = [spans[i : i + count] for i in range(0, len(spans), count)]
@@ -80,7 +80,7 @@ class DenseStore(Store):
 
     def is_compiled(self, n_vectors: int) -> bool:
         """Tell whether products with so many float32 vectors take the compiled loops."""
-        count = max(n_vectors, 8) if self._is_narrow else n_vectors * (n_vectors > 2)
+        count = max(n_vectors, 8) if self._needs_widening else n_vectors * (n_vectors > 2)
         return (
             self.n_stored * count >= _COMPILED_WORK
             and self._may_compile
@@ -98,11 +98,17 @@ class DenseStore(Store):
             return super().backward(values)
         return compiled.dense_product(self._X, values, True)
 
+    def restricted(self, columns: Array) -> Store:
+        return DenseStore(self._pick(columns), self.precision)
+
     def take_columns(self, columns: Array) -> Array:
+        return self._pick(columns).T.astype(self.dtype, copy=False)
+
+    def _pick(self, columns: Array) -> Array:
         # `take` is quicker, but would first copy all of an array in another layout.
-        by_row = self._X.flags.c_contiguous
-        values = self._X.take(columns, axis=1) if by_row else self._X[:, columns]
-        return values.T.astype(self.dtype, copy=False)
+        if self._X.flags.c_contiguous:
+            return self._X.take(columns, axis=1)
+        return self._X[:, columns]
 
     def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
         values = self._X[rows if isinstance(columns, slice) else rows[:, None], columns]

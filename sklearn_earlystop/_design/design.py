@@ -1,7 +1,7 @@
 """The one operator through which solvers and risk estimates see X."""
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from . import kernels
 from .columns import Columns, describe_columns
 from .dense import DenseStore
 from .neighbours import HatShape, Twins, find_twins, measure_hat_shape
+from .products import ExplicitProducts, ImplicitProducts, Products
 from .rows import Rows
 from .spectrum import SpectralFacts, Spectrum
 from .store import Store
@@ -37,6 +38,9 @@ class Layout:
     damp_lone: bool = False
     damp_rare: bool = False
     excluded: tuple[int, ...] = ()
+    # Columns that are standardised in any case, and a last factor on each column's scale.
+    standardized: tuple[int, ...] = ()
+    damping: tuple[float, ...] = ()
 
 
 class Design:
@@ -65,7 +69,7 @@ class Design:
         self.precentred = columns.precentred
         self._store_weights = rows.scatter(rows.weights)
         self._free = np.array(layout.unpenalized, dtype=np.intp)
-        self._forms: dict[np.dtype, Store] = {}
+        self._products: dict[np.dtype, Products] = {}
         # Apart from `Spectrum`, since a reference cycle would keep X alive after the fit.
         self._spectral_facts = SpectralFacts()
 
@@ -82,17 +86,36 @@ class Design:
         usable = left > rounding * columns.variance
         usable[[*layout.unpenalized, *layout.excluded]] = False
 
-        self.scales = usable * (inverse_spread if layout.standardize else 1.0)
-        if layout.standardize and layout.damp_lone:
-            self.scales *= columns.lone_entry_factors()
-        if layout.standardize and layout.damp_rare:
-            self.scales *= columns.rarity_factors()
+        self.scales = usable * self._column_scales(inverse_spread)
         self._loadings = loadings * self.scales
-        self._slopes = self._whitening.T @ self._loadings
+        self._implicit = ImplicitProducts(
+            store=self.store,
+            rows=rows,
+            mean=columns.residual_mean,
+            scales=self.scales,
+            free=self._free,
+            slopes=self._whitening.T @ self._loadings,
+        )
         # The diagonal of the Gram matrix; exactly zero for a column that cannot be used.
         self.variances = usable * left * self.scales**2
         self.varies = self.variances > 0
         self.effective_rows = np.where(self.varies, columns.effective_rows, np.inf)
+
+    def _column_scales(self, inverse_spread: Array) -> Array:
+        layout = self.layout
+        scales = np.ones(self.p)
+        if layout.standardize:
+            scales *= inverse_spread
+            if layout.damp_lone:
+                scales *= self.columns.lone_entry_factors()
+            if layout.damp_rare:
+                scales *= self.columns.rarity_factors()
+        else:
+            chosen = list(layout.standardized)
+            scales[chosen] = inverse_spread[chosen]
+        if layout.damping:
+            scales *= layout.damping
+        return scales
 
     def _orthogonalise(self, inverse_spread: Array) -> tuple[Array, Array]:
         """Return mixes of the unpenalised columns, and the orthogonal basis they make."""
@@ -121,82 +144,53 @@ class Design:
         rows = Rows(self.rows.n_given, self.rows.kept, self.rows.weights * factors)
         return make_design(self.store, rows, self.layout)
 
-    def expand(self, coefs: Array) -> Array:
-        """Return the coefficients of the plain columns that predict the same."""
-        expanded = coefs * self.scales.astype(coefs.dtype, copy=False)
-        if len(self._free):
-            expanded[:, self._free] = -(coefs @ self._slopes.T)
-        return expanded
-
     def contract(self, gradients: Array) -> Array:
         """Turn gradients on the plain columns into gradients on these, in place."""
-        on_free = gradients[:, self._free]
-        gradients *= self.scales.astype(gradients.dtype, copy=False)
-        if len(self._free):
-            gradients -= on_free @ self._slopes
-        return gradients
+        return self._implicit.contract(gradients)
 
     def plain_coefs(self, coefs: Array, free: Array) -> Array:
         """Return coefficients of the plain columns, given amounts of `free_basis` too."""
-        expanded = self.expand(coefs.astype(np.float64, copy=False))
+        expanded = self._implicit.expand(coefs.astype(np.float64, copy=False))
         expanded[:, self._free] += free[:, int(self.fit_intercept) :] @ self._whitening
         return expanded
 
-    def _is_explicit(self, dtype: np.dtype) -> bool:
-        limit = (
-            LARGE_ENTRIES
-            if dtype == np.float64
-            else _COPIED_ENTRIES.get(self.store.itemsize, 0)
-        )
-        return self.is_dense and self.n_stored < limit
+    def _copy(self, dtype: np.dtype) -> DenseStore:
+        """Return this very matrix."""
+        columns = np.empty((self.p, self.rows.n_given), dtype)
+        shared = self.columns.residual_mean, self.scales, columns
+        positions = np.arange(self.rows.n_given)
+        self.store.sweep(kernels.copy_scaled, [positions], shared, "elementwise")
+        columns = np.ascontiguousarray(self.rows.gather(columns))
+        if len(self._basis):
+            columns -= self._loadings.T @ self._basis
+        return DenseStore(columns.T)
 
-    def _form(self, dtype: np.dtype) -> Store:
-        """Return the store for products in this precision: this very matrix, or X."""
-        if dtype not in self._forms and self._is_explicit(dtype):
-            columns = np.empty((self.p, self.rows.n_given), dtype)
-            shared = self.columns.residual_mean, self.scales, columns
-            positions = np.arange(self.rows.n_given)
-            self.store.sweep(kernels.copy_scaled, [positions], shared, "elementwise")
-            columns = np.ascontiguousarray(self.rows.gather(columns))
-            if len(self._basis):
-                columns -= self._loadings.T @ self._basis
-            self._forms[dtype] = DenseStore(columns.T)
-        elif dtype not in self._forms:
-            is_float32 = dtype == np.float32
-            self._forms[dtype] = self.store.for_float32() if is_float32 else self.store
-        return self._forms[dtype]
+    def products(self, dtype: np.dtype) -> Products:
+        """Return what multiplies by vectors of this precision."""
+        if dtype not in self._products:
+            is_single = dtype == np.float32
+            limit = LARGE_ENTRIES
+            if is_single:
+                limit = _COPIED_ENTRIES.get(self.store.itemsize, 0)
+            if self.is_dense and self.n_stored < limit:
+                self._products[dtype] = ExplicitProducts(self._copy(dtype))
+            else:
+                store = self.store.for_float32() if is_single else self.store
+                self._products[dtype] = replace(self._implicit, store=store)
+        return self._products[dtype]
 
     def threads_for(self, n_vectors: int, dtype: np.dtype) -> AbstractContextManager:
         """Return the context in which many such products are fastest."""
-        uses_blas = dtype != np.float32 or self._form(dtype).uses_blas(n_vectors)
+        uses_blas = dtype != np.float32 or self.products(dtype).store.uses_blas(n_vectors)
         return nullcontext() if uses_blas else borrowed_threads
-
-    def _gradients(self, sums: Array, totals: Array) -> Array:
-        """Finish products with the store's transpose, given each vector's total."""
-        mean = self.columns.residual_mean.astype(sums.dtype, copy=False)
-        for row, total in zip(sums, totals.astype(sums.dtype), strict=True):
-            row -= total * mean  # one at a time, so that no second wide array is needed
-        return self.contract(sums)
 
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b, from the columns that some b uses."""
-        if self._is_explicit(coefs.dtype):
-            return self._form(coefs.dtype).forward(coefs)
-        coefs = self.expand(coefs)
-        levels = coefs @ self.columns.residual_mean.astype(coefs.dtype, copy=False)
-        fitted = self._form(coefs.dtype).forward(coefs).astype(coefs.dtype, "C", copy=False)
-        fitted -= levels[:, None]
-        return self.rows.gather(fitted)
+        return self.products(coefs.dtype).forward(coefs)
 
     def backward(self, residuals: Array) -> Array:
         """Return ``X' r / n`` for each r."""
-        dtype = residuals.dtype
-        values = residuals * (1 / self.n)
-        if self._is_explicit(dtype):
-            return self._form(dtype).backward(values)
-        values = self.rows.weigh(values)
-        sums = self._form(dtype).backward(self.rows.scatter(values))
-        return self._gradients(sums.astype(dtype, "C", copy=False), values.sum(axis=1))
+        return self.products(residuals.dtype).backward(residuals)
 
     def round_trip(self, coefs: Array, target: Array | None = None) -> tuple[Array, Array]:
         """In one pass, return ``X b - target`` for the first b, and each ``X' X b / n``.
@@ -204,16 +198,14 @@ class Design:
         The first of these has ``X' target / n`` taken off.
         """
         rows = self.rows
-        coefs = self.expand(coefs)
+        coefs = self._implicit.expand(coefs)
+        offsets = coefs @ self.columns.residual_mean
         target = np.zeros(rows.n) if target is None else rows.unweigh(target)
-        misfit, sums = self.store.sweep(
-            kernels.round_trip,
-            [rows.scatter(target), self._store_weights],
-            [*self.store.active_columns(coefs), coefs @ self.columns.residual_mean],
+        trip = self.store.round_trip(
+            coefs, offsets, rows.scatter(target), self._store_weights
         )
-        return rows.gather(misfit[0]), self._gradients(
-            sums[:, :-1] / self.n, sums[:, -1] / self.n
-        )
+        gradients = self._implicit.gradients(trip.sums / self.n, trip.totals / self.n)
+        return rows.gather(trip.misfit), gradients
 
     def normal(self, coefs: Array) -> Array:
         """Return ``X' X b / n`` for each b."""
@@ -222,12 +214,12 @@ class Design:
     def normal_on(self, directions: Array, columns: Array) -> Array:
         """Return `normal` on some columns, for directions that are zero off them."""
         scales = self.scales[columns]
-        slopes = self._slopes[:, columns]
+        slopes = self._implicit.slopes[:, columns]
         expanded = np.hstack([directions * scales, -directions @ slopes.T])
         used = np.concatenate([columns, self._free])
         mean = self.columns.residual_mean[used]
         shared = expanded, used, expanded @ mean
-        sums = self.store.sweep(kernels.normal_on, [self._store_weights], shared)[1]
+        sums = self.store.sweep(kernels.normal_on, [self._store_weights], shared).total
         own, free = np.hsplit((sums[:, :-1] - sums[:, -1:] * mean) / self.n, [len(columns)])
         return (own * scales - free @ slopes).astype(directions.dtype, copy=False)
 
@@ -260,7 +252,7 @@ class Design:
         """Return the squared norm of each row, without its weight."""
         mean = self.columns.residual_mean
         rows = self.rows
-        norms = self.store.sweep(kernels.row_norms, (), [self.scales], "elementwise")[0]
+        norms = self.store.row_norms(self.scales)
         along = mean * self.scales**2
         norms = norms[rows.kept] - mean @ along
         norms -= 2 * rows.unweigh(self.plain.forward(along[None])[0])
@@ -273,14 +265,12 @@ class Design:
 
     def minima(self) -> Array:
         """Return the least value in each plain column, before rows are weighted."""
-        least = self.store.sweep(kernels.minima, [self._store_weights], (), "elementwise")[
-            0
-        ]
-        return (least.min(axis=1) - self.columns.residual_mean) * self.varies
+        least = self.store.minima(self._store_weights)
+        return (least - self.columns.residual_mean) * self.varies
 
     def _cross_products(self, weights: Array, centres: Array) -> Array:
         """Return the weighted mean products of the plain columns, given their means."""
-        gram = self.store.sweep(kernels.gram, [np.sqrt(weights)], work="gram")[1]
+        gram = self.store.gram(weights)
         gram /= self.n
         mean = self.columns.residual_mean
         share = weights.sum() / self.n

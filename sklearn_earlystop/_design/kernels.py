@@ -7,7 +7,7 @@ arguments. It returns a per-row result, whose last axis runs over the block's ro
 and a term of a sum over blocks. Either may be None. Vectors are stacked as rows.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,13 +18,32 @@ from .._utils.typing import Array, Matrix
 _FEW_VECTORS = 6
 
 
-def is_narrow(dtype: np.dtype) -> bool:
+class RoundTrip(NamedTuple):
+    """What a product with X, and then one with its transpose, gives."""
+
+    misfit: Array  # of the first vector
+    sums: Array  # of the rows, by each vector's weighted misfit
+    totals: Array  # of each weighted misfit, which implicit centring needs
+
+
+class Moments(NamedTuple):
+    """Sums down each column, of the distances from some origin."""
+
+    count: Array  # of the nonzero distances, on rows that have weight
+    weight: Array  # of those rows
+    unweighted: Array
+    first: Array  # this and the others are weighted powers
+    second: Array
+    fourth: Array
+
+
+def needs_widening(dtype: np.dtype) -> bool:
     """Tell whether a block of this dtype must be widened before it is multiplied."""
     return dtype not in (np.float32, np.float64)
 
 
 def _times(vectors: Array, matrix: Matrix) -> Array:
-    if is_narrow(matrix.dtype):
+    if needs_widening(matrix.dtype):
         matrix = matrix.astype(vectors.dtype)
     vectors = vectors.astype(matrix.dtype, copy=False)
     if sparse.issparse(matrix):
@@ -71,7 +90,8 @@ def round_trip(
     Only the first vector is compared with `target`, and only its misfit is returned.
     The last column of the sum holds the totals that implicit centring needs.
     """
-    misfit = forward(block, coefs, columns)[0] - offsets[:, None]
+    fitted, _ = forward(block, coefs, columns)
+    misfit = fitted - offsets[:, None]
     misfit[:1] -= target
     weighted = misfit * weights
     totals = weighted.sum(axis=1, keepdims=True)
@@ -83,9 +103,8 @@ def normal_on(
 ) -> tuple[None, Array]:
     """Make the round trip through some columns alone, with no target."""
     no_target = np.zeros(len(weights))
-    return None, round_trip(
-        block[:, columns], no_target, weights, directions, None, offsets
-    )[1]
+    _, sums = round_trip(block[:, columns], no_target, weights, directions, None, offsets)
+    return None, sums
 
 
 def take_columns(block: Matrix, columns: Array) -> tuple[Array, None]:
@@ -123,42 +142,60 @@ def shifted(block: Matrix, shift: Array) -> Matrix:
     return block - ones @ sparse.csr_array(shift[None])
 
 
+def _dense_moments(block: Array, weights: Array, origin: Array) -> Moments:
+    distances = block - origin.astype(np.result_type(block.dtype, np.float32))
+    is_nonzero = (distances != 0).astype(distances.dtype)
+    count, weight = _times(np.array([weights > 0, weights]), is_nonzero)
+    unweighted, first = _times(np.array([np.ones(len(weights)), weights]), distances)
+    distances *= distances
+    (second,) = _times(weights[None], distances)
+    distances *= distances
+    (fourth,) = _times(weights[None], distances)
+    return Moments(count, weight, unweighted, first, second, fourth)
+
+
+def _sparse_moments(block: sparse.sparray, weights: Array, origin: Array) -> Moments:
+    def column_sums(row_factors: Array, entries: Array) -> Array:
+        pattern = type(block)((entries, block.indices, block.indptr), block.shape)
+        return pattern.T @ row_factors.astype(entries.dtype)
+
+    def absent(row_factors: Array) -> Array:
+        """Add up the factors of the rows on which each column stores nothing."""
+        total = row_factors.sum()
+        rest = total - column_sums(row_factors, np.ones(block.nnz))
+        return np.where(rest < 1e-12 * total, 0.0, rest)
+
+    if block.format == "csr":
+        distances = block.data - origin[block.indices]
+    else:
+        distances = block.data - origin.repeat(np.diff(block.indptr))
+    has_weight = 1.0 * (weights > 0)
+    ones = np.ones(len(weights))
+    is_nonzero = 1.0 * (distances != 0)
+    count = column_sums(has_weight, is_nonzero)
+    weight = column_sums(weights, is_nonzero)
+    unweighted = column_sums(ones, distances)
+    first = column_sums(weights, distances)
+    distances *= distances
+    second = column_sums(weights, distances)
+    distances *= distances
+    fourth = column_sums(weights, distances)
+    if origin.any():  # Then the entries that are not stored count too.
+        absent_weight = absent(weights)
+        count += absent(has_weight) * (origin != 0)
+        weight += absent_weight * (origin != 0)
+        unweighted -= absent(ones) * origin
+        first -= absent_weight * origin
+        second += absent_weight * origin**2
+        fourth += absent_weight * origin**4
+    return Moments(count, weight, unweighted, first, second, fourth)
+
+
 def moments(block: Matrix, weights: Array, origin: Array) -> tuple[None, Array]:
-    """Sum powers of the distances from `origin` down each column.
-
-    In order: the number of nonzero distances on rows that have weight, and their weight;
-    unweighted first powers; and weighted first, second and fourth powers.
-    """
-    factors = [weights > 0, weights], [np.ones(len(weights)), weights], [weights], [weights]
-
-    def powers(distances: Array) -> Iterator[Array]:
-        yield (distances != 0).astype(distances.dtype)
-        yield distances
-        for _ in range(2):
-            distances *= distances
-            yield distances
-
+    """Return the `Moments` about `origin`, as the rows of one array."""
+    measure = _dense_moments if isinstance(block, np.ndarray) else _sparse_moments
     with np.errstate(over="ignore", invalid="ignore"):
-        if isinstance(block, np.ndarray):
-            origin = origin.astype(np.result_type(block.dtype, np.float32))
-            terms = zip(factors, powers(block - origin), strict=True)
-            return None, np.vstack([_times(np.array(f), t) for f, t in terms], dtype=float)
-
-        def column_sums(row_factors: list[Array], entries: Array) -> Array:
-            pattern = type(block)((entries, block.indices, block.indptr), block.shape)
-            return _times(np.array(row_factors), pattern)
-
-        by_row = block.format == "csr"
-        origins = origin[block.indices] if by_row else origin.repeat(np.diff(block.indptr))
-        terms = zip(factors, powers(block.data - origins), strict=True)
-        sums = np.vstack([column_sums(*term) for term in terms])
-        if origin.any():  # Then the entries that are not stored count too.
-            for_each = [f for some in factors for f in some]
-            totals = np.sum(for_each, axis=1)[:, None]
-            absent = totals - column_sums(for_each, np.ones(block.nnz))
-            absent[absent < 1e-12 * totals] = 0.0
-            sums += absent * np.repeat([p.copy() for p in powers(-origin)], [2, 2, 1, 1], 0)
-    return None, sums
+        return None, np.array(measure(block, weights, origin), dtype=np.float64)
 
 
 def minima(block: Matrix, weights: Array) -> tuple[Array, None]:
@@ -184,12 +221,14 @@ def row_hashes(
     """Hash the wanted rows in integer arithmetic, so that equal rows agree exactly."""
     hashes = np.zeros(len(wanted), dtype=np.uint64)
     if wanted.any():
-        rows = (block if columns is None else block[:, columns])[np.flatnonzero(wanted)]
-        if not isinstance(rows, np.ndarray):
-            rows.data = _scramble(rows.data)
-            hashes[wanted] = rows @ keys
+        if columns is not None:
+            block = block[:, columns]
+        rows = block[np.flatnonzero(wanted)]
+        if isinstance(rows, np.ndarray):
+            rows = _scramble(rows)
         else:
-            hashes[wanted] = _scramble(rows) @ keys
+            rows.data = _scramble(rows.data)
+        hashes[wanted] = rows @ keys
     return hashes, None
 
 

@@ -1,15 +1,12 @@
 """How the rows of X resemble each other, judged from a few of them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._utils.noise import fixed_words, scattered
 from .._utils.typing import Array
-from . import kernels
-
-if TYPE_CHECKING:
-    from .design import Design
+from .operator import Operator
 
 # Rows whose neighbours are sought. A share of twins that matters is then rarely missed.
 _ANCHORS = 48
@@ -42,7 +39,7 @@ class Twins(NamedTuple):
 
 
 class HatShape(NamedTuple):
-    """Design of a ridge fit's hat matrix that Gaussian rows fix, whatever their law."""
+    """Traits of a ridge fit's hat matrix that Gaussian rows fix, whatever their law."""
 
     leverage_spread: float = 0.0  # var(h) / (1 - mean h)^2: near zero
     kurtosis: float = 0.0  # in excess of 3, off the diagonal: near zero
@@ -59,7 +56,7 @@ def surprise_of_agreement(values: Array, tolerance: Array | float) -> Array:
     return -np.log(np.maximum(np.mean(agree, axis=(0, 1)), 1 / len(values)))
 
 
-def _whitened_sketch(X: "Design") -> Array:
+def _whitened_sketch(X: Operator) -> Array:
     """Return a few mixes of the columns, as rows; squared distances have mean one."""
     columns = None
     used = np.flatnonzero(X.varies)
@@ -68,12 +65,12 @@ def _whitened_sketch(X: "Design") -> Array:
     variances = X.variances if columns is None else X.variances[columns]
     scales = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
     words = fixed_words(len(scales))
+    store = X.store if columns is None else X.store.restricted(columns)
     sketch = np.empty((_DIMENSIONS, X.n))
     for batch in X.batches(_DIMENSIONS):
         bits = words >> np.arange(_DIMENSIONS, dtype=np.uint64)[batch, None] & np.uint64(1)
         mixes = np.where(bits, scales, -scales)
-        mixed = X.store.sweep(kernels.forward, shared=(mixes, columns))[0]
-        sketch[batch] = mixed[:, X.rows.kept]
+        sketch[batch] = store.forward(mixes)[:, X.rows.kept]
     sketch -= sketch.mean(axis=1, keepdims=True)
     # Under a few strong factors, all rows would otherwise seem close.
     values, vectors = np.linalg.eigh(sketch @ sketch.T)
@@ -82,11 +79,12 @@ def _whitened_sketch(X: "Design") -> Array:
     return (whitening.T @ sketch).astype(np.float32)
 
 
-def find_twins(X: "Design") -> Twins:
+def find_twins(X: Operator) -> Twins:
     """Find rows of some `Design` that are too alike for chance."""
     anchors = scattered(X.n, _ANCHORS)
     reach = min(_MAX_TWINS, X.n // 4)
-    partners, counts = np.zeros((2, len(anchors)), dtype=np.intp)
+    partners = np.zeros(len(anchors), np.intp)
+    counts = np.zeros(len(anchors), np.intp)
     if reach and X.varies.any():
         sketch = _whitened_sketch(X)
         norms = np.einsum("ki,ki->i", sketch, sketch)
@@ -112,7 +110,7 @@ def find_twins(X: "Design") -> Twins:
     return Twins(len(anchors), anchors[found], partners[found], counts[found])
 
 
-def measure_hat_shape(design: "Design") -> HatShape:
+def measure_hat_shape(design: Operator) -> HatShape:
     """Fit ridge to a few rows of some `Design`, with half their degrees of freedom."""
     plain = design.plain
     values, columns = plain.store.sample_rows(

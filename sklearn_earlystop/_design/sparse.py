@@ -1,12 +1,13 @@
 """Rows of X in a SciPy sparse matrix."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from .._utils.typing import Array
+from .._utils.typing import Array, Matrix
 from . import compiled, kernels
 from .store import Kernel, Store, Swept, Work, sweep_blocks
 
@@ -43,10 +44,20 @@ class SparseStore(Store):
         work: Work = "product",
     ) -> Swept:
         if work == "product" or self._X.format == "csc" or self.n_stored < _BLOCK_ENTRIES:
-            return kernel(self._X, *by_row, *shared)
+            return Swept(*kernel(self._X, *by_row, *shared))
         size = max(self.shape[0] * _BLOCK_ENTRIES // self.n_stored, 1)
         spans = (slice(i, i + size) for i in range(0, self.shape[0], size))
         return sweep_blocks(self._X.__getitem__, spans, kernel, by_row, shared)
+
+    @cached_property
+    def _by_row(self) -> sparse.csr_array:
+        return self._X.tocsr()
+
+    def block(self, rows: slice) -> Matrix:
+        return self._by_row[rows]
+
+    def restricted(self, columns: Array) -> Store:
+        return SparseStore(self._X[:, columns], self.precision, self.dtype)
 
     def uses_blas(self, n_vectors: int) -> bool:
         return False

@@ -1,15 +1,12 @@
 """The eigenvalues and eigenvectors of ``X' X / n``."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._utils.typing import Array
 from .factorisations import bound_largest_eigenvalue
-
-if TYPE_CHECKING:
-    from .design import Design
+from .operator import Operator
 
 # The spectrum is computed in full when X has at most this many rows or columns.
 _SMALL_SIDE = 200
@@ -29,7 +26,7 @@ class SpectralFacts:
 class Spectrum:
     """Answers questions about some `Design`, and notes the answers in `facts`."""
 
-    def __init__(self, design: "Design", facts: SpectralFacts) -> None:
+    def __init__(self, design: Operator, facts: SpectralFacts) -> None:
         self._design = design
         self._facts = facts
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.typing import Array, Matrix
-from . import kernels
 from .dense import COPYABLE_ENTRIES, DenseStore
 from .sparse import SparseStore
 from .store import Store
@@ -34,10 +33,8 @@ def open_store(X: Matrix | Store) -> Store:
         return DaskStore(X)
     if sparse.issparse(X):
         return SparseStore(X, X.dtype)
-    X, precision = (
-        np.asarray(X),
-        np.dtype(np.float32 if X.dtype == np.float32 else np.float64),
-    )
+    X = np.asarray(X)
+    precision = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
     if X.size <= COPYABLE_ENTRIES and (X.dtype != np.float64 or not X.flags.forc):
         X = X.astype(np.float64)
     return DenseStore(X, precision)
@@ -47,7 +44,7 @@ def predict_rows(X: Matrix | Store, coef: Array, intercept: float | Array) -> Ar
     """Return ``X @ coef.T + intercept`` as a NumPy array."""
     if isinstance(X, Store) or is_dask_array(X) or X.dtype != np.float64:
         store = open_store(X)
-        fitted = store.sweep(kernels.predict, (), [coef], "elementwise")[0].T
+        fitted = store.predict(coef)
         precision = store.precision
     else:
         fitted = X @ coef.T

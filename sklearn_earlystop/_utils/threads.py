@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import cache
-from threading import Lock
+from threading import current_thread, main_thread
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -22,34 +21,38 @@ class _BorrowedThreads:
     """Holds BLAS to one thread, and lends the others to `in_order`.
 
     After each call, BLAS's threads spin for a while, on the cores that our own would use.
-    The limit is the whole process's, so fits that overlap share it.
+    The limit is the whole process's, and two that overlap without nesting would each
+    restore the other's. So only the main thread sets it, and undoes only its own change.
     """
 
     def __init__(self) -> None:
-        self._lock = Lock()
-        self._limits = ExitStack()
-        self._n_users = 0
-        self._count = 1
+        self._depth = 0
+        self._lent: list[tuple[LibController, int]] = []
 
     @property
     def count(self) -> int:
         """The number of threads that the user allows."""
-        if self._n_users:
-            return self._count
-        return min((library["num_threads"] for library in _blas().info()), default=1)
+        lent = dict(self._lent)
+        counts = (lent.get(blas, blas.num_threads) for blas in _blas().lib_controllers)
+        return min(counts, default=1)
 
     def __enter__(self) -> None:
-        with self._lock:
-            if not self._n_users:
-                self._count = self.count
-                self._limits.enter_context(_blas().limit(limits=1))
-            self._n_users += 1
+        if current_thread() is not main_thread():
+            return
+        self._depth += 1
+        for blas in _blas().lib_controllers:
+            if self._depth == 1 and blas.num_threads > 1:
+                self._lent.append((blas, blas.num_threads))
+                blas.set_num_threads(1)
 
     def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._n_users -= 1
-            if not self._n_users:
-                self._limits.close()
+        if current_thread() is not main_thread():
+            return
+        self._depth -= 1
+        while self._lent and not self._depth:
+            blas, count = self._lent.pop()
+            if blas.num_threads == 1:
+                blas.set_num_threads(count)
 
 
 borrowed_threads = _BorrowedThreads()

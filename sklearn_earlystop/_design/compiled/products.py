@@ -22,12 +22,13 @@ _MIN_ROWS = 512
 
 @cache
 def is_available() -> bool:
-    """Tell whether numba can be imported. Ask only where it would pay, as that is slow."""
+    """Tell whether numba can compile. Ask only where it would pay, as that is slow."""
     try:
-        importlib.import_module("numba")
+        numba = importlib.import_module("numba")
     except ImportError:
         return False
-    return True
+    # The loops are written in LLVM's instructions, which Python cannot interpret.
+    return not numba.config.DISABLE_JIT
 
 
 def _zeros(length: int, *, interleaved: bool) -> Array:

@@ -1,0 +1,13 @@
+"""What a model keeps of the genetic variants that it was fitted on."""
+
+from dataclasses import dataclass
+
+from .._utils.typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """The alleles of a schema's first features, whose names are those of the variants."""
+
+    counted: Array  # the feature is the number of its copies
+    other: Array
