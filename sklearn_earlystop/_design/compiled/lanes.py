@@ -31,11 +31,11 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _Lanes()
 
 
-def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
+def _address(context: Any, builder: ir.IRBuilder, kinds: Any, values: list) -> ir.Value:
     """Point at eight entries of a contiguous array, from a flat position on."""
-    kind = signature.args[0]
+    kind = kinds[0]
     data = context.make_array(kind)(context, builder, values[0]).data
-    place = context.cast(builder, values[1], signature.args[1], types.intp)
+    place = context.cast(builder, values[1], kinds[1], types.intp)
     vector = ir.VectorType(context.get_data_type(kind.dtype), 8)
     return builder.bitcast(builder.gep(data, [place]), vector.as_pointer())
 
@@ -51,7 +51,7 @@ def read(typing: object, array: types.Array, place: types.Integer) -> _Intrinsic
     """Return eight entries as float32."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
-        entries = builder.load(_address(context, builder, signature, values), align=1)
+        entries = builder.load(_address(context, builder, signature.args, values), align=1)
         return _widen(builder, entries, array.dtype)
 
     return _LANES(array, place), emit
@@ -64,9 +64,29 @@ def write(
     """Set eight entries of a float32 array."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        address = _address(context, builder, signature.args, values)
+        builder.store(values[2], address, align=4)
 
     return types.void(array, place, lanes), emit
+
+
+@intrinsic
+def add_into(
+    typing: object,
+    target: types.Array,
+    target_place: types.Integer,
+    source: types.Array,
+    source_place: types.Integer,
+) -> _Intrinsic:
+    """Add eight entries of one array to eight of another, in their own precision."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> None:
+        sums = _address(context, builder, signature.args[:2], values[:2])
+        terms = _address(context, builder, signature.args[2:], values[2:])
+        total = builder.fadd(builder.load(sums, align=4), builder.load(terms, align=4))
+        builder.store(total, sums, align=4)
+
+    return types.void(target, target_place, source, source_place), emit
 
 
 @intrinsic
