@@ -7,10 +7,12 @@ from .prediction import MarginTable, prediction_intervals, tabulate_margins
 from .result import (
     FLAGS,
     InferenceResult,
+    as_ratios,
     columns_of,
     has_intervals,
     keep_features,
     most_significant,
+    ratio_name,
     select_features,
     warn_of_caveats,
 )

@@ -1,4 +1,4 @@
-"""One test that several coefficients are all zero."""
+"""Several tests at once: that all of some coefficients are zero, or which are not."""
 
 import math
 from typing import TypeAlias
@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import stats
 
+from .._utils.checks import check_option
 from .._utils.typing import Array
 
 # Some columns; the upper triangle of their estimates' covariance under equal noise; and
@@ -13,11 +14,17 @@ from .._utils.typing import Array
 Block: TypeAlias = tuple[Array, Array, Array]
 
 _RANK_TOLERANCE = 1e-12
+_ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
 
 
 def pack_block(columns: Array, covariance: Array, variances: Array) -> Block:
     """Return a covariance in the form in which results keep it."""
     return columns, covariance[np.triu_indices(len(columns))], variances
+
+
+def block_columns(block: Block) -> Array:
+    """Return the columns that a block describes."""
+    return block[0]
 
 
 def unpack_block(block: Block, columns: Array) -> tuple[Array, Array]:
@@ -58,3 +65,17 @@ def simes_pvalue(pvalues: list[float]) -> float:
     """Combine tests whose dependence is not known; without any, return one."""
     ranks = np.arange(1, len(pvalues) + 1)
     return float(np.min(np.sort(pvalues) * len(pvalues) / ranks, initial=1.0))
+
+
+def adjust_pvalues(pvalues: Array, method: str) -> Array:
+    """Correct p-values for their number."""
+    check_option("method", method, _ADJUSTMENTS)
+    count = len(pvalues)
+    if method == "bonferroni":
+        return np.minimum(count * pvalues, 1.0)
+    if method != "holm":
+        return stats.false_discovery_control(pvalues)
+    order = np.argsort(pvalues)
+    adjusted = np.empty(count)
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(count, 0, -1))
+    return np.minimum(adjusted, 1.0)

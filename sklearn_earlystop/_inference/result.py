@@ -7,19 +7,33 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._utils.checks import check_number, check_option
+from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
 from .._utils.typing import Array, Attributes, Selection
 from .._utils.warnings import warn
-from .joint import Block, simes_pvalue, unpack_block, wald_pvalue
-from .report import Report
+from .joint import (
+    Block,
+    adjust_pvalues,
+    block_columns,
+    simes_pvalue,
+    unpack_block,
+    wald_pvalue,
+)
+from .lookup import find_entries
+from .profile import Profile
+from .report import Report, coefficient_table
 
 FLAGS = {
     "fragile": "rests on under five rows, events or groups, so one odd value can decide it",
     "confounded": "may have taken up related columns' effects, and be off-centre",
 }
-_ADJUSTMENTS = ("bonferroni", "holm", "bh", "fdr_bh", "benjamini-hochberg")
-_DIGITS = {"zscore": 3, "pvalue": 2, "adjusted_pvalue": 2}
+_RATIOS = {
+    "cox": "hazard ratio",
+    "logistic": "odds ratio",
+    "binomial": "odds ratio",
+    "poisson": "rate ratio",
+}
+_MAX_ROWS = 40
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,9 +75,13 @@ class InferenceResult:
     _dofs: Array | None = None
     # The covariances that `joint_pvalue` can use.
     _blocks: tuple[Block, ...] = ()
+    # By place in ``coef_``, the rows of a `Profile` that takes the place of Wald's test.
+    _profiles: dict[int, Array] | None = None
+    # By term, the p-value of a curve or a pair; None for a pair that the data chose.
+    _term_pvalues: dict[int, float | None] | None = None
     # Why there are tests but no intervals, if so.
     _refusal: str | None = None
-    # If X had factors or gaps: each entry's place in ``coef_``, the names of all features,
+    # If X had factors or gaps: each entry's place in ``coef_``, the names of all terms,
     # and the name of each factor's baseline.
     _columns: Array | None = None
     _variables: Array | None = None
@@ -84,9 +102,15 @@ class InferenceResult:
 
     @property
     def zscore(self) -> Array:
-        """``coef / stderr``, of shape (k,)."""
+        """``coef / stderr``, of shape (k,).
+
+        For a level without events in Cox's model, the signed root of the likelihood ratio.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.coef == 0, 0.0, self.coef / self.stderr)
+            scores = np.where(self.coef == 0, 0.0, self.coef / self.stderr)
+        for position, profile in self._profiled().items():
+            scores[position] = profile.zscore
+        return scores
 
     @property
     def pvalues(self) -> Array:
@@ -97,6 +121,13 @@ class InferenceResult:
         if self._dofs is not None:
             return stats.t(self._dofs)
         return stats.norm if math.isinf(self.dof) else stats.t(self.dof)
+
+    def _profiled(self) -> dict[int, Profile]:
+        """Return the profiles by position."""
+        profiles = self._profiles or {}
+        columns = columns_of(self)
+        positions = np.flatnonzero(np.isin(columns, list(profiles)))
+        return {i: Profile(*profiles[columns[i]]) for i in positions.tolist()}
 
     def _explained_flags(self) -> dict[str, str]:
         return {flag: meaning for flag, meaning in FLAGS.items() if flag in self.flags}
@@ -127,8 +158,12 @@ class InferenceResult:
 
     def _limits(self, level: float) -> Array:
         check_number("level", level, above=0, below=1)
-        margin = self._law().isf((1 - level) / 2) * self.stderr
-        return np.column_stack([self.coef - margin, self.coef + margin])
+        quantiles = np.broadcast_to(self._law().isf((1 - level) / 2), self.coef.shape)
+        margins = quantiles * self.stderr
+        limits = np.column_stack([self.coef - margins, self.coef + margins])
+        for position, profile in self._profiled().items():
+            limits[position] = profile.limits(quantiles[position])
+        return limits
 
     def adjusted_pvalues(self, method: str = "holm") -> Array:
         """Adjust the p-values for testing all k features.
@@ -144,22 +179,13 @@ class InferenceResult:
         ndarray of shape (k,)
             The adjusted p-values.
         """
-        check_option("method", method, _ADJUSTMENTS)
-        pvalues = self.pvalues
-        count = len(pvalues)
-        if method == "bonferroni":
-            return np.minimum(count * pvalues, 1.0)
-        if method != "holm":
-            return stats.false_discovery_control(pvalues)
-        order = np.argsort(pvalues)
-        pvalues[order] = np.maximum.accumulate(pvalues[order] * np.arange(count, 0, -1))
-        return np.minimum(pvalues, 1.0)
+        return adjust_pvalues(self.pvalues, method)
 
     def joint_pvalue(self, features: Selection) -> float:
         """Test that several coefficients are all zero, such as a factor's levels.
 
-        This is Wald's test. Any fragile coefficients get a test of their own, which Simes's
-        rule combines with it.
+        This is Wald's test. Any fragile coefficients, and each curve or pair, get a test of
+        their own, which Simes's rule combines with it.
 
         A result of over 512 features keeps covariances only within
         one-hot codes, and combines the rest by Simes's rule, which is slower to find many
@@ -169,15 +195,24 @@ class InferenceResult:
         ----------
         features : list of int or str, or boolean mask
             Names, or column indices as in :attr:`features`; or a mask of shape (k,).
-            A factor's name stands for all its levels. Choose them before looking at the
-            results.
+            A factor's name stands for all its levels, and a curve's for its whole effect.
+            Choose them before looking at the results.
 
         Returns
         -------
         float
             The p-value. Features that are not identified are left out, with a warning.
+
+        Raises
+        ------
+        ValueError
+            For a pair that the data chose.
         """
-        positions = self._positions(features)
+        tested = self._term_pvalues or {}
+        positions, terms = find_entries(
+            features, self.features, self.feature_names, self._variables, tested
+        )
+        pvalues = [self._term_pvalue(term) for term in terms if term in tested]
         warn_of_caveats(self)
         lost = ~self.identified[positions]
         if lost.any():
@@ -186,21 +221,36 @@ class InferenceResult:
                 "and are left out of the test. To test a factor, drop one of its levels, "
                 'as OneHotEncoder(drop="first") does.'
             )
-        return self._joint_pvalue(positions)
+        return simes_pvalue([*pvalues, *self._separate_pvalues(positions)])
 
-    def _joint_pvalue(self, positions: Array) -> float:
+    def _term_pvalue(self, term: int) -> float:
+        assert self._term_pvalues is not None and self._variables is not None
+        pvalue = self._term_pvalues[term]
+        if pvalue is None:
+            raise ValueError(
+                f"There is no test of {self._variables[term]!r}: the data chose this pair, "
+                "so its p-value would be too small. Name it in interactions, and fit other "
+                "rows."
+            )
+        return pvalue
+
+    def _separate_pvalues(self, positions: Array) -> list[float]:
+        """Test some coefficients in as few parts as can be."""
         positions = positions[self.identified[positions]]
+        profiled = np.isin(positions, list(self._profiled()))
+        pvalues = self.pvalues[positions[profiled]].tolist()
+        positions = positions[~profiled]
         # Tested together, one rare level would cost the others their degrees of freedom.
         fragile = self.flags[positions] == "fragile"
         parts = positions[fragile], positions[~fragile]
-        return simes_pvalue([self._wald_pvalue(part) for part in parts if len(part)])
+        return pvalues + [self._wald_pvalue(part) for part in parts if len(part)]
 
     def _wald_pvalue(self, positions: Array) -> float:
         pvalues = []
         columns = columns_of(self)
-        dofs = np.full(len(self.coef), self.dof) if self._dofs is None else self._dofs
+        dofs = dofs_of(self)
         for block in self._blocks:
-            inside = np.isin(columns[positions], block[0])
+            inside = np.isin(columns[positions], block_columns(block))
             if inside.sum() > 1:
                 some = positions[inside]
                 positions = positions[~inside]
@@ -208,54 +258,27 @@ class InferenceResult:
                 pvalues.append(wald_pvalue(self.coef[some], *spreads, dofs[some]))
         return simes_pvalue([*pvalues, *self.pvalues[positions]])
 
-    def _positions(self, features: Selection) -> Array:
-        """Return where some features stand in this result, each once."""
-        entries = np.atleast_1d(np.asarray(features, dtype=object)).ravel().tolist()
-        if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
-            if len(entries) != len(self.coef):
-                raise ValueError(
-                    f"A mask of features needs {len(self.coef)} entries, one for each "
-                    f"feature of this result; got {len(entries)}."
-                )
-            if any(entries):
-                return np.flatnonzero(entries)
-            entries = []
-        if not entries:
-            raise ValueError("features is empty; name at least one.")
-        places = {name: [i] for i, name in enumerate(self.feature_names)}
-        order = np.argsort(self.features, kind="stable")
-        present, starts = np.unique(self.features[order], return_index=True)
-        n_features = len(self.coef if self._variables is None else self._variables)
-        has_all = self._variables is not None or np.array_equal(
-            self.features, np.arange(n_features)
-        )
-        for j, some in zip(present.tolist(), np.split(order, starts[1:]), strict=True):
-            keys = [j, j - n_features][: 1 + has_all] + (
-                [] if self._variables is None else [self._variables[j]]
-            )
-            places |= dict.fromkeys(keys, some.tolist())
-        for entry in entries:
-            if entry not in places:
-                raise ValueError(
-                    f"features has an unknown entry {entry!r}; give names from this "
-                    "result's feature_names, or column indices from its features."
-                )
-        return np.unique([i for entry in entries for i in places[entry]])
-
-    def _statistics(self, level: float, adjust: str | None) -> dict[str, Array]:
+    def _statistics(
+        self, level: float, adjust: str | None, exponentiate: bool
+    ) -> dict[str, Array]:
+        check_flag("exponentiate", exponentiate)
         columns = {
-            "coef": self.coef,
+            "coef": as_ratios(self.coef) if exponentiate else self.coef,
             "stderr": self.stderr,
             "zscore": self.zscore,
             "pvalue": self.pvalues,
         }
         if not self._refusal:
-            columns["lower"], columns["upper"] = self._limits(level).T
+            limits = self._limits(level).T
+            lower, upper = as_ratios(limits) if exponentiate else limits
+            columns |= {"lower": lower, "upper": upper}
         if adjust is not None:
             columns["adjusted_pvalue"] = self.adjusted_pvalues(adjust)
         return columns
 
-    def to_frame(self, level: float = 0.95, *, adjust: str | None = None) -> Any:
+    def to_frame(
+        self, level: float = 0.95, *, adjust: str | None = None, exponentiate: bool = False
+    ) -> Any:
         """Return the results as a pandas data frame, indexed by feature name.
 
         Parameters
@@ -264,6 +287,9 @@ class InferenceResult:
             The level of the intervals.
         adjust : str, default=None
             If given, add a column of :meth:`adjusted_pvalues` by this method.
+        exponentiate : bool, default=False
+            Whether to give ``exp`` of coef, lower and upper: hazard, odds or rate ratios.
+            stderr stays that of their log.
 
         Returns
         -------
@@ -274,18 +300,21 @@ class InferenceResult:
         """
         pandas = require("pandas", extra="pandas")
         warn_of_caveats(self)
-        frame = pandas.DataFrame(
-            self._statistics(level, adjust)
-            | {"identified": self.identified, "flag": self.flags},
-            index=pandas.Index(self.feature_names, name="feature"),
-        )
+        columns = self._statistics(level, adjust, exponentiate)
+        columns |= {"identified": self.identified, "flag": self.flags}
+        frame = pandas.DataFrame(columns, pandas.Index(self.feature_names, name="feature"))
         frame.attrs["flags"] = self._explained_flags()
         return frame
 
     def summary(
-        self, level: float = 0.95, *, adjust: str | None = None, max_rows: int | None = 40
+        self,
+        level: float = 0.95,
+        *,
+        adjust: str | None = None,
+        max_rows: int | None = _MAX_ROWS,
+        exponentiate: bool = False,
     ) -> str:
-        """Return the results as a table of text, with a joint test of each factor.
+        """Return the results as a table of text, with a test of each factor and curve.
 
         Parameters
         ----------
@@ -296,6 +325,9 @@ class InferenceResult:
         max_rows : int or None, default=40
             With more features than this, show those with the largest ``|zscore|``.
             Flagged features come after all others.
+        exponentiate : bool, default=False
+            Whether to give ``exp`` of coef, lower and upper: hazard, odds or rate ratios.
+            stderr stays that of their log.
 
         Returns
         -------
@@ -304,64 +336,69 @@ class InferenceResult:
         """
         check_number("max_rows", max_rows, at_least=1, integer=True, options=[None])
         warn_of_caveats(self)
-        return self._report(level, adjust, max_rows).as_text()
+        return self._report(level, adjust, max_rows, exponentiate).as_text()
 
     def _repr_html_(self) -> str:
-        return self._report(0.95, None, 40).as_html()
+        return self._report(0.95, None, _MAX_ROWS, False).as_html()
 
-    def _joint_tests(self) -> list[list[str]]:
-        """Return a row for each factor, the most significant first."""
-        tests = []
+    def _joint_tables(self) -> list[list[list[str]]]:
+        """Return the tests of factors, and of curves, the most significant first."""
+        if self._variables is None:
+            return []
+        factors = []
         for j, baseline in (self._baselines or {}).items():
             positions = np.flatnonzero(self.features == j)
-            if len(positions) and self._variables is not None:
-                tested = str(self.identified[positions].sum())
-                tests.append(
-                    (self._joint_pvalue(positions), self._variables[j], tested, baseline)
-                )
-        return [
-            [name, tested, f"{pvalue:.2g}", f"against {baseline}"]
-            for pvalue, name, tested, baseline in sorted(tests)
+            if len(positions):
+                pvalue = simes_pvalue(self._separate_pvalues(positions))
+                n_tested = self.identified[positions].sum()
+                cells = [str(n_tested), f"{pvalue:.2g}", f"against {baseline}"]
+                factors.append((pvalue, [self._variables[j], *cells]))
+        curves = [
+            (pvalue, [self._variables[term], f"{pvalue:.2g}", ""])
+            for term, pvalue in (self._term_pvalues or {}).items()
+            if pvalue is not None
         ]
+        tables = [
+            (["factor", "levels tested", "joint pvalue", ""], factors),
+            (["curve or pair", "joint pvalue", ""], curves),
+        ]
+        return [[head, *(row for _, row in sorted(rows))] for head, rows in tables if rows]
 
-    def _report(self, level: float, adjust: str | None, max_rows: int | None) -> Report:
-        columns = self._statistics(level, adjust)
-        identified = self.identified
-        shown = most_significant(self, max_rows)
-        notes = [self._refusal or f"lower, upper: {100 * level:g}% confidence interval."]
-        if len(shown) < len(self.coef):
-            notes.append(f"The {max_rows} most significant of {len(self.coef)} features.")
+    def _notes(self) -> list[str]:
+        notes = []
         if self.method.startswith("least squares"):
             notes.append("These are OLS t-intervals; they do not depend on the iterate.")
-        if not identified.all():
-            notes.append(f"{(~identified).sum()} constant or collinear: not identified.")
-        notes += [
-            f"{np.sum(self.flags == flag)} {flag}: each {meaning}."
-            for flag, meaning in self._explained_flags().items()
-        ]
-        notes += [f"May be invalid: {caveat}." for caveat in self.caveats]
+        if profiled := list(self._profiled()):
+            names = ", ".join(self.feature_names[profiled])
+            notes.append(f"By likelihood ratio, as only the penalty bounds them: {names}.")
+        if not self.identified.all():
+            n_lost = np.sum(~self.identified)
+            notes.append(f"{n_lost} constant or collinear: not identified.")
+        if None in (self._term_pvalues or {}).values():
+            notes.append("The pairs that the data chose are left out of this model.")
+        for flag, meaning in self._explained_flags().items():
+            notes.append(f"{np.sum(self.flags == flag)} {flag}: each {meaning}.")
+        return notes + [f"May be invalid: {caveat}." for caveat in self.caveats]
 
-        rows = [["feature", *columns, ""]]
-        for j in shown:
-            cells = [
-                f"{columns[c][j]:.{_DIGITS.get(c, 4)}g}" if identified[j] else ""
-                for c in columns
-            ]
-            rows.append(
-                [
-                    str(self.feature_names[j]),
-                    *cells,
-                    self.flags[j] if identified[j] else "not identified",
-                ]
-            )
-        tables = [rows]
-        if tests := self._joint_tests():
-            tables.append([["factor", "levels tested", "joint pvalue", ""], *tests])
-        return Report(
-            f"Debiased coefficients at iteration {self.iteration} ({self.method})",
-            tables,
-            notes,
+    def _report(
+        self, level: float, adjust: str | None, max_rows: int | None, exponentiate: bool
+    ) -> Report:
+        shown = most_significant(self, max_rows)
+        statistics = self._statistics(level, adjust, exponentiate)
+        titles = {"coef": ratio_name(self)} if exponentiate else {}
+        table = coefficient_table(
+            self.feature_names[shown],
+            {titles.get(name, name): values[shown] for name, values in statistics.items()},
+            self.identified[shown],
+            self.flags[shown],
         )
+        notes = [self._refusal or f"lower, upper: {100 * level:g}% confidence interval."]
+        if exponentiate:
+            notes.append(f"stderr: of the log {ratio_name(self)}.")
+        if len(shown) < len(self.coef):
+            notes.append(f"The {max_rows} most significant of {len(self.coef)} features.")
+        title = f"Debiased coefficients at iteration {self.iteration} ({self.method})"
+        return Report(title, [table, *self._joint_tables()], notes + self._notes())
 
     def __repr__(self) -> str:
         return (
@@ -386,15 +423,33 @@ def select_features(result: InferenceResult, positions: Array) -> InferenceResul
 
 def keep_features(result: InferenceResult, features: Array) -> InferenceResult:
     """Keep the coefficients of some of X's features, given a result on all in order."""
-    starts, ends = (
-        np.searchsorted(result.features, features, side) for side in ("left", "right")
-    )
-    return select_features(result, np.concatenate(list(map(np.arange, starts, ends))))
+    starts = np.searchsorted(result.features, features, "left")
+    ends = np.searchsorted(result.features, features, "right")
+    kept = select_features(result, np.concatenate(list(map(np.arange, starts, ends))))
+    tested = result._term_pvalues or {}
+    pvalues = {term: tested[term] for term in features.tolist() if term in tested}
+    return replace(kept, _term_pvalues=pvalues or None)
 
 
 def columns_of(result: InferenceResult) -> Array:
     """Return each entry's place in ``coef_``."""
     return result.features if result._columns is None else result._columns
+
+
+def dofs_of(result: InferenceResult) -> Array:
+    """Return each entry's degrees of freedom."""
+    return np.full(len(result.coef), result.dof) if result._dofs is None else result._dofs
+
+
+def as_ratios(logs: Array) -> Array:
+    """Exponentiate; a limit that overflows is as good as infinite."""
+    with np.errstate(over="ignore"):
+        return np.exp(logs)
+
+
+def ratio_name(result: InferenceResult) -> str:
+    """Say what the coefficients are the logs of."""
+    return _RATIOS.get(result.method.partition(" ")[0], "ratio")
 
 
 def has_intervals(result: InferenceResult) -> bool:

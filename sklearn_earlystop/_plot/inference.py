@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,15 @@ from .._estimators import check_feature_selection, loss_of, run_of, select_targe
 from .._inference import (
     FLAGS,
     InferenceResult,
+    as_ratios,
     columns_of,
     has_intervals,
     most_significant,
+    ratio_name,
     select_features,
     warn_of_caveats,
 )
-from .._utils.checks import check_number
+from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
 from .._utils.typing import Array, MatrixLike, Selection
 from .base import LITERAL, Display, common_scale, draw_legend, full_names
@@ -29,8 +31,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FLAG_STYLES = {"fragile": ("^", "darkorange"), "confounded": ("X", "crimson")}
+# A log axis has even ticks up to the first ratio of its ends, and 1, 2, 5 up to the second.
+_SHORT_SPAN = 5
+_LONG_SPAN = 1000
 _LEGEND_WIDTH = 60  # characters
 _LEGEND_DROP = 0.5  # inches below the axes, which clears their label
+
+
+class _Points(NamedTuple):
+    """What is drawn for each feature."""
+
+    values: Array
+    limits: Array | None  # the lower ones, and the upper
+    name: str
+    are_ratios: bool = False
 
 
 class InferenceDisplay(Display):
@@ -86,6 +100,7 @@ class InferenceDisplay(Display):
         max_features: int | None = 20,
         standardize: bool | str = "auto",
         target: int | str | None = None,
+        exponentiate: bool = False,
         **errorbar_kw: object,
     ) -> Self:
         """Plot the intervals that a fit computed, or compute them from its data.
@@ -111,6 +126,8 @@ class InferenceDisplay(Display):
             that different units compare. ``"auto"`` does if those differ over fivefold.
         target : int or str, default=None
             After a fit on several targets, the column or the name of one.
+        exponentiate : bool, default=False
+            Whether to draw hazard, odds or rate ratios, on a log axis.
         **errorbar_kw : dict
             For :func:`matplotlib.pyplot.errorbar`.
 
@@ -139,24 +156,41 @@ class InferenceDisplay(Display):
             level=level,
             max_features=max_features if features is None else None,
             standardize=standardize,
+            exponentiate=exponentiate,
             **errorbar_kw,
         )
 
     def _points(
-        self, shown: Array, level: float, standardize: object
-    ) -> tuple[Array, Array | None, str]:
-        """Return what to draw for some features, its margins if any, and its name."""
+        self, shown: Array, level: float, standardize: object, exponentiate: bool
+    ) -> _Points:
         result = select_features(self.result, shown)
         if not has_intervals(result):
             warn_of_caveats(result)
             name = f"z-score, dotted at the {100 * (1 - level):g}% level; no intervals"
-            return result.zscore, None, name
-        margins = result.conf_int(level)[:, 1] - result.coef
+            return _Points(result.zscore, None, name)
         scales = common_scale(standardize, self.scales, shown[result.identified])
         factors = 1.0 if scales is None else np.where(result.identified, scales[shown], 1.0)
+        values = result.coef * factors
+        limits = result.conf_int(level).T * factors
         per = "" if scales is None else " per SD"
-        name = f"Debiased coefficient{per}{self.target_note}, {100 * level:g}% interval"
-        return result.coef * factors, margins * factors, name
+        details = f"{per}{self.target_note}, {100 * level:g}% interval"
+        if not exponentiate:
+            return _Points(values, limits, f"Debiased coefficient{details}")
+        name = ratio_name(result).capitalize() + details
+        return _Points(as_ratios(values), as_ratios(limits), name, are_ratios=True)
+
+    def _use_log_axis(self) -> None:
+        """Label it 0.5 and 2, as ratios are read, and not with powers of ten."""
+        ticker = require("matplotlib.ticker", extra="plot")
+        self.ax_.set_xscale("log")
+        lowest, highest = self.ax_.get_xlim()
+        axis = self.ax_.xaxis
+        if highest < _SHORT_SPAN * lowest:
+            axis.set_major_locator(ticker.AutoLocator())
+        elif highest < _LONG_SPAN * lowest:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
 
     def _mark_flags(self, flags: Array, points: Array) -> None:
         ax = self.ax_
@@ -184,34 +218,37 @@ class InferenceDisplay(Display):
         level: float = 0.95,
         max_features: int | None = 20,
         standardize: bool | str = "auto",
+        exponentiate: bool = False,
         **errorbar_kw: object,
     ) -> Self:
         """Draw the display; the arguments are those of :meth:`from_estimator`."""
         check_number("level", level, above=0, below=1)
         check_number("max_features", max_features, at_least=1, integer=True, options=[None])
+        check_flag("exponentiate", exponentiate)
         result = self.result
         shown = most_significant(self.result, max_features)
-        points, margins, name = self._points(shown, level, standardize)
+        points = self._points(shown, level, standardize, exponentiate)
+        no_effect = 1 if points.are_ratios else 0
         ax = self._use_axes(ax)
         rows = np.arange(len(shown))
         known = result.identified[shown]
         style = {"fmt": "o", "markersize": 4, "capsize": 2, **full_names(errorbar_kw)}
-        self.errorbar_ = ax.errorbar(
-            points[known],
-            rows[known],
-            xerr=None if margins is None else margins[known],
-            **style,
-        )
+        values = points.values[known]
+        margins = None if points.limits is None else abs(points.limits[:, known] - values)
+        self.errorbar_ = ax.errorbar(values, rows[known], xerr=margins, **style)
+        remark = {"va": "center", "color": "0.4", "fontsize": "small"}
         for row in rows[~known]:
-            ax.text(0, row, " not identified", va="center", color="0.4", fontsize="small")
-        ax.axvline(0, color="0.5", linewidth=0.8, zorder=0)
+            ax.text(no_effect, row, " not identified", **remark)
+        ax.axvline(no_effect, color="0.5", linewidth=0.8, zorder=0)
+        if points.are_ratios:
+            self._use_log_axis()
         for sign in (-1, 1) if margins is None else ():
             limit = sign * NormalDist().inv_cdf((1 + level) / 2)
             ax.axvline(limit, color="0.5", linestyle=":", zorder=0)
-        self._mark_flags(np.where(known, result.flags[shown], ""), points)
+        self._mark_flags(np.where(known, result.flags[shown], ""), points.values)
         ax.set_yticks(rows, result.feature_names[shown], **LITERAL)
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        ax.set_xlabel(name)
+        ax.set_xlabel(points.name)
         if len(rows) < len(result.coef):
             left_out = np.count_nonzero(np.delete(result.flags, shown))
             note = f"\n({left_out} flagged left out)" if left_out else ""
