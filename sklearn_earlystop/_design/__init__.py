@@ -5,6 +5,7 @@ from .copies import (
     first_copies,
     is_table_of_counts,
     label_combinations,
+    label_rows,
     linked_groups,
 )
 from .design import MAX_GRAM_FEATURES, Design, Layout, make_design

@@ -45,3 +45,10 @@ class AssembledStore(Store):
         misfit[:1] -= target
         weighted = misfit * weights
         return kernels.RoundTrip(misfit[0], self.backward(weighted), weighted.sum(axis=1))
+
+    def normal_on(
+        self, coefs: Array, columns: Array, offsets: Array, weights: Array
+    ) -> Array:
+        no_target = np.zeros(len(weights))
+        trip = self.restricted(columns).round_trip(coefs, offsets, no_target, weights)
+        return np.column_stack([trip.sums, trip.totals])

@@ -38,7 +38,7 @@ def _n_pairs(labels: Array) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
-def _label_rows(store: Store, rows: Array) -> Array:
+def label_rows(store: Store, rows: Array) -> Array:
     """Give equal rows the same label. Most dense ones differ within a few columns."""
     n, p = store.shape
     wanted = np.zeros(store.shape[0], dtype=bool)
@@ -81,7 +81,7 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
     if not len(tied):
         return first
 
-    x_labels = _label_rows(store, rows[tied])
+    x_labels = label_rows(store, rows[tied])
     y_labels = y_labels[tied]
     if x_labels.max() == len(tied) - 1:
         return first
@@ -91,7 +91,7 @@ def first_copies(store: Store, y: Array, rows: Array) -> Array:
         return first
     untied = np.setdiff1d(first, tied, assume_unique=True)
     if len(untied):
-        x_labels = _label_rows(store, rows)
+        x_labels = label_rows(store, rows)
     same_x = _n_pairs(x_labels)
     same_y = _n_pairs(y_labels)
     originals = tied[np.unique(labels, return_index=True)[1]]
@@ -129,7 +129,7 @@ def is_table_of_counts(
     rows = np.flatnonzero(weights)
     if 2 * len(np.unique(y[rows])) > len(rows):
         return False
-    x_labels = _label_rows(store, rows)
+    x_labels = label_rows(store, rows)
     cells = label_combinations(x_labels, y[rows], *(d[rows] for d in distinctions))
     shares_its_x = np.bincount(x_labels)[x_labels] > np.bincount(cells)[cells]
     return (

@@ -1,5 +1,6 @@
 """The one operator through which solvers and risk estimates see X."""
 
+import copy
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from .products import ExplicitProducts, ImplicitProducts, Products
 from .rows import Rows
 from .spectrum import SpectralFacts, Spectrum
 from .store import Store
+from .working_set import WorkingSet, is_worth_screening
 
 MAX_GRAM_FEATURES = 5000
 LARGE_ENTRIES = 10**6
@@ -70,6 +72,7 @@ class Design:
         self._store_weights = rows.scatter(rows.weights)
         self._free = np.array(layout.unpenalized, dtype=np.intp)
         self._products: dict[np.dtype, Products] = {}
+        self._working_sets: dict[np.dtype, WorkingSet] = {}
         # Apart from `Spectrum`, since a reference cycle would keep X alive after the fit.
         self._spectral_facts = SpectralFacts()
 
@@ -179,6 +182,18 @@ class Design:
                 self._products[dtype] = replace(self._implicit, store=store)
         return self._products[dtype]
 
+    def with_working_set(self, n_outputs: int, dtype: np.dtype) -> "Design":
+        """Return this design for one run, with a `WorkingSet` if that can save time."""
+        if not is_worth_screening(self.store):
+            return self
+        own = copy.copy(self)
+        working_set = WorkingSet(self.products(dtype), n_outputs, self._free)
+        own._working_sets = {dtype: working_set}
+        return own
+
+    def _multiplier(self, vectors: Array) -> Products | WorkingSet:
+        return self._working_sets.get(vectors.dtype) or self.products(vectors.dtype)
+
     def threads_for(self, n_vectors: int, dtype: np.dtype) -> AbstractContextManager:
         """Return the context in which many such products are fastest."""
         uses_blas = dtype != np.float32 or self.products(dtype).store.uses_blas(n_vectors)
@@ -186,11 +201,11 @@ class Design:
 
     def forward(self, coefs: Array) -> Array:
         """Return ``X b`` for each b, from the columns that some b uses."""
-        return self.products(coefs.dtype).forward(coefs)
+        return self._multiplier(coefs).forward(coefs)
 
     def backward(self, residuals: Array) -> Array:
         """Return ``X' r / n`` for each r."""
-        return self.products(residuals.dtype).backward(residuals)
+        return self._multiplier(residuals).backward(residuals)
 
     def round_trip(self, coefs: Array, target: Array | None = None) -> tuple[Array, Array]:
         """In one pass, return ``X b - target`` for the first b, and each ``X' X b / n``.
@@ -218,8 +233,7 @@ class Design:
         expanded = np.hstack([directions * scales, -directions @ slopes.T])
         used = np.concatenate([columns, self._free])
         mean = self.columns.residual_mean[used]
-        shared = expanded, used, expanded @ mean
-        sums = self.store.sweep(kernels.normal_on, [self._store_weights], shared).total
+        sums = self.store.normal_on(expanded, used, expanded @ mean, self._store_weights)
         own, free = np.hsplit((sums[:, :-1] - sums[:, -1:] * mean) / self.n, [len(columns)])
         return (own * scales - free @ slopes).astype(directions.dtype, copy=False)
 

@@ -9,6 +9,8 @@ from .._utils.typing import Array, Matrix
 from .assembled import AssembledStore
 from .store import Store
 
+_BATCH_ENTRIES = 2**22
+
 
 class JoinedStore(AssembledStore):
     """Each part does its own share of a product, in its own way.
@@ -73,6 +75,24 @@ class JoinedStore(AssembledStore):
         for part, places in self._each():
             fitted += part.forward(coefs.take(places, axis=1))
         return fitted
+
+    def predict(self, coef: Array) -> Array:
+        shares = [part.predict(coef.take(places, axis=-1)) for part, places in self._each()]
+        return np.sum(shares, axis=0)
+
+    def gram(self, weights: Array) -> Array:
+        gram = np.empty((self.shape[1], self.shape[1]))
+        # Each part multiplies the columns of those that are narrower, a batch at a time.
+        by_width = sorted(self._each(), key=lambda pair: len(pair[1]))
+        for k, (part, places) in enumerate(by_width):
+            gram[np.ix_(places, places)] = part.gram(weights)
+            n_batches = min(1 + len(places) * len(weights) // _BATCH_ENTRIES, len(places))
+            for wider, others in by_width[k + 1 :]:
+                for batch in np.array_split(np.arange(len(places)), n_batches):
+                    cross = wider.backward(part.take_columns(batch) * weights)
+                    gram[np.ix_(places[batch], others)] = cross
+                    gram[np.ix_(others, places[batch])] = cross.T
+        return gram
 
     def backward(self, values: Array) -> Array:
         return self._by_column(

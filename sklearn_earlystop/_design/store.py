@@ -90,6 +90,12 @@ class Store(ABC):
         (misfit,), sums = self.sweep(kernels.round_trip, [target, weights], shared)
         return kernels.RoundTrip(misfit, sums[:, :-1], sums[:, -1])
 
+    def normal_on(
+        self, coefs: Array, columns: Array, offsets: Array, weights: Array
+    ) -> Array:
+        """Make the round trip through some columns; a last column has the totals."""
+        return self.sweep(kernels.normal_on, [weights], [coefs, columns, offsets]).total
+
     def gram(self, weights: Array) -> Array:
         """Return ``X' diag(weights) X``."""
         return self.sweep(kernels.gram, [np.sqrt(weights)], work="gram").total
