@@ -27,10 +27,11 @@ NUMERICAL = [
 ORDER = [
     *["_utils", "datasets", "penalties"],
     *NUMERICAL,
-    *["_frames", "_estimators", "_analysis", "_selection", "_plot", "__init__", "__main__"],
+    *["_input", "_fit", "_saving", "_explain", "_export", "_estimators"],
+    *["_analysis", "_selection", "_plot", "__init__", "__main__"],
 ]
 # Members of scikit-learn, the standard library and the like that have no public form.
-FOREIGN = {"_asdict", "_replace", "_init_callback_context"}
+FOREIGN = {"_asdict", "_fields", "_replace", "_init_callback_context"}
 
 
 def signature(function):

@@ -15,8 +15,8 @@ from sklearn_earlystop import (
     RiskPathDisplay,
     risk_scorer,
 )
-from sklearn_earlystop._estimators.survival import concordance
 from sklearn_earlystop._glm import Cox
+from sklearn_earlystop._input.survival import concordance
 
 COEF = [0.8, -0.5, 0.5]
 

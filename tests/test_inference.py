@@ -13,7 +13,7 @@ from sklearn.utils import estimator_html_repr
 
 from sklearn_earlystop import EarlyStoppingCV, FISTARegressor, GDRegressor, InferenceResult
 from sklearn_earlystop._design import Design
-from sklearn_earlystop._estimators import inferring
+from sklearn_earlystop._fit import debiasing
 from sklearn_earlystop._inference import debias as debias_function
 from sklearn_earlystop.datasets import make_correlated_regression
 
@@ -171,7 +171,7 @@ def test_chosen_features_without_a_gram_matrix(monkeypatch):
     X = pd.DataFrame(X).add_prefix("gene")
     model = GDRegressor().fit(X, y)
     expected = model.inference(X, y, features=[7, 0, 399])
-    for module in (inferring, sys.modules[debias_function.__module__]):
+    for module in (debiasing, sys.modules[debias_function.__module__]):
         monkeypatch.setattr(module, "MAX_GRAM_FEATURES", 100)
     monkeypatch.delattr(Design, "gram")
     with pytest.raises(AttributeError, match=r"inference\(X, y, features=.*precision"):

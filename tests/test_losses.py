@@ -22,7 +22,7 @@ from sklearn_earlystop import (
     ProximalClassifier,
     ProximalRegressor,
 )
-from sklearn_earlystop._estimators import regressor
+from sklearn_earlystop._estimators import parameters
 from sklearn_earlystop._glm import SquaredError, loss_named
 from sklearn_earlystop.penalties import L1, GroupLasso, Ridge
 
@@ -96,7 +96,7 @@ def test_squared_loss_without_its_shortcuts_gives_the_papers_numbers(
     model = ProximalRegressor(penalty, accelerated=accelerated, **settings)
     weights = np.linspace(0.5, 2, 40)
     expected = clone(model).fit(X, y, weights)
-    monkeypatch.setattr(regressor, "loss_named", lambda name: SlowSquaredError())
+    monkeypatch.setattr(parameters, "loss_named", lambda name: SlowSquaredError())
     model.fit(X, y, weights)
     # Probes of ordinary scale go through X in single precision.
     tolerance = 1e-4 if method == "hutchinson" else 1e-6

@@ -22,13 +22,16 @@ from sklearn_earlystop import (
     ProximalRegressor,
 )
 from sklearn_earlystop._design import Layout, factorisations
-from sklearn_earlystop._estimators import penalised, persistence, replay
+from sklearn_earlystop._estimators import penalised
+from sklearn_earlystop._fit import replay
+from sklearn_earlystop._saving import migrations
 from sklearn_earlystop.penalties import GroupLasso
 
 from . import saved_models
 from .helpers import SOLVERS, forced_on_small_data, regression
 
 FOLDER = Path(__file__).with_name("pickles")
+RELEASED = range(1, migrations.FORMAT_VERSION)
 pytestmark = [forced_on_small_data, pytest.mark.filterwarnings("ignore:These intervals")]
 
 
@@ -109,7 +112,7 @@ def open_saved(version):
         return pickle.load(file)
 
 
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", RELEASED)
 def test_every_format_opens(version):
     saved = open_saved(version)
     check_saved(saved)
@@ -183,20 +186,24 @@ def test_pickles_do_not_hold_the_data():
     assert len(pickle.dumps(EarlyStoppingCV().fit(X, y))) < X.nbytes / 10
 
 
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", RELEASED)
 def test_a_parameter_added_later_keeps_the_behaviour_in_any_format(version, monkeypatch):
-    added = FISTARegressor._added_parameters | {"later": "as before"}
-    monkeypatch.setattr(FISTARegressor, "_added_parameters", added)
+    monkeypatch.setitem(migrations.ADDED_PARAMETERS, "FixedSolver", {"later": "as before"})
     assert open_saved(version)[0][0].later == "as before"
 
 
 def test_formats_migrate_forwards_only(monkeypatch):
-    old = pickle.dumps(GDRegressor())
-    version = persistence.FORMAT_VERSION
+    def migration(record, state):
+        return record | {"has_offset": True}
+
+    X, y = regression()
+    old = pickle.dumps(GDRegressor().fit(X, y))
+    version = migrations.FORMAT_VERSION
     with monkeypatch.context() as patch:
-        patch.setattr(persistence, "FORMAT_VERSION", version + 1)
-        patch.setitem(persistence.MIGRATIONS, version, lambda state: {**state, "tol": 0.5})
-        assert pickle.loads(old).tol == 0.5
+        patch.setattr(migrations, "FORMAT_VERSION", version + 1)
+        patch.setitem(migrations.MIGRATIONS, version, migration)
+        with pytest.raises(ValueError, match="fitted with an offset"):
+            pickle.loads(old).predict(X)
         new = pickle.dumps(GDRegressor())
     with pytest.raises(ValueError, match="Upgrade"):
         pickle.loads(new)

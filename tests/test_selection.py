@@ -25,7 +25,7 @@ from sklearn_earlystop import (
     risk_scorer,
 )
 from sklearn_earlystop._design import Design, kernels
-from sklearn_earlystop._estimators import inferring
+from sklearn_earlystop._fit import debiasing
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from .helpers import regression
@@ -96,7 +96,7 @@ def test_candidates_share_their_work(monkeypatch):
 
     for owner, name in [
         (kernels, "gram"),
-        (inferring, "debias"),
+        (debiasing, "debias"),
         (Design, "__init__"),
         (PCA, "fit_transform"),
     ]:

@@ -9,8 +9,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LassoCV
 
 from sklearn_earlystop import AGDRegressor, EarlyStoppingCV, FISTARegressor
-from sklearn_earlystop._estimators import run_of
-from sklearn_earlystop._estimators.replay import recorded_job, training_objective
+from sklearn_earlystop._estimators import replay_of, run_of
 from sklearn_earlystop._risk import trackers
 from sklearn_earlystop._risk.squared import fold_grams, log
 from sklearn_earlystop._run import trace_path
@@ -71,7 +70,7 @@ def test_a_thrifty_search_is_accurate_and_can_be_replayed(n, p, n_folds):
 
     winner = pickle.loads(pickle.dumps(search.best_estimator_))
     assert run_of(winner).plan.folds.n_fits == n_folds + 1
-    job = recorded_job(winner, training_objective(winner, *train), winner.n_iter_)
+    job = replay_of(winner, *train).job(winner.n_iter_)
     again = trace_path(job.objective, job.recursion, job.tracker(), job.max_iter)
     assert_allclose(again.risks, winner.risk_path_, rtol=1e-6)
     alone = clone(winner).set_params(**fixed(winner.n_iter_)).fit(*train)

@@ -25,7 +25,8 @@ from sklearn_earlystop import (
     ProximalRegressor,
     risk_scorer,
 )
-from sklearn_earlystop._estimators import check_target
+from sklearn_earlystop._estimators.tasks import Survival
+from sklearn_earlystop._input import check_target
 from sklearn_earlystop.penalties import SLOPE
 
 from .helpers import SOLVERS, regression
@@ -53,12 +54,16 @@ def test_check_estimator(estimator, check):
     check(estimator)
 
 
-class CoxOnNumbers(EarlyStoppingCox):
+class NumbersAsTimes(Survival):
     """Takes the checks' numeric y as times, all of them events."""
 
-    def _check_target(self, y):
+    def read(self, y, loss):
         times = np.exp(np.arcsinh(check_target(y)))
-        return super()._check_target(np.rec.fromarrays([times > 0, times]))
+        return super().read(np.rec.fromarrays([times > 0, times]), loss)
+
+
+class CoxOnNumbers(EarlyStoppingCox):
+    _task = NumbersAsTimes()
 
     def score(self, X, y):
         return super().score(X, np.rec.fromarrays([np.isfinite(y), np.exp(y)]))

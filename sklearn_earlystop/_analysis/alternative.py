@@ -6,13 +6,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from .._design import square_root
-from .._estimators import (
-    IterativeRegressor,
-    check_iteration,
-    recorded_job,
-    retrace,
-    training_objective,
-)
+from .._estimators import IterativeEstimator, check_iteration, replay_of
 from .._glm import QuadraticObjective
 from .._inference import check_precision
 from .._risk import CovarianceTracker
@@ -22,7 +16,7 @@ from .._utils.typing import Array, MatrixLike
 
 
 def alternative_weights(
-    estimator: IterativeRegressor,
+    estimator: IterativeEstimator,
     X: MatrixLike,
     y: ArrayLike,
     *,
@@ -70,12 +64,13 @@ def alternative_weights(
     forcing = square_root(
         covariance.toarray() if sparse.issparse(covariance) else covariance
     )
-    objective = training_objective(estimator, X, y)
+    replay = replay_of(estimator, X, y)
+    objective = replay.objective
     if not isinstance(objective, QuadraticObjective):
         raise ValueError(
             'alternative_weights needs an estimator with loss="squared_error".'
         )
-    job = recorded_job(estimator, objective, last)
+    job = replay.job(last)
     forcing = objective.design.contract(forcing)
     if n_probes is not None:
         signs = np.random.default_rng(job.plan.seed).choice(
@@ -83,5 +78,5 @@ def alternative_weights(
         )
         forcing = signs @ forcing / np.sqrt(n_probes)
     tracker = CovarianceTracker(objective, job.recursion, forcing)
-    risks = retrace(estimator, job, tracker, []).risks * objective.risk_unit
+    risks = replay.retrace(job, tracker, []).risks * objective.risk_unit
     return tracker.weights(), risks

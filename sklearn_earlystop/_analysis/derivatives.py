@@ -3,9 +3,13 @@
 from itertools import chain, islice
 
 import numpy as np
+from sklearn.base import is_regressor
 
-from .._estimators import IterativeRegressor, ProximalRegressor, least_squares_recursion
-from .._glm import Objective
+from .._design import Layout
+from .._estimators import IterativeEstimator, ProximalRegressor, specification_of
+from .._fit import find_objective
+from .._glm import Objective, Outcome, SquaredError
+from .._input import read_training_data
 from .._risk import GradientsOnly
 from .._run import iterate
 from .._solvers import Recursion, State
@@ -46,7 +50,7 @@ def _iterates(states: list[State]) -> Array:
 
 
 def check_derivatives(
-    algorithm: IterativeRegressor | Penalty,
+    algorithm: IterativeEstimator | Penalty,
     *,
     n_features: int = 30,
     n_iter: int = 8,
@@ -95,14 +99,17 @@ def check_derivatives(
     estimator = (
         ProximalRegressor(algorithm) if isinstance(algorithm, Penalty) else algorithm
     )
-    if not isinstance(estimator, IterativeRegressor):
+    if not (isinstance(estimator, IterativeEstimator) and is_regressor(estimator)):
         raise TypeError(f"Expected an IterativeRegressor or a Penalty; got {algorithm!r}.")
 
     rng = np.random.default_rng(draw_seed(random_state))
     X = rng.standard_normal((max(2 * n_features, 20), n_features))
     # Coefficients of many sizes reach every piece of a proximal map.
     y = X @ rng.standard_normal(n_features) ** 3 + rng.standard_normal(len(X))
-    objective, recursion = least_squares_recursion(estimator, X, y)
+    specification = specification_of(estimator)
+    data = read_training_data(X, y, specification.reading, Outcome)
+    objective = find_objective(data, Layout(), SquaredError(), weights=None)
+    recursion = specification.first_recursion(data.schema, objective)
     nudges = rng.standard_normal((n_iter, _N_DIRECTIONS, n_features))
 
     predicted = [np.zeros(nudges.shape[1:])]

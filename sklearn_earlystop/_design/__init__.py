@@ -9,8 +9,9 @@ from .copies import (
     linked_groups,
 )
 from .design import MAX_GRAM_FEATURES, Design, Layout, make_design
+from .encoding import encode
 from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, square_root
-from .fingerprint import compare_fingerprints, fingerprint
+from .fingerprint import fingerprint, match_fingerprint
 from .joined import JoinedStore
 from .marks import find_training_rows, mark_rows
 from .rows import Rows

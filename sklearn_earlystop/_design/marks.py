@@ -67,6 +67,11 @@ def mark_rows(X: Matrix | Store, y: Array, plain: Design) -> Attributes:
     return {"marks": _pack(y, _project(X, weights)), "mark_weights": weights}
 
 
+def marked_targets(known: Attributes) -> Array:
+    """Return the training rows' y, to single precision."""
+    return _unpack(known["marks"])[0]
+
+
 def _look_up(known: Array, variants: list[Array], part: np.uint64) -> Array:
     """Return, for each row, a known row that shares this part of its mark; or -1."""
     values, rows = np.unique(known & part, return_index=True)

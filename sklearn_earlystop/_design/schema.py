@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from .._utils.typing import Array
+from .terms import Curve, Pair
+from .variants import Variants
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +25,24 @@ class Schema:
     baselines: dict[int, int] = field(default_factory=dict)
     with_gaps: tuple[int, ...] = ()
     means: Array | None = None  # that fill the gaps; None if there may be none
+    missing_code: float | None = None  # a number, such as -9, that stood for a gap
+    # Numeric features that were read as days: since 1970-01-01 UTC, and elapsed.
+    dates: tuple[int, ...] = ()
+    durations: tuple[int, ...] = ()
+    written: tuple[int, ...] = ()  # numeric features that training had as text
+    # The levels of the features that make Cox's strata. Each has one column, of zeros.
+    strata: dict[int, list[str]] = field(default_factory=dict)
+    curves: dict[int, Curve] = field(default_factory=dict)
+    pairs: tuple[Pair, ...] = ()
+    variants: Variants | None = None
+    # Only names that X itself had are checked in new rows.
+    named_by: Literal["X", "pipeline", "position"] = "position"
+    from_frame: bool = False
+
+    @cached_property
+    def matchers(self) -> dict[int, Any]:
+        """Where the reader keeps its look-up table for each factor."""
+        return {}
 
     @cached_property
     def _widths(self) -> Array:
@@ -33,7 +54,7 @@ class Schema:
     @property
     def is_plain(self) -> bool:
         """Whether the columns are the features themselves."""
-        return not (self.levels or self.with_gaps)
+        return not (self.levels or self.with_gaps or self.strata)
 
     @cached_property
     def starts(self) -> Array:

@@ -1,38 +1,24 @@
-"""The scikit-learn estimators, and the functions by which other subpackages use them."""
+"""The scikit-learn estimators: parameters, docstrings and thin methods."""
 
+from .._fit import PreparedFit
+from .._input import check_feature_selection
+from .access import (
+    adopt_fit,
+    data_as_fitted,
+    linear_predictor,
+    outcome_as_fitted,
+    read_outcome,
+    replay_of,
+    specification_of,
+)
 from .amp import AMPRegressor
 from .base import IterativeEstimator
 from .cox import EarlyStoppingCox
-from .diagnostics import ways_to_get_further
 from .early_stopping import EarlyStoppingClassifier, EarlyStoppingRegressor
-from .features import check_features
-from .fitted import (
-    check_iteration,
-    corrected_predictor,
-    encode_target,
-    has_several_targets,
-    linear_predictor,
-    loss_of,
-    names_of,
-    record_of,
-    run_of,
-    schema_of,
-)
-from .fitting import (
-    PreparedFit,
-    check_outcome,
-    check_parameters,
-    finish_fit,
-    least_squares_recursion,
-    prepare_fit,
-)
+from .fitted import check_iteration, fit_of, loss_of, record_of, run_of, schema_of
+from .fixed import IterativeRegressor
 from .gradient import AGDRegressor, GDRegressor
 from .lasso import FISTARegressor, ISTARegressor, LQARegressor
 from .penalised import alpha_name, largest_alpha
-from .persistence import PersistentEstimator, replace_fitted
 from .proximal import ProximalClassifier, ProximalRegressor
-from .regressor import IterativeRegressor
-from .replay import recorded_job, retrace, training_objective
-from .target_fitting import select_target
-from .training_data import TrainingData, check_training_data
-from .validation import check_feature_selection, check_sample_weight, check_target
+from .targets import select_target

@@ -1,27 +1,13 @@
 """Approximate message passing."""
 
-from typing import Any
-
-import numpy as np
-
-from .._run import FinishedRun
+from .._fit import mean_variance
 from .._solvers import MessagePassing, Problem, Recursion
 from .._utils.state import store_parameters
-from .._utils.typing import Attributes, MatrixLike, RandomStateLike, Selection
-from .._utils.warnings import warn
+from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from ..penalties import L1, Penalty
-from .base import DEFAULT_MEMORY_SIZE
 from .docs import fill_docstring
-from .fitting import PreparedFit
+from .fixed import DEFAULT_MEMORY_SIZE, IterativeRegressor
 from .penalised import PenaltyMixin
-from .regressor import IterativeRegressor
-
-# How far the top eigenvalue may exceed that of independent columns.
-_EDGE_FACTOR = 1.25
-
-
-def _mean_variance(variances: Any) -> float:
-    return float(variances[variances > 0].mean()) if variances.any() else 1.0
 
 
 @fill_docstring
@@ -88,27 +74,5 @@ class AMPRegressor(PenaltyMixin, IterativeRegressor):
     def make_recursion(self, problem: Problem) -> Recursion:
         step_size = problem.step_size
         if isinstance(self.step_size, str):
-            step_size = 1 / _mean_variance(problem.feature_variances)
+            step_size = 1 / mean_variance(problem.feature_variances)
         return MessagePassing(step_size, self._ready_penalty(problem).alpha, problem)
-
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: FinishedRun
-    ) -> Attributes:
-        design = prepared.objective.design
-        path = outcome.path
-        recursion: Any = outcome.recursion
-        # The Marchenko-Pastur edge.
-        edge = (1 + np.sqrt(design.varies.sum() / design.n)) ** 2
-        if prepared.problem.lipschitz > _EDGE_FACTOR * edge * _mean_variance(
-            design.variances
-        ):
-            warn(
-                "The columns of X are correlated or unequally scaled, so AMP may be "
-                "unstable and its state evolution does not hold. Use FISTARegressor."
-            )
-        thresholds = np.empty(len(path.risks) - 1)
-        threshold = None
-        for t in range(len(thresholds)):
-            threshold = recursion.threshold(path.iterates[t], threshold)
-            thresholds[t] = recursion.step_size * threshold.item()
-        return {"alpha_": recursion.alpha, "threshold_path_": thresholds}

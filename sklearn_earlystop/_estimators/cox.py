@@ -1,30 +1,26 @@
 """The self-tuning estimator for survival times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length
 
-from .._design import predict_rows
 from .._glm import Cox, Loss
+from .._input import check_sample_weight, read_survival
+from .._input.survival import concordance
 from .._utils.checks import check_option, check_vector
 from .._utils.state import store_parameters
 from .._utils.typing import Array, MatrixLike, RandomStateLike, Selection
 from ..penalties import Penalty
 from .docs import fill_docstring
-from .fitted import record_of
-from .fitting import PreparedFit
-from .self_tuning import SelfTuningMixin
-from .survival import concordance, signed_times
-from .training_data import TrainingData
-from .validation import check_sample_weight
+from .self_tuning import SelfTuningEstimator
+from .tasks import Survival, Task
 
 
 @fill_docstring
-class EarlyStoppingCox(SelfTuningMixin):
+class EarlyStoppingCox(SelfTuningEstimator):
     """Cox's proportional hazards model, which chooses its own penalty.
 
     y is a structured array of one boolean and one numeric field, as in scikit-survival, or
@@ -36,7 +32,12 @@ class EarlyStoppingCox(SelfTuningMixin):
 
     Parameters
     ----------
+    strata : int, str or list of them, default=None
+        Features of X, by name or position. Each combination of their values has its own
+        baseline hazard, and they get no effect.
     $tuning_parameters
+    risk_method : {"auto", "kfold", "loo"}, default="auto"
+        k-fold or leave-one-out refits; ``"auto"`` takes the first.
 
     Attributes
     ----------
@@ -59,15 +60,20 @@ class EarlyStoppingCox(SelfTuningMixin):
     (5, 2)
     """
 
+    _task: ClassVar[Task] = Survival()
     # It centres the columns. No fit moves it, as the partial likelihood has no level.
     fit_intercept = True
 
     def __init__(
         self,
         *,
+        strata: Selection = None,
         penalty: str | Penalty = "auto",
         rule: str = "min",
         max_features: int | None = None,
+        smooth: bool | Selection = False,
+        interactions: int | str | Sequence = 0,
+        monotonic_cst: ArrayLike | Mapping | None = None,
         categorical_features: Selection = "from_dtype",
         standardize: bool = True,
         unpenalized: Selection = None,
@@ -84,29 +90,12 @@ class EarlyStoppingCox(SelfTuningMixin):
     ) -> None:
         store_parameters(locals())
 
-    def _check_solver_parameters(self) -> None:
+    def _loss(self) -> Loss:
         # The paper's estimate needs a loss that is a sum over rows.
         check_option(
             "risk_method, for Cox's model,", self.risk_method, ["auto", "kfold", "loo"]
         )
-        super()._check_solver_parameters()
-
-    def _loss(self, data: TrainingData) -> Loss:
         return Cox()
-
-    def _check_target(self, y: ArrayLike) -> Array:
-        return signed_times(y)
-
-    def _splits(self, data: TrainingData) -> Sequence[tuple[Array, Array]]:
-        return super()._splits(replace(data, y=1 * (data.y > 0)))  # to stratify by event
-
-    def _baseline(
-        self, prepared: PreparedFit, coef: Array, intercept: Array
-    ) -> tuple[Array, Array]:
-        sample = prepared.objective.sample
-        response = Cox().bind(sample.y, sample.weights[None], sample.offset)
-        eta = predict_rows(prepared.data.store, coef, intercept).T[:, sample.rows.kept]
-        return response.event_times, response.log_baseline(eta)
 
     def predict_survival_function(
         self, X: MatrixLike, times: ArrayLike, *, offset: ArrayLike | None = None
@@ -128,7 +117,7 @@ class EarlyStoppingCox(SelfTuningMixin):
             The probabilities.
         """
         eta = self._predictor(X, None, offset)[0]
-        baseline = record_of(self).baseline
+        baseline = self._record.baseline
         assert baseline is not None
         asked = check_vector("times", np.atleast_1d(times), np.size(times), "time")
         steps = np.searchsorted(
@@ -163,8 +152,8 @@ class EarlyStoppingCox(SelfTuningMixin):
         float
             From 0 to 1, where 0.5 is chance.
         """
-        risks = self._scored_predictions(X, offset)
-        times = signed_times(y)
+        risks = self.predict(X, offset=offset)
+        times = read_survival(y).summary
         check_consistent_length(risks, times)
         weights = check_sample_weight(sample_weight, len(times))
         return concordance(

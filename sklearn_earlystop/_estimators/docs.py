@@ -1,10 +1,12 @@
-"""Parts of docstrings that every estimator shares."""
+"""Parts of docstrings that the estimators share."""
 
 import inspect
 import re
+from collections.abc import Callable
 from typing import TypeVar
 
 Documented = TypeVar("Documented", bound=type)
+Method = TypeVar("Method", bound=Callable)
 
 _SECTIONS = {
     "alpha": """\
@@ -33,7 +35,8 @@ loss : str, default="squared_error"
     ``"huber"`` resists outliers in y; its risk is the mean absolute error. With a log
     link, ``"poisson"`` is for counts and rates, ``"gamma"`` for positive amounts, and
     ``"tweedie"`` for amounts that may be zero. ``"binomial"`` is for proportions, with
-    the trials as ``sample_weight``. The risk of these four is the mean deviance.
+    the trials as ``sample_weight``, or for two columns of successes and failures. The
+    risk of these four is the mean deviance.
 power : float, default=1.5
     For ``"tweedie"``: the variance goes with this power of the mean, from 1 to 3.
     From 2 on, y must be positive.""",
@@ -145,9 +148,18 @@ rule : {"min", "1se"}, default="min"
     Take the iterate of least risk, or the sparsest within a standard error of it.
 max_features : int, default=None
     The most features in the model, besides the unpenalised ones. A factor counts once.
+smooth : bool, or list of int or str, default=False
+    Whether every numeric feature gets a curve, or which do. A curve is flat beyond the
+    training range, and the run chooses its smoothness.
+interactions : int, "auto" or list of pairs, default=0
+    The most pairs of features to add; ``"auto"`` lets the estimated risk choose how many.
+    Or the pairs themselves, by name or position.
+monotonic_cst : array-like of shape (n_features,) or dict, default=None
+    1 for a feature in which the prediction must not fall, -1 where it must not rise, and
+    0 elsewhere. Not for factors, or for three or more classes.
 categorical_features : "from_dtype", None, list or mask, default="from_dtype"
     The factors, by name or position. By default, a data frame's categories, and its
-    text that is not all numbers.
+    text that is neither numbers nor dates.
 standardize : bool, default=True
     Whether the penalty sees every column at a variance of one, or less if it is rare.
     Sparse X stays sparse, and all coefficients are reported in the units of X.
@@ -172,14 +184,15 @@ fit_intercept : bool, default=True
     Whether to fit an unpenalised intercept.
 max_iter : int, default=2000
     The most updates in each run. Warns if that ends one.
-risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
-    The paper's one-fit estimate, with exact or randomised traces; or leave-one-out or
-    k-fold refits. ``"auto"`` takes k-fold refits, except on very tall data. There it
-    takes the first, or generalised cross-validation, which is reported as ``"gcv"``.
 random_state : int, Generator, RandomState or None, default=0
     Draws the folds or the probes.
 verbose : int, default=0
     If positive, show progress with the current and the best risk.""",
+    "tuning_risk_method": """\
+risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
+    The paper's one-fit estimate, with exact or randomised traces; or leave-one-out or
+    k-fold refits. ``"auto"`` takes k-fold refits, except on very tall data. There it
+    takes the first, or generalised cross-validation, which is reported as ``"gcv"``.""",
     "tuning_attributes": """\
 coef_names_ : ndarray of shape (n_coefficients,)
     The name of each entry of ``coef_``, which has one for each level of a factor, and
@@ -195,6 +208,10 @@ alpha_ : float
     The one at ``best_iter_``. A solver run to convergence there would fit more.
 risk_paths_ : dict of ndarray
     The risk path of every run, by name. The other attributes are the winner's.""",
+    "offset": """\
+offset : array-like of shape (n_samples,), default=None
+    Added to the linear predictor, as the log of an exposure is. A model that was
+    fitted with one needs one to predict. Not for three or more classes.""",
     "alpha_": """\
 alpha_ : float
     The strength that was used.""",
@@ -213,3 +230,15 @@ def fill_docstring(cls: Documented) -> Documented:
         text = re.sub(r"fit_intercept : .*\n.*\n", "", text)
     cls.__doc__ = text
     return cls
+
+
+def with_offset(plain: Callable) -> Callable[[Method], Method]:
+    """Give a method the docstring of its kin that takes no offset, with that added."""
+
+    def document(method: Method) -> Method:
+        text = inspect.getdoc(plain) or ""
+        end = "\n**params" if "\n**params" in text else "\n\nReturns\n"
+        method.__doc__ = text.replace(end, f"\n{_SECTIONS['offset']}{end}")
+        return method
+
+    return document

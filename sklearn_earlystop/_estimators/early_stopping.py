@@ -1,28 +1,32 @@
 """The estimators that tune themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import Tags
 
+from .._fit import intervals_around
 from .._glm import Loss, loss_for_power
+from .._input import has_several_columns
 from .._utils.checks import check_number, is_option
 from .._utils.state import store_parameters
-from .._utils.typing import Array, Attributes, MatrixLike, RandomStateLike, Selection
+from .._utils.typing import Array, MatrixLike, RandomStateLike, Selection
 from ..penalties import Penalty
-from .classifier import IterativeClassifier, log_probabilities
-from .docs import fill_docstring
-from .fitted import loss_of
-from .inferring import predict_interval
-from .offsets import documented_as
-from .regressor import ChoiceOfLoss, IterativeRegressor
-from .self_tuning import SelfTuningMixin
-from .training_data import TrainingData
+from .docs import fill_docstring, with_offset
+from .fixed import IterativeClassifier, IterativeRegressor
+from .parameters import chosen_loss, tagged_for_loss
+from .self_tuning import SelfTuningEstimator
+from .tasks import Classification, Regression, Task
+
+_LOSSES = ("squared_error", "huber", "poisson", "gamma", "tweedie", "binomial")
 
 
 @fill_docstring
-class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
+class EarlyStoppingRegressor(RegressorMixin, SelfTuningEstimator):
     """A linear model that chooses its own penalty, in place of ``LassoCV`` or ``RidgeCV``.
 
     Alpha falls during a run, so the iterate of least estimated risk settles it too. Runs
@@ -34,6 +38,7 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
     ----------
     $tuning_loss
     $tuning_parameters
+    $tuning_risk_method
 
     Attributes
     ----------
@@ -54,11 +59,7 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
     3000.0
     """
 
-    power: float
-    _losses = (*ChoiceOfLoss._losses, "gamma", "tweedie", "binomial")
-    _added_parameters: ClassVar[Attributes] = SelfTuningMixin._added_parameters | {
-        "power": 1.5
-    }
+    _task: ClassVar[Task] = Regression()
 
     def __init__(
         self,
@@ -68,6 +69,9 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
         penalty: str | Penalty = "auto",
         rule: str = "min",
         max_features: int | None = None,
+        smooth: bool | Selection = False,
+        interactions: int | str | Sequence = 0,
+        monotonic_cst: ArrayLike | Mapping | None = None,
         categorical_features: Selection = "from_dtype",
         standardize: bool = True,
         unpenalized: Selection = None,
@@ -85,17 +89,21 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
     ) -> None:
         store_parameters(locals())
 
-    def _loss(self, data: TrainingData) -> Loss:
+    def _loss(self) -> Loss:
         if not is_option(self.loss, "tweedie"):
-            return ChoiceOfLoss._loss(self, data)
+            return chosen_loss(self.loss, _LOSSES)
         check_number("power", self.power, at_least=1, at_most=3)
         return loss_for_power(float(self.power))
 
-    @documented_as(IterativeRegressor.predict_interval)
+    def __sklearn_tags__(self) -> Tags:
+        return tagged_for_loss(super().__sklearn_tags__(), self.loss)
+
+    @with_offset(IterativeRegressor.predict_interval)
     def predict_interval(
         self, X: MatrixLike, level: float = 0.9, *, offset: ArrayLike | None = None
     ) -> Array:
-        return predict_interval(self, self._predictor(X, None, offset), level)
+        predictor = self._predictor(X, None, offset)
+        return intervals_around(self._record, predictor, level)
 
     def score(
         self,
@@ -106,11 +114,18 @@ class EarlyStoppingRegressor(SelfTuningMixin, ChoiceOfLoss, IterativeRegressor):
         offset: ArrayLike | None = None,
     ) -> float:
         """Return the R² of :meth:`predict`, under every loss."""
-        return r2_score(y, self._scored_predictions(X, offset), sample_weight=sample_weight)
+        predictions = self.predict(X, offset=offset)
+        if has_several_columns(y):  # successes and failures
+            trials = self._task.read_as_fitted(y, self._record)
+            y = trials.values
+            weights = 1.0 if sample_weight is None else np.asarray(sample_weight)
+            assert trials.weights is not None
+            sample_weight = trials.weights * weights
+        return r2_score(y, predictions, sample_weight=sample_weight)
 
 
 @fill_docstring
-class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
+class EarlyStoppingClassifier(ClassifierMixin, SelfTuningEstimator):
     """A classifier that chooses its own penalty, in place of ``LogisticRegressionCV``.
 
     It is logistic for two classes and multinomial for more, and is tuned as
@@ -122,6 +137,7 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     ----------
     $class_weight
     $tuning_parameters
+    $tuning_risk_method
 
     Attributes
     ----------
@@ -142,6 +158,8 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     array([0, 0, 0])
     """
 
+    _task: ClassVar[Classification] = Classification()
+
     def __init__(
         self,
         *,
@@ -149,6 +167,9 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
         penalty: str | Penalty = "auto",
         rule: str = "min",
         max_features: int | None = None,
+        smooth: bool | Selection = False,
+        interactions: int | str | Sequence = 0,
+        monotonic_cst: ArrayLike | Mapping | None = None,
         categorical_features: Selection = "from_dtype",
         standardize: bool = True,
         unpenalized: Selection = None,
@@ -166,7 +187,10 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     ) -> None:
         store_parameters(locals())
 
-    @documented_as(IterativeClassifier.decision_function)
+    def _loss(self) -> None:
+        return None
+
+    @with_offset(IterativeClassifier.decision_function)
     def decision_function(
         self,
         X: MatrixLike,
@@ -174,10 +198,9 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
         *,
         offset: ArrayLike | None = None,
     ) -> Array:
-        predictor = self._predictor(X, iteration, offset)
-        return predictor[0] if len(predictor) == 1 else predictor.T
+        return self._task.decisions(self._predictor(X, iteration, offset))
 
-    @documented_as(IterativeClassifier.predict_proba)
+    @with_offset(IterativeClassifier.predict_proba)
     def predict_proba(
         self,
         X: MatrixLike,
@@ -185,9 +208,10 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
         *,
         offset: ArrayLike | None = None,
     ) -> Array:
-        return loss_of(self).predict(self._predictor(X, iteration, offset))
+        predictor = self._predictor(X, iteration, offset)
+        return self._task.expected(self._record, predictor)
 
-    @documented_as(IterativeClassifier.predict_log_proba)
+    @with_offset(IterativeClassifier.predict_log_proba)
     def predict_log_proba(
         self,
         X: MatrixLike,
@@ -195,7 +219,7 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
         *,
         offset: ArrayLike | None = None,
     ) -> Array:
-        return log_probabilities(self._predictor(X, iteration, offset))
+        return self._task.log_probabilities(self._predictor(X, iteration, offset))
 
     def score(
         self,
@@ -207,5 +231,5 @@ class EarlyStoppingClassifier(SelfTuningMixin, IterativeClassifier):
     ) -> float:
         """Return the accuracy of :meth:`predict`."""
         return accuracy_score(
-            y, self._scored_predictions(X, offset), sample_weight=sample_weight
+            y, self.predict(X, offset=offset), sample_weight=sample_weight
         )

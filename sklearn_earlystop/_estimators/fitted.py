@@ -1,97 +1,79 @@
-"""What the rest of the package may ask of a fitted estimator."""
-
-from dataclasses import replace
+"""Between a `Fit` and the attributes by which an estimator shows it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._design import Schema
+from .._fit import Fit, FitRecord, RunRecord
 from .._glm import Loss
-from .._run import FitRecord, RunRecord
-from .._targets import pool_targets
 from .._utils.checks import check_number
-from .._utils.typing import Array, MatrixLike
-from .persistence import PersistentEstimator
-from .validation import check_labels, check_target, default_names
+from .._utils.typing import Attributes
+from .tasks import Task
+
+_SAME_NAMES = ("best_iter", "best_risk", "risk_path", "risk_se_path")
+_COEFFICIENTS = ("coef_", "intercept_", "coef_path_", "intercept_path_")
+_FROM_THE_RECORD = ("n_features_in_", "feature_names_in_", "classes_")
 
 
-class CompactError(AttributeError, ValueError):
-    """A compact copy was asked for something that it goes without."""
+def attributes_of(fit: Fit, task: Task) -> Attributes:
+    """Return every fitted attribute."""
+    schema = fit.record.schema
+    attributes = {
+        **fit.findings,
+        **task.coefficients(fit),
+        **{f"{name}_": getattr(fit, name) for name in _SAME_NAMES},
+        "n_features_in_": len(schema.names),
+        "feature_names_in_": schema.names if schema.named_by == "X" else None,
+        "classes_": fit.record.classes,
+        "_record": fit.record,
+    }
+    return {name: value for name, value in attributes.items() if value is not None}
 
 
-def record_of(estimator: PersistentEstimator) -> FitRecord:
-    """Return the record of a fit."""
-    check_is_fitted(estimator)
+def record_of(estimator: BaseEstimator) -> FitRecord:
+    """Return the record of an estimator's fit."""
+    if "coef_" not in vars(estimator):
+        check_is_fitted(estimator)
     return estimator._record
 
 
-def run_of(estimator: PersistentEstimator) -> RunRecord:
+def fit_of(estimator: BaseEstimator) -> Fit:
+    """Undo `attributes_of`."""
+    record = record_of(estimator)
+    fitted = {name: value for name, value in vars(estimator).items() if name.endswith("_")}
+    same = {name: fitted.pop(f"{name}_", None) for name in _SAME_NAMES}
+    others = fitted.keys() - {*_COEFFICIENTS, *_FROM_THE_RECORD}
+    intercepts = fitted.get("intercept_path_")
+    return Fit(
+        record=record,
+        coef=np.atleast_2d(fitted["coef_"]),
+        intercept=np.atleast_1d(fitted["intercept_"]),
+        coef_path=fitted.get("coef_path_"),
+        intercept_path=None
+        if intercepts is None
+        else intercepts.reshape(len(intercepts), -1),
+        findings={name: fitted[name] for name in others},
+        **same,
+    )
+
+
+def run_of(estimator: BaseEstimator) -> RunRecord:
     """Return the record of its run."""
-    run = record_of(estimator).run
-    if run is None:
-        raise CompactError(
-            "This copy holds only what prediction needs. Use the estimator that it was "
-            "made from, or fit again."
-        )
-    return run
+    return record_of(estimator).require_run()
 
 
-def corrected_predictor(estimator: PersistentEstimator) -> Array:
-    """Return the linear predictor of each training row, as if it were left out."""
-    return estimator._corrected_predictor()
+def schema_of(estimator: BaseEstimator) -> Schema:
+    """Return how its features map to its coefficients."""
+    return record_of(estimator).schema
 
 
-def linear_predictor(
-    estimator: PersistentEstimator, X: MatrixLike, offset: ArrayLike | None
-) -> Array:
-    """Return the best iterate's linear predictor, with a row for each output."""
-    return estimator._predictor(X, None, offset)
-
-
-def loss_of(estimator: PersistentEstimator) -> Loss:
+def loss_of(estimator: BaseEstimator) -> Loss:
     """Return the loss that it was fitted with."""
     return record_of(estimator).loss
 
 
-def names_of(estimator: PersistentEstimator) -> Array:
-    """Return the names of its features."""
-    names = record_of(estimator).feature_names
-    return default_names(dict(vars(estimator))) if names is None else names
-
-
-def schema_of(estimator: PersistentEstimator) -> Schema:
-    """Return how its features map to its coefficients."""
-    names = names_of(estimator)
-    return replace(record_of(estimator).schema or Schema(names=names), names=names)
-
-
-def has_several_targets(estimator: PersistentEstimator) -> bool:
-    """Tell whether it was fitted on a matrix of targets."""
-    return record_of(estimator).target_names is not None
-
-
-def encode_target(estimator: PersistentEstimator, y: ArrayLike) -> Array:
-    """Return y as ``fit`` saw it. A label that it never saw becomes -1."""
-    if has_several_targets(estimator):
-        Y = check_target(y, several=True)
-        mix = run_of(estimator).target_mix
-        assert mix is not None
-        if Y.shape[1:] != mix.shape:
-            raise ValueError(
-                f"y has shape {Y.shape}. Pass all {len(mix):,} targets, as in fit."
-            )
-        return pool_targets(Y, mix)
-    if not hasattr(estimator, "classes_"):
-        return estimator._check_target(y)
-    labels, codes = check_labels(y, at_least=1)
-    known = {label: k for k, label in enumerate(estimator.classes_.tolist())}
-    return np.array([known.get(label, -1.0) for label in labels.tolist()], float)[
-        codes.astype(np.intp)
-    ]
-
-
-def check_iteration(estimator: PersistentEstimator, iteration: int | None) -> int:
+def check_iteration(estimator: BaseEstimator, iteration: int | None) -> int:
     """Return the index of an iterate; by default, the best."""
     if iteration is None:
         return estimator.best_iter_

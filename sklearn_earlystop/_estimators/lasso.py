@@ -5,10 +5,9 @@ from .._utils.checks import check_option
 from .._utils.state import store_parameters
 from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from ..penalties import MCP, SCAD, ElasticNet, Penalty
-from .base import DEFAULT_MEMORY_SIZE
 from .docs import fill_docstring
+from .fixed import DEFAULT_MEMORY_SIZE, IterativeRegressor
 from .penalised import PenaltyMixin
-from .regressor import IterativeRegressor
 
 
 class _ElasticNetMixin(PenaltyMixin):
@@ -82,8 +81,8 @@ class ISTARegressor(_ElasticNetMixin, IterativeRegressor):
 class FISTARegressor(_ElasticNetMixin, IterativeRegressor):
     """Accelerated soft thresholding, stopped at its least estimated risk.
 
-    Inside :class:`EarlyStoppingCV`, it is the counterpart of
-    :class:`sklearn.linear_model.LassoCV`.
+    It fits the lasso or the elastic net at one alpha. In place of
+    :class:`sklearn.linear_model.LassoCV`, use :class:`EarlyStoppingRegressor`.
 
     Read more in the :ref:`User Guide <choosing>`.
 

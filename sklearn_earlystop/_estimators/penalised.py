@@ -2,19 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._run import FinishedRun
 from .._solvers import FitProblem, Ista, LookaheadProximal, Problem, Recursion
 from .._utils.checks import is_option
-from .._utils.typing import Attributes
 from ..penalties import Penalty
-from .fitting import PreparedFit
-
-if TYPE_CHECKING:
-    from .base import IterativeEstimator
 
 _AUTO_ALPHA_SHARE = 0.05
 
@@ -45,7 +38,8 @@ class PenaltyMixin(ABC):
         return penalty
 
     def make_recursion(self, problem: Problem) -> Recursion:
-        problem, penalty = FitProblem.of(problem), self._ready_penalty(problem)
+        problem = FitProblem.of(problem)
+        penalty = self._ready_penalty(problem)
         step_size = problem.step_size
         limit = penalty.max_step_size()
         automatic = isinstance(self.step_size, str)
@@ -65,14 +59,8 @@ class PenaltyMixin(ABC):
             step_size, penalty, accelerated=algorithm.momentum, backtrack=backtrack
         )
 
-    def _describe_algorithm(
-        self, prepared: PreparedFit, outcome: FinishedRun
-    ) -> Attributes:
-        alpha = getattr(getattr(outcome.recursion, "penalty", None), "alpha", None)
-        return {} if alpha is None else {"alpha_": alpha}
 
-
-def alpha_name(estimator: "IterativeEstimator") -> str | None:
+def alpha_name(estimator: object) -> str | None:
     """Return the parameter that an automatic grid varies, if there is one."""
     return estimator._alpha_name() if isinstance(estimator, PenaltyMixin) else None
 

@@ -2,16 +2,18 @@
 
 from typing import Any, Self
 
+from sklearn.utils import Tags
+
+from .._glm import Loss
 from .._solvers import Fista, Ista
 from .._utils.checks import check_flag
 from .._utils.state import store_parameters
 from .._utils.typing import MatrixLike, RandomStateLike, Selection
 from ..penalties import L1, Penalty
-from .base import DEFAULT_MEMORY_SIZE
-from .classifier import IterativeClassifier
 from .docs import fill_docstring
+from .fixed import DEFAULT_MEMORY_SIZE, IterativeClassifier, IterativeRegressor
+from .parameters import chosen_loss, tagged_for_loss
 from .penalised import PenaltyMixin
-from .regressor import ChoiceOfLoss, IterativeRegressor
 
 
 class _AnyPenaltyMixin(PenaltyMixin):
@@ -53,7 +55,7 @@ class _AnyPenaltyMixin(PenaltyMixin):
 
 
 @fill_docstring
-class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
+class ProximalRegressor(_AnyPenaltyMixin, IterativeRegressor):
     """Proximal gradient with any penalty, stopped at its least estimated risk.
 
     Read more in the :ref:`User Guide <extending>`.
@@ -85,8 +87,6 @@ class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
     True
     """
 
-    _added_parameters = IterativeRegressor._added_parameters | {"loss": "squared_error"}
-
     def __init__(
         self,
         penalty: Penalty | None = None,
@@ -108,6 +108,12 @@ class ProximalRegressor(_AnyPenaltyMixin, ChoiceOfLoss, IterativeRegressor):
         verbose: int = 0,
     ) -> None:
         store_parameters(locals())
+
+    def _loss(self) -> Loss:
+        return chosen_loss(self.loss, ("squared_error", "huber", "poisson"))
+
+    def __sklearn_tags__(self) -> Tags:
+        return tagged_for_loss(super().__sklearn_tags__(), self.loss)
 
 
 @fill_docstring

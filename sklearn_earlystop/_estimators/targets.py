@@ -1,39 +1,71 @@
 """The base of the regressors that take several targets at once."""
 
+import copy
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from .._fit import (
+    NO_PATHS,
+    Targets,
+    coef_paths_of,
+    fit_all_targets,
+    intervals_around,
+    one_target,
+    one_target_on,
+    start_fit,
+    target_index,
+)
 from .._inference import EarlyRejectionResult, InferenceResult
-from .._targets import CoefPaths, mixing_factors, pool_targets
+from .._input import check_target, has_several_columns, read_training_data
+from .._saving import replace_fitted
+from .._targets import CoefPaths
 from .._utils.callbacks import FitTasks, with_callbacks
 from .._utils.checks import draw_seed
 from .._utils.progress import progress
 from .._utils.typing import Array, MatrixLike, Selection
-from .fitted import has_several_targets, run_of
-from .fitting import prepare_fit
-from .inferring import predict_interval
-from .persistence import replace_fitted
-from .regressor import IterativeRegressor
-from .target_fitting import (
-    NO_PATHS,
-    coef_paths_of,
-    fit_all_targets,
-    select_target,
-)
-from .training_data import check_training_data
-from .validation import check_target
-
-if TYPE_CHECKING:
-    from .base import IterativeEstimator
+from .base import IterativeEstimator
+from .fitted import attributes_of, fit_of, record_of, run_of
+from .fixed import IterativeRegressor
 
 
-def _is_matrix(y: ArrayLike) -> bool:
-    shape = getattr(y, "shape", None) or np.asarray(y, dtype=object).shape
-    return len(shape) == 2 and shape[1] > 1
+def select_target(
+    estimator: IterativeEstimator,
+    target: int | str | None,
+    X: MatrixLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    path: bool = False,
+) -> tuple[Any, Any]:
+    """Return an estimator with the ordinary fit of one target, and its column of y.
+
+    Given the training data, it accepts X and that column as its own. `path` insists on a
+    ``coef_path_``, which may need those data.
+    """
+    names = record_of(estimator).target_names
+    if names is None:
+        if target is not None:
+            raise ValueError("This estimator was fitted on one target; leave target out.")
+        return estimator, y
+    j = target_index(names, target)
+    fit = fit_of(estimator)
+    if X is not None and y is not None:
+        pooled = estimator._read_again(X, y)
+        y = check_target(y, several=True)[:, j].astype(np.float64)
+        one = one_target_on(estimator._specification(), fit, j, pooled, y)
+    elif not path:
+        one = one_target(fit, j)
+    elif (paths := coef_paths_of(fit.run)) is not None:
+        one = replace(one_target(fit, j), coef_path=paths[:, j])
+    else:
+        raise ValueError(f"{NO_PATHS} Pass the training data too, as X and y.")
+    single = copy.copy(estimator)
+    replace_fitted(single, attributes_of(one, estimator._task))
+    return single, y
 
 
 class _FromFactors:
@@ -43,10 +75,10 @@ class _FromFactors:
         self._compute = compute
         self.__doc__ = doc
 
-    def __get__(self, estimator: "IterativeEstimator", owner: Any = None) -> Any:
+    def __get__(self, estimator: IterativeEstimator | None, owner: Any = None) -> Any:
         if estimator is None:
             return self
-        paths = coef_paths_of(estimator)
+        paths = coef_paths_of(run_of(estimator))
         if paths is None:
             raise AttributeError(f"{NO_PATHS} For a target's other iterates, fit it alone.")
         return self._compute(paths)
@@ -87,43 +119,27 @@ class LinearRecursionRegressor(IterativeRegressor):
         self
             The fitted estimator. If fitting fails, the estimator stays as it was.
         """
-        fit = self._fit_several if _is_matrix(y) else super().fit
+        fit = self._fit_several if has_several_columns(y) else super().fit
         return fit(X, y, sample_weight, groups, **params)
 
     @with_callbacks
     def _fit_several(
         self, X: MatrixLike, y: ArrayLike, sample_weight: Any, groups: Any, **params: Any
     ) -> Self:
-        self._check_parameters()
-        Y = check_target(y, several=True)
-        labels = [f"y{j}" for j in range(Y.shape[1])]
-        labels = getattr(y, "column_names", None) or getattr(y, "columns", labels)
-        names = np.array([str(label) for label in labels], dtype=object)
-        mix = mixing_factors(Y)
-        data = check_training_data(self, X, pool_targets(Y, mix), sample_weight, groups)
-        prepared = prepare_fit(self, data, draw_seed(self.random_state))
+        specification = self._specification()
+        targets = Targets.read(y)
+        data = read_training_data(
+            X, y, specification.reading, lambda _: targets.pooled(), sample_weight, groups
+        )
+        prepared = start_fit(specification, data, draw_seed(self.random_state))
         metadata = {"sample_weight": sample_weight, "groups": groups, **params}
         tasks = FitTasks(self, 0, X, y, metadata)
-        with progress(self.verbose, type(self).__name__, "target", len(names)) as report:
-            fitted = fit_all_targets(self, prepared, Y, mix, names, report)
+        name = type(self).__name__
+        with progress(self.verbose, name, "target", len(targets.names)) as report:
+            fitted = attributes_of(fit_all_targets(prepared, targets, report), self._task)
         tasks.finish(fitted)
         replace_fitted(self, fitted)
         return self
-
-    def _predictions(self, predictor: Array) -> Array:
-        return predictor.T if len(predictor) > 1 else super()._predictions(predictor)
-
-    @property
-    def corrected_predictions_(self) -> Array:
-        """The best iterate's prediction of each training row, as if it were left out."""
-        return self._predictions(self._corrected_predictor())
-
-    @property
-    def debiased_coef_(self) -> Array:
-        """The debiased iterate at ``best_iter_``."""
-        if has_several_targets(self) and run_of(self).inference:
-            return np.array([result.coef for result in run_of(self).inference])
-        return super().debiased_coef_
 
     def predict_interval(self, X: MatrixLike, level: float = 0.9) -> Array:
         """Return prediction intervals; see :meth:`IterativeRegressor.predict_interval`.
@@ -131,15 +147,7 @@ class LinearRecursionRegressor(IterativeRegressor):
         With several targets, the shape is (n_samples, n_targets, 2), and the level holds
         for each target apart.
         """
-        return predict_interval(self, self.predict(X)[None], level)
-
-    def cross_risks(self, iterations: ArrayLike | None = None) -> Array:
-        """Estimate cross-risks; see :meth:`IterativeRegressor.cross_risks`."""
-        if has_several_targets(self):
-            raise ValueError(
-                "cross_risks and risk_of need a fit on one target. Fit that target alone."
-            )
-        return super().cross_risks(iterations)
+        return intervals_around(record_of(self), self.predict(X)[None], level)
 
     def inference(
         self,
@@ -158,7 +166,7 @@ class LinearRecursionRegressor(IterativeRegressor):
         After a fit on several targets, `target` gives the column or the name of one, and
         y holds all of them.
         """
-        single, y = select_target(self, target, X, y, path=X is not None and y is not None)
+        single, y = select_target(self, target, X, y)
         return IterativeRegressor.inference(
             single,
             X,
@@ -186,7 +194,7 @@ class LinearRecursionRegressor(IterativeRegressor):
 
         `target` is as in :meth:`inference`.
         """
-        single, y = select_target(self, target, X, y, path=X is not None and y is not None)
+        single, y = select_target(self, target, X, y)
         return IterativeRegressor.early_rejection(
             single,
             X,

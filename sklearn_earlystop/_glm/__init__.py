@@ -11,7 +11,8 @@ from .cox import Cox, CoxResponse
 from .folds import Folds, Lockstep, draw_folds
 from .loss import Loss
 from .objective import Objective, QuadraticObjective, make_objective
+from .outcome import Outcome
 from .predictors import Predictors
 from .regression import SquaredError
 from .response import Response
-from .sample import Sample, find_counts, find_representatives, make_sample
+from .sample import Sample, find_sample, make_sample, merge_all_copies

@@ -1,7 +1,7 @@
 """The observations without X: targets, weights, and the units that are independent."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._design import (
 )
 from .._utils.typing import Array
 from .loss import Loss
+from .outcome import Outcome
 from .response import Response
 
 
@@ -110,34 +111,47 @@ class Sample:
         return Sample(self.y[positions], rows, units, offset=offset)
 
 
+def _rows_with_weight(outcome: Outcome) -> Array:
+    if outcome.weights is None:
+        return np.arange(len(outcome))
+    return np.flatnonzero(outcome.weights > 0)
+
+
+def _as_representatives(n_given: int, rows: Array, first: Array) -> Array | None:
+    """Return `Sample.representatives`, given the first copy of each of some rows."""
+    distinct = first == np.arange(len(rows))
+    if len(rows) == n_given and distinct.all():
+        return None
+    representatives = np.full(n_given, -1, dtype=np.int32)
+    representatives[rows] = (np.cumsum(distinct) - 1)[first]
+    return representatives
+
+
+def merge_all_copies(store: Store, outcome: Outcome) -> Array | None:
+    """Drop rows of weight zero and merge exact copies; see `Sample.representatives`."""
+    rows = _rows_with_weight(outcome)
+    first = first_copies(store, outcome.summary, rows)
+    return _as_representatives(len(outcome), rows, first)
+
+
 def find_representatives(
-    store: Store,
-    y: Array,
-    sample_weight: Array | None,
-    distinctions: Sequence[Array] = (),
-    *,
-    merge_modes: bool = False,
+    store: Store, outcome: Outcome, distinctions: Sequence[Array] = ()
 ) -> Array | None:
-    """Drop rows of weight zero and merge exact copies; see `Sample.representatives`.
+    """Do as `merge_all_copies`, but keep apart the rows of a mode.
 
     Rows that differ in any of the `distinctions`, such as their roles in a user's splits,
     are never merged.
     """
-    rows = np.arange(len(y)) if sample_weight is None else np.flatnonzero(sample_weight > 0)
-    first = first_copies(store, y, rows)
+    rows = _rows_with_weight(outcome)
+    first = first_copies(store, outcome.summary, rows)
     own = np.arange(len(rows))
-    if not merge_modes and (first != own).any():
+    if (first != own).any():
         _, labels, counts = np.unique(first, return_inverse=True, return_counts=True)
         first = np.where(are_modes(counts)[labels], own, first)
     if distinctions and (first != own).any():
         labels = label_combinations(first, *(values[rows] for values in distinctions))
         first = np.unique(labels, return_index=True)[1][labels]
-    distinct = first == own
-    if len(rows) == len(y) and distinct.all():
-        return None
-    representatives = np.full(len(y), -1, dtype=np.int32)
-    representatives[rows] = (np.cumsum(distinct) - 1)[first]
-    return representatives
+    return _as_representatives(len(outcome), rows, first)
 
 
 def find_counts(store: Store, y: Array, weights: Array | None) -> Array | None:
@@ -156,16 +170,52 @@ def find_counts(store: Store, y: Array, weights: Array | None) -> Array | None:
     return None
 
 
+def _kept_apart(
+    groups: Array | None, representatives: Array | None
+) -> tuple[Array | None, Array | None]:
+    """Make a group of each row's copies, where ties tell two rows from one of weight 2."""
+    if representatives is None:
+        return groups, None
+    used = representatives >= 0
+    first = np.flatnonzero(used)[np.unique(representatives[used], return_index=True)[1]]
+    copies = np.where(used, first[representatives], np.arange(len(used)))
+    groups = copies if groups is None else linked_groups(groups, copies)
+    return groups, np.where(used, np.cumsum(used) - 1, -1)
+
+
+def find_sample(
+    store: Store, outcome: Outcome, loss: Loss, weights: Array | None, roles: Array | None
+) -> Sample:
+    """Tell which rows are copies or counts, and gather them.
+
+    `weights` are the outcome's, times any class weights. `roles` labels each row by the
+    sides that it takes in a user's splits.
+    """
+    y = outcome.summary
+    loss.check_target(y, weights)
+    if outcome.offset is not None:
+        loss.check_offset(outcome.offset)
+    rows_are_free = outcome.groups is None and roles is None
+    counts = None
+    if rows_are_free and not (loss.fits_means or loss.couples_rows):
+        counts = find_counts(store, y, outcome.weights)
+    outcome = replace(outcome, weights=weights)
+    distinctions = [each for each in (roles, outcome.offset, counts) if each is not None]
+    representatives = find_representatives(store, outcome, distinctions)
+    if loss.couples_rows:
+        groups, representatives = _kept_apart(outcome.groups, representatives)
+        outcome = replace(outcome, groups=groups)
+    return make_sample(outcome, representatives, counts)
+
+
 def make_sample(
-    y: Array,
-    sample_weight: Array | None,
-    groups: Array | None,
-    representatives: Array | None,
-    offset: Array | None = None,
-    counts: Array | None = None,
+    outcome: Outcome, representatives: Array | None = None, counts: Array | None = None
 ) -> Sample:
     """Gather the given rows into those that stand for them."""
-    weights = None if sample_weight is None else sample_weight / sample_weight.max()
+    y = outcome.summary
+    groups = outcome.groups
+    offset = outcome.offset
+    weights = None if outcome.weights is None else outcome.weights / outcome.weights.max()
     if representatives is None:
         units = None if groups is None else label_combinations(groups)
         return Sample(y, Rows(len(y), weights=weights), units, None, offset, counts)

@@ -7,5 +7,4 @@ from .loop import BLOW_UP, iterate
 from .path import Monitor, Path, Snapshot, trace_path
 from .plateau import MARGIN, Plateau, is_overfitted
 from .progress import NEGLIGIBLE, Progress
-from .record import FitRecord, RunRecord
 from .stopping import Rule

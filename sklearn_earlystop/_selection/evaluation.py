@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import joblib
@@ -13,16 +14,9 @@ from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._design import is_dask_array, sendable
-from .._estimators import (
-    EarlyStoppingCox,
-    PreparedFit,
-    TrainingData,
-    check_outcome,
-    check_parameters,
-    check_training_data,
-    largest_alpha,
-    prepare_fit,
-)
+from .._estimators import EarlyStoppingCox, largest_alpha, read_outcome, specification_of
+from .._fit import PreparedFit, Specification, continue_fit, start_fit
+from .._input import TrainingData, has_several_columns, read_training_data
 from .._run import FinishedRun, Runner
 from .._utils.checks import draw_seed
 from .._utils.typing import Attributes, MatrixLike, RandomStateLike
@@ -107,11 +101,11 @@ def _transformer_key(base: BaseEstimator, candidate: Candidate) -> Hashable:
 
 
 def _require_one_target(y: ArrayLike) -> None:
-    shape = getattr(y, "shape", None) or np.asarray(y, dtype=object).shape
-    if len(shape) == 2 and shape[1] > 1:
+    if has_several_columns(y):
         raise ValueError(
-            f"y should be a 1d array, got shape {shape}: a search tunes for one target. "
-            "Wrap it in sklearn.multioutput.MultiOutputRegressor, or MultiOutputClassifier."
+            f"y should be a 1d array, got shape {np.shape(y)}: a search tunes for one "
+            "target. Wrap it in sklearn.multioutput.MultiOutputRegressor, or "
+            "MultiOutputClassifier."
         )
 
 
@@ -138,27 +132,29 @@ class Evaluator:
         self._unseeded: int | None = None
         self._measure: RiskMeasure | None = None
 
-    def _check_data(
-        self, model: BaseEstimator, X: MatrixLike, metadata: list[Any]
+    def _read(
+        self,
+        model: BaseEstimator,
+        specification: Specification,
+        X: MatrixLike,
+        metadata: list[Any],
     ) -> TrainingData:
-        data = check_training_data(last_step(model), X, self._y, *metadata)
+        read_y = partial(read_outcome, last_step(model), specification)
+        data = read_training_data(X, self._y, specification.reading, read_y, *metadata)
+        schema = data.schema
         names = output_names(model)
         # A frame's own names are the truth, whatever its transformer claims.
-        unnamed = "feature_names_in_" not in data.attributes
-        if (
-            unnamed
-            and names is not None
-            and len(names) == data.attributes["n_features_in_"]
-        ):
-            data = replace(data, output_names=names)
-        if is_dask_array(data.X):
+        if schema.named_by != "X" and names is not None and len(names) == len(schema.names):
+            data = replace(data, schema=replace(schema, names=names, named_by="pipeline"))
+        if is_dask_array(data.coded):
             # Its chunks already run side by side, and no other process can reach them.
             self._n_workers = 1
         if self._n_workers > 1:
-            data = replace(data, X=sendable(data.X), y=np.array(data.y))
+            outcome = replace(data.outcome, values=np.array(data.outcome.values))
+            data = replace(data, coded=sendable(data.coded), outcome=outcome)
         return replace(data, leaky_steps=leaky_steps(model))
 
-    def _data(self, candidate: Candidate) -> TrainingData:
+    def _data(self, candidate: Candidate, specification: Specification) -> TrainingData:
         """Fit the model's transformers, unless an earlier candidate had the same."""
         model = candidate.model
         metadata = for_last_step(candidate.model, self._metadata)
@@ -166,7 +162,7 @@ class Evaluator:
             _transformer_key(self._base, candidate),
             is_classifier(model),
             is_regressor(model),
-            joblib.hash(getattr(last_step(model), "categorical_features", False)),
+            joblib.hash(replace(specification.reading, owner="")),
             *map(id, metadata),
         )
         if key not in self._transformed:
@@ -175,7 +171,7 @@ class Evaluator:
             warn_of_leaks(model)
             X = fit_transformers(model, self._X, self._y, self._metadata)
             self._transformed[key] = _Transformed(
-                model, self._check_data(model, X, metadata)
+                model, self._read(model, specification, X, metadata)
             )
         adopt_transformers(model, self._transformed[key].model)
         return self._transformed[key].data
@@ -195,9 +191,10 @@ class Evaluator:
         candidate = Candidate(params, build_model(self._base, params))
         final = last_step(candidate.model)
         try:
-            check_parameters(final)
+            specification = specification_of(final)
             seed = self._seed(final.random_state)
-            candidate.prepared = prepare_fit(final, self._data(candidate), seed)
+            data = self._data(candidate, specification)
+            candidate.prepared = start_fit(specification, data, seed)
             if adapt is not None:
                 candidate.prepared = adapt(candidate.prepared)
             if self._n_workers > 1:
@@ -223,8 +220,8 @@ class Evaluator:
                 try:
                     if isinstance(outcome, Exception):
                         raise outcome
-                    check_outcome(last_step(candidate.model), candidate.prepared, outcome)
-                    candidate.outcome = outcome
+                    kept = continue_fit(candidate.prepared, outcome)
+                    candidate.prepared, candidate.outcome = kept
                 except Exception as error:
                     candidate.error = error
             yield candidate

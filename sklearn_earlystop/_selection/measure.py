@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._estimators import PreparedFit
+from .._fit import PreparedFit
 from .._utils.typing import Array
 
 
@@ -17,9 +17,9 @@ class RiskMeasure(NamedTuple):
     @classmethod
     def of(cls, prepared: PreparedFit) -> Self:
         """Return the measure of a fit."""
-        weights = (
-            np.ones(len(prepared.data.y)) if prepared.weights is None else prepared.weights
-        )
+        weights = prepared.weights
+        if weights is None:
+            weights = np.ones(len(prepared.data.outcome))
         return cls(prepared.objective.loss.risk_name, weights / weights.max())
 
     def require_same(self, other: Self) -> None:

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._design import compare_fingerprints, fingerprint
+from .._design import fingerprint, match_fingerprint
 from .._utils.typing import Array, Attributes, MatrixLike
 from .._utils.warnings import warn
 
@@ -78,8 +78,10 @@ def was_fitted_inexactly_on(model: BaseEstimator, X: MatrixLike, y: ArrayLike) -
     positions = np.arange(np.shape(y)[0], dtype=np.float64)
 
     def agree(*outputs: MatrixLike) -> bool:
-        checked = (check_array(o, accept_sparse="csr", dtype=np.float64) for o in outputs)
-        return compare_fingerprints(*(fingerprint(o, positions) for o in checked)) == "same"
+        one, other = (
+            check_array(o, accept_sparse="csr", dtype=np.float64) for o in outputs
+        )
+        return match_fingerprint(fingerprint(one, positions), other, positions) == "same"
 
     def refit() -> tuple[MatrixLike, MatrixLike]:
         copy = clone(model)

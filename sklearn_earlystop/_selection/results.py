@@ -6,7 +6,6 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
-from .._estimators import ways_to_get_further
 from .._run import Plateau
 from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
@@ -100,7 +99,7 @@ class Results:
             warn(
                 f"{unfinished} of {len(self.rows)} candidates reached max_iter while they "
                 "may have been on a plateau, so a much better model may exist. "
-                + ways_to_get_further(last_step(best.model), objective, best.outcome),
+                + best.prepared.specification.advice(objective, best.outcome.recursion),
                 ConvergenceWarning,
             )
         return bool(unfinished)

@@ -11,20 +11,17 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from .._design import compare_fingerprints, find_training_rows, fingerprint
+from .._design import find_training_rows, match_fingerprint
 from .._estimators import (
     IterativeEstimator,
-    check_features,
-    check_sample_weight,
-    check_target,
-    corrected_predictor,
-    encode_target,
-    has_several_targets,
+    data_as_fitted,
     linear_predictor,
     loss_of,
+    outcome_as_fitted,
     record_of,
     run_of,
 )
+from .._input import check_sample_weight, check_target
 from .._utils.checks import is_option
 from .._utils.typing import Array, MatrixLike
 from .pipelines import last_step, transform, warn_of_leaks, was_fitted_inexactly_on
@@ -93,15 +90,15 @@ def _training_rows(inside: _Inside, y: Array) -> Array | None:
     final = inside.estimator
     record = record_of(final)
     known = record.fingerprint or run_of(final).fingerprint
-    X = check_features(final, inside.X)
+    X = data_as_fitted(final, inside.X, inside.y).X
     check_consistent_length(X, y)
-    match = compare_fingerprints(known, fingerprint(X, y))
-    if match in ("same", "reordered") or (
+    match = match_fingerprint(known, X, y)
+    if match in ("same", "reordered", "y alike") or (
         match == "other X"
         and any(was_fitted_inexactly_on(*layer) for layer in inside.layers)
     ):
         return None
-    if "marks" not in known:  # Format 1 knows its training data only as a whole.
+    if "marks" not in known:  # It knows its training data only as a whole.
         return np.full(len(y), -1)
     rows = find_training_rows(
         known, X, y, record.run.representatives if record.run else None
@@ -147,19 +144,20 @@ def _units(inside: _Inside) -> Array:
 
 def _row_risks(final: BaseEstimator, y: Array, predictor: Array) -> Array:
     """Return the risks, with a column for each row and a row for each target."""
-    if has_several_targets(final):
+    if record_of(final).target_names is not None:
         return (y.T - predictor) ** 2
     return loss_of(final).risks(y, predictor)[None]
 
 
 def _observed(final: BaseEstimator, y: ArrayLike) -> Array:
-    several = has_several_targets(final)
-    return check_target(y, several=True) if several else encode_target(final, y)
+    if record_of(final).target_names is not None:
+        return check_target(y, several=True)
+    return outcome_as_fitted(final, y).summary
 
 
 def _corrected_risks(final: BaseEstimator, y: Array, rows: Array) -> Array:
     """Return the estimated risk of some training rows."""
-    predictor = corrected_predictor(final) if record_of(final).run else None
+    predictor = run_of(final).corrected_predictor() if record_of(final).run else None
     if predictor is None or np.isnan(predictor[:, rows]).any():
         raise ValueError(
             "risk_scorer was given some of the training rows, but the estimator has no "
@@ -199,7 +197,7 @@ def risk_on(
     y = _as_vector(y)
     inside = look_inside(model, X, y)
     final = inside.estimator
-    target = encode_target(final, inside.y)
+    target = outcome_as_fitted(final, inside.y).summary
     if is_classifier(final) and target.min() < 0:
         raise ValueError(
             f"y has labels that fit never saw, beside {final.classes_.tolist()}, so their "

@@ -12,8 +12,10 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators import FISTARegressor, PersistentEstimator, finish_fit, replace_fitted
+from .._estimators import FISTARegressor, adopt_fit
+from .._fit import finish_fit
 from .._inference import EarlyRejectionResult, InferenceResult
+from .._saving import PersistentEstimator, replace_fitted
 from .._utils.callbacks import CallbackMixin, FitTasks, drop_callbacks, with_callbacks
 from .._utils.checks import check_number, check_verbose
 from .._utils.progress import progress
@@ -196,7 +198,7 @@ class EarlyStoppingCV(
 
         best: Any = results.winner()
         final = last_step(best.model)
-        replace_fitted(final, finish_fit(final, best.prepared, best.outcome))
+        adopt_fit(final, finish_fit(best.prepared, best.outcome))
         fitted = {
             **{name: getattr(final, name) for name in _COPIED},
             "best_estimator_": best.model,

@@ -1,0 +1,172 @@
+"""Inference and prediction intervals for a fit: during it, from its record, or anew."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._design import MAX_GRAM_FEATURES, Layout, Rows, Store, make_design, open_store
+from .._glm import Objective
+from .._inference import (
+    ONE_OUTPUT_ONLY,
+    VARIANCES,
+    InferenceResult,
+    Request,
+    against_baselines,
+    check_precision,
+    columns_of,
+    debias,
+    keep_features,
+    prediction_intervals,
+    refusal_of,
+)
+from .._input import check_feature_selection
+from .._run import Snapshot
+from .._utils.checks import check_option, is_option
+from .._utils.typing import Array, Matrix, Selection
+from .._utils.warnings import warn
+from .record import FitRecord
+from .replay import Replay
+from .specification import PreparedFit
+
+
+def debias_in_fit(
+    prepared: PreparedFit, objective: Objective, iteration: int, snapshot: Snapshot
+) -> tuple[InferenceResult | None, str | None]:
+    """Return what a fit stores of inference, or else why it stores nothing."""
+    precision = prepared.precision
+    schema = prepared.data.schema
+    automatic = is_option(precision, "auto")
+    if precision is None:
+        return None, "precision=None"
+    if automatic and objective.p > MAX_GRAM_FEATURES:
+        return None, f"there are more than {MAX_GRAM_FEATURES:,} features"
+    request = Request(
+        schema=schema,
+        features=np.arange(len(schema.names)),
+        singled_out=(prepared.layout.unpenalized,),
+        precision=None if automatic else precision,
+    )
+    if refusal := refusal_of(objective, request):
+        return None, refusal
+    return debias(objective, {iteration: snapshot}, request)[0][0], None
+
+
+def _leak(record: FitRecord) -> str | None:
+    steps = ", ".join(record.leaky_steps)
+    return f"the pipeline step {steps} read y" if steps else None
+
+
+def intervals_around(record: FitRecord, predictor: Array, level: float) -> Array:
+    """Return prediction intervals around a regressor's linear predictor."""
+    if record.margins is None:
+        raise ValueError(
+            "There are no prediction intervals: this estimator was saved without its "
+            "corrected residuals. Fit it again."
+        )
+    if leak := _leak(record):
+        warn(
+            f"These prediction intervals are too narrow, because {leak}. Remove the step, "
+            "or fit it on other rows."
+        )
+    return prediction_intervals(record.margins, record.loss, predictor, level)
+
+
+def _with_fit_caveats(record: FitRecord, result: InferenceResult) -> InferenceResult:
+    """Add the caveats that come from how the model was fitted."""
+    caveats = list(result.caveats)
+    best = record.require_run().best
+    if leak := _leak(record):
+        caveats.append(
+            f"{leak}, so the intervals lean away from zero and the p-values are too "
+            "small; remove the step, or fit it on other rows"
+        )
+    if best is not None and np.isnan(best.predictor).any():
+        caveats.append(
+            "the splits in cv never test some rows, as in a time series, but the intervals "
+            "treat rows as independent and are too short if they are not; pass blocks of "
+            "dependent rows as groups"
+        )
+    return replace(result, caveats=tuple(caveats))
+
+
+def _why_skipped(record: FitRecord) -> str:
+    if record.loss.n_outputs > 1:
+        return f"{ONE_OUTPUT_ONLY}."
+    return (
+        f"fit skipped debiasing, because {record.require_run().inference_skipped}. Call "
+        "inference(X, y, features=...) with the training data, or fit with a known "
+        "precision."
+    )
+
+
+def stored_debiased_coef(record: FitRecord) -> Array:
+    """Return the debiased best iterate; after a fit on several targets, a row for each."""
+    stored = record.require_run().inference
+    if stored is None:
+        raise AttributeError(f"debiased_coef_ is not available: {_why_skipped(record)}")
+    if record.target_names is not None:
+        return np.array([result.coef for result in stored])
+    coef = np.zeros(record.schema.starts[-1])  # Each factor's baseline stays at zero.
+    coef[columns_of(stored)] = stored.coef
+    return coef
+
+
+def stored_inference(record: FitRecord, features: Selection) -> InferenceResult:
+    """Return what the fit computed, for some features."""
+    stored = record.require_run().inference
+    if stored is None:
+        raise ValueError(f"There is no stored inference: {_why_skipped(record)}")
+    schema = record.schema
+    stored = replace(stored, feature_names=schema.coef_names[columns_of(stored)])
+    asked = check_feature_selection(features, schema.names)
+    return keep_features(_with_fit_caveats(record, stored), asked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """The arguments of ``inference`` that say what to debias, and how."""
+
+    features: Selection
+    precision: Any  # an ellipsis for that of the specification
+    unlabeled: Matrix | Store | None  # further rows, encoded
+    variance: str
+
+
+def _known_precision(replay: Replay, question: Question) -> Any:
+    precision = question.precision
+    if precision is ... and question.unlabeled is None:
+        precision = replay.specification.precision
+    if precision is ... or is_option(precision, "auto", None):
+        return None
+    if question.unlabeled is not None:
+        raise ValueError("Pass a known precision or X_unlabeled, not both.")
+    return check_precision(precision, replay.objective.p)
+
+
+def debias_again(
+    replay: Replay, iterations: list[int], question: Question
+) -> tuple[list[InferenceResult], Array]:
+    """Return a result for each iteration, and their joint covariance."""
+    check_option("variance", question.variance, VARIANCES)
+    record = replay.fit.record
+    schema = record.schema
+    features = check_feature_selection(question.features, schema.names)
+    precision = _known_precision(replay, question)
+    unlabeled = None
+    if question.unlabeled is not None:
+        rows = open_store(question.unlabeled)
+        layout = Layout(replay.objective.design.fit_intercept)
+        design = make_design(rows, Rows(rows.shape[0]), layout)
+        unlabeled = against_baselines(design, schema)
+    named = () if question.features is None else schema.columns_of(features)
+    request = Request(
+        schema=schema,
+        features=features,
+        singled_out=(replay.fit.run.layout.unpenalized, named),
+        precision=precision,
+        unlabeled=unlabeled,
+        variance=question.variance,
+    )
+    results, covariance = debias(replay.objective, replay.snapshots(iterations), request)
+    return [_with_fit_caveats(record, result) for result in results], covariance

@@ -1,0 +1,42 @@
+"""How much each feature matters to a model, whatever its units."""
+
+import numpy as np
+
+from .._design import Design, Schema
+from .._utils.typing import Array
+
+
+def _means_left(plain: Design) -> Array:
+    """Return the means that the columns still have: none, if there is an intercept."""
+    if plain.fit_intercept:
+        return np.zeros(plain.p)
+    return plain.backward(plain.rows.root_weights[None])[0]
+
+
+def column_means(plain: Design) -> Array:
+    """Return the weighted mean of each of the user's columns."""
+    return plain.columns.mean + _means_left(plain)
+
+
+def feature_importances(plain: Design, schema: Schema, coef: Array) -> Array:
+    """Return the standard deviation of each feature's share of the linear predictor.
+
+    `coef` has a row for each output, whose squares add up. The result sums to one, or is
+    all zero.
+    """
+    coef = coef / (np.abs(coef).max() or 1.0)  # so that no square overflows
+    means = _means_left(plain)
+    variances = (coef**2).sum(axis=0) * np.maximum(plain.variances - means**2, 0.0)
+    squares = np.bincount(schema.coef_features, variances)
+    for j in {*schema.levels, *schema.with_gaps}:  # Their columns are correlated.
+        columns = schema.columns_of([j])
+        if j in schema.levels:
+            shares = (plain.columns.mean + means)[columns]
+            deviations = coef[:, columns] - coef[:, columns] @ shares[:, None]
+            squares[j] = (deviations**2 @ shares).sum() * plain.varies[columns].any()
+        else:
+            values = plain.take_columns(columns)
+            covariance = values[0] @ values[1] / plain.n - means[columns].prod()
+            squares[j] += 2 * covariance * coef[:, columns].prod(axis=1).sum()
+    spreads = np.sqrt(np.maximum(squares, 0.0))
+    return spreads / (spreads.sum() or 1.0)

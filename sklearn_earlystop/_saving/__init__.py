@@ -1,0 +1,3 @@
+"""How estimators are pickled, and how older pickles are brought up to date."""
+
+from .persistent import PersistentEstimator, replace_fitted
