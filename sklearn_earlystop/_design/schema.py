@@ -16,7 +16,8 @@ class Schema:
     """A numeric feature has one column, and a factor one for each level.
 
     A feature that had gaps in training has one more, which comes last and marks them.
-    Features are keyed by their position.
+    A curve has the columns of its basis. Features are keyed by their position. The terms
+    are the features and then the pairs, and their columns come in that order.
     """
 
     names: Array
@@ -49,27 +50,47 @@ class Schema:
         widths = np.ones(len(self.names), dtype=np.intp)
         widths[list(self.levels)] = [len(levels) for levels in self.levels.values()]
         widths[list(self.with_gaps)] += 1
+        widths = np.pad(widths, (0, len(self.pairs)))
+        widths[list(self.tables)] = [table.n_columns for table in self.tables.values()]
         return widths
+
+    @cached_property
+    def tables(self) -> dict[int, Curve | Pair]:
+        """The curves and the pairs, by their position among the terms."""
+        return {**self.curves, **dict(enumerate(self.pairs, start=len(self.names)))}
+
+    @cached_property
+    def term_names(self) -> Array:
+        """The name of each term."""
+        pairs = [" & ".join(self.names[list(pair.features)]) for pair in self.pairs]
+        return np.concatenate([self.names, np.array(pairs, dtype=object)])
 
     @property
     def is_plain(self) -> bool:
         """Whether the columns are the features themselves."""
-        return not (self.levels or self.with_gaps or self.strata)
+        return not (self.levels or self.with_gaps or self.strata or self.tables)
 
     @cached_property
     def starts(self) -> Array:
-        """Each feature's first column, and then the number of columns."""
+        """Each term's first column, and then the number of columns."""
         return np.r_[0, np.cumsum(self._widths)]
 
     @cached_property
     def coef_features(self) -> Array:
-        """The feature of each column."""
-        return np.repeat(np.arange(len(self.names)), self._widths)
+        """The term of each column."""
+        return np.repeat(np.arange(len(self._widths)), self._widths)
 
     @cached_property
     def coef_names(self) -> Array:
         """The name of each column."""
-        names = self.names[self.coef_features]
+        names = self.term_names[self.coef_features]
+        for term, table in self.tables.items():
+            # A curve's first column is the feature itself.
+            is_curve = term in self.curves
+            names[self.starts[term] + is_curve : self.starts[term + 1]] = [
+                f"{self.term_names[term]} [{k + 1}]"
+                for k in range(table.n_columns - is_curve)
+            ]
         for j, levels in self.levels.items():
             names[self.columns_of([j])[: len(levels)]] = [
                 f"{self.names[j]}={v}" for v in levels
@@ -84,7 +105,7 @@ class Schema:
         return np.array([self.starts[j] + k for j, k in self.baselines.items()], np.intp)
 
     def columns_of(self, features: Array | list[int]) -> Array:
-        """Return the columns of some features, in their order."""
+        """Return the columns of some terms, in their order."""
         widths = self._widths[features]
         return np.repeat(
             self.starts[features] - np.cumsum(widths) + widths, widths
