@@ -100,6 +100,21 @@ class Schema:
         return names
 
     @property
+    def table_columns(self) -> tuple[int, ...]:
+        """Those of curves and pairs. They have no unit, so they are always standardised."""
+        return tuple(self.columns_of(list(self.tables)).tolist())
+
+    @property
+    def damping(self) -> tuple[float, ...]:
+        """A factor on each standardised column; empty if there are no curves or pairs."""
+        if not self.tables:
+            return ()
+        factors = np.ones(self.starts[-1])
+        for term, table in self.tables.items():
+            factors[self.starts[term] : self.starts[term + 1]] = table.damping
+        return tuple(factors.tolist())
+
+    @property
     def baseline_columns(self) -> Array:
         """The column of each factor's commonest level."""
         return np.array([self.starts[j] + k for j, k in self.baselines.items()], np.intp)
