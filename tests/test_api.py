@@ -1,6 +1,8 @@
 """The public surface is pinned, and imports run one way."""
 
 import ast
+import graphlib
+import importlib.util
 import inspect
 import runpy
 import subprocess
@@ -105,6 +107,44 @@ def test_imports_run_one_way(file):
 def test_the_guard_on_layers_can_fail(source):
     assert forbidden_imports(source, ("_glm", "loss"))
     assert forbidden_imports("import sklearn.utils._param_validation", ("_plot", "base"))
+
+
+def import_graph(sources):
+    """Map each module to those of the package that it imports, however late."""
+    graph = {}
+    for name, source in sources.items():
+        package = name.rpartition(".")[0]
+        graph[name] = set()
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                relative = "." * node.level + (node.module or "")
+                base = importlib.util.resolve_name(relative, package)
+                for alias in node.names:
+                    paths = f"{base}.{alias.name}", base
+                    options = [path + end for path in paths for end in ("", ".__init__")]
+                    found = next(filter(sources.__contains__, options))
+                    graph[name] |= {found} - {name}
+    return graph
+
+
+def test_there_are_no_import_circles():
+    sources = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file.read_text(
+            encoding="utf-8"
+        )
+        for file in PACKAGE.rglob("*.py")
+    }
+    order = list(graphlib.TopologicalSorter(import_graph(sources)).static_order())
+    assert len(order) == len(sources)
+
+
+def test_the_guard_on_circles_can_fail():
+    sources = {
+        "top.a": "if TYPE_CHECKING:\n    from .b import B",
+        "top.b": "def late():\n    from . import a",
+    }
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(sources)).prepare()
 
 
 def is_private(name):

@@ -47,7 +47,13 @@ def test_tiny_data(solver, shape, method):
     X, y = regression(*shape)
     model = solver(risk_method=method, max_iter=100).fit(X, y)
     assert_sane(model, X)
-    assert model.best_risk_ > 0 or method != "auto"
+    # Every run starts at the constant, and no later iterate wins unless it seems better.
+    assert_allclose(model.predict(X, iteration=0), y.mean())
+    assert model.best_risk_ == model.risk_path_.min() <= model.risk_path_[0]
+    if model.risk_method_ == "loo":
+        n = len(y)
+        assert model.risk_path_[0] == pytest.approx(y.var() * (n / (n - 1)) ** 2)
+        assert model.best_risk_ > 0
 
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])

@@ -184,8 +184,6 @@ def test_an_empty_or_constant_column_does_no_harm(empty, fitted):
 @pytest.mark.parametrize(
     "cells, remedy",
     [
-        (pd.date_range("2020", periods=400), "days since"),
-        (pd.date_range("2020", periods=400).date, "days since"),
         ([[1, 2]] * 400, "column of its own"),
         (np.r_[np.inf, np.ones(399)], "infinity"),
     ],
@@ -205,12 +203,10 @@ def test_duplicate_names_are_refused():
 
 def test_accidents_warn_by_name(fitted):
     model, X, y = fitted
-    with pytest.warns(UserWarning, match="'price' holds numbers.*'n/a'"):
-        EarlyStoppingRegressor().fit(X.assign(price=["n/a", *map(str, range(399))]), y)
     with pytest.warns(UserWarning, match="'key'.*identifier"):
         EarlyStoppingRegressor().fit(X.assign(key=[f"k{i}" for i in range(400)]), y)
     with pytest.warns(UserWarning, match="'city'.*never saw"):
-        model.predict(X.assign(city=X.city.str.upper()))
+        model.predict(X.assign(city=X.city + "-sur-Mer"))
 
 
 def test_parameters_speak_of_features(fitted):

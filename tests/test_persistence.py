@@ -17,9 +17,11 @@ import sklearn_earlystop
 from sklearn_earlystop import (
     AMPRegressor,
     EarlyStoppingCV,
+    EarlyStoppingRegressor,
     FISTARegressor,
     GDRegressor,
     ProximalRegressor,
+    risk_scorer,
 )
 from sklearn_earlystop._design import Layout, factorisations
 from sklearn_earlystop._estimators import penalised
@@ -147,6 +149,36 @@ def test_inference_at_the_best_iterate_needs_no_replay(monkeypatch):
     model = FISTARegressor().fit(X, y)
     monkeypatch.delattr(replay, "trace_path")
     assert_allclose(model.inference(X, y).coef, model.debiased_coef_)
+
+
+def last_bits_changed(y):
+    """As ``exp`` and ``log`` differ between processors."""
+    return np.where(np.arange(len(y)) % 3 == 0, np.nextafter(y, np.inf), y)
+
+
+@pytest.mark.parametrize("decimals", [1, 12], ids=["tied", "distinct"])
+def test_training_data_are_known_despite_the_last_bit(decimals):
+    X, y = regression(60, 10)
+    y = y.round(decimals)
+    model = pickle.loads(pickle.dumps(EarlyStoppingRegressor().fit(X, y)))
+    expected = model.inference(X, y).coef
+    assert_allclose(model.inference(X, last_bits_changed(y)).coef, expected)
+    assert risk_scorer(model, X, last_bits_changed(y)) == -model.best_risk_
+    for other in (y * (1 + 1e-5), y[::-1]):
+        with pytest.raises(ValueError, match="not the training data"):
+            model.inference(X, other)
+
+
+def test_older_formats_allow_for_the_last_bit_as_far_as_they_can():
+    X, y = saved_models.data()
+    rounded = y * (1 + 2e-16)  # Equal values stay equal.
+    options = {"features": [0], "precision": np.eye(X.shape[1])}
+    for version in (2, 3):
+        model = open_saved(version)[0][0]
+        expected = model.inference(X, y, **options).coef
+        assert_allclose(model.inference(X, rounded, **options).coef, expected)
+    with pytest.raises(ValueError, match=r"last digits.*between processors"):
+        open_saved(1)[0][0].inference(X, rounded, **options)
 
 
 def modules_named(value):

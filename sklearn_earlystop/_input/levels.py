@@ -1,5 +1,6 @@
 """A factor's levels: found in training, and recognised in new rows."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from decimal import Decimal
@@ -58,7 +59,10 @@ def value_of_label(label: str) -> Hashable:
         return Decimal(label)  # exact for long identifiers too
     if meaning.kind == "truth":
         return Decimal(meaning.value)
-    return meaning if meaning.kind == "date" else label.strip().casefold()
+    if meaning.kind == "date":
+        return meaning
+    # An accent may be part of its letter, or a character of its own.
+    return unicodedata.normalize("NFC", label).strip().casefold()
 
 
 class LevelMatcher:
