@@ -1,5 +1,6 @@
 """The design matrix. This is the only code that touches X."""
 
+from .calls import COPIES, Calls, MappedFile
 from .copies import (
     are_modes,
     first_copies,
@@ -14,6 +15,7 @@ from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, sq
 from .fingerprint import fingerprint, match_fingerprint
 from .joined import JoinedStore
 from .marks import find_training_rows, mark_rows
+from .packed import PackedStore
 from .rows import Rows
 from .schema import Schema
 from .store import Store

@@ -13,7 +13,7 @@ from . import compiled
 COPIES = np.array([2.0, np.nan, 1.0, 0.0])
 MISSING = 1
 # Up to so many calls, NumPy is done before numba has loaded.
-FEW_CALLS = 2**22
+_FEW_CALLS = 2**22
 # NumPy unpacks about so many calls at a time.
 _PANEL_CALLS = 2**19
 # Counting bits once for each distinct weight is quicker than three products.
@@ -38,7 +38,12 @@ class Calls:
     file: MappedFile
     starts: Array  # of each variant's bytes
     people: Array  # their positions in a variant; any order, and with repeats
-    is_large: bool
+    is_large: bool  # whether they, or those that they were taken from, are many
+
+    @classmethod
+    def of(cls, file: MappedFile, starts: Array, people: Array) -> "Calls":
+        """Return the calls of these variants and people."""
+        return cls(file, starts, people, len(starts) * len(people) > _FEW_CALLS)
 
     @property
     def shape(self) -> tuple[int, int]:

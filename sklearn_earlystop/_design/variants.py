@@ -11,3 +11,5 @@ class Variants:
 
     counted: Array  # the feature is the number of its copies
     other: Array
+    # Each one's share of the fitted model's importance; if None, they count alike.
+    importances: Array | None = None

@@ -1,5 +1,7 @@
 """Read X, y, weights, groups and names, to a schema, a coded table and an outcome."""
 
+from .features import read_features
+from .genotypes import Genotypes
 from .learning import Reading
 from .names import check_feature_selection, numbered_names, warn_of_positions
 from .outcomes import (
@@ -11,7 +13,6 @@ from .outcomes import (
     read_known_classes,
     read_trials,
 )
-from .reader import read_features
 from .splits import check_splits
 from .survival import read_survival
 from .training_data import TrainingData, read_known_data, read_training_data

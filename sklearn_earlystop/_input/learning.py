@@ -46,12 +46,13 @@ class Features(NamedTuple):
     schema: Schema
 
 
-def _names_any(selection: Any) -> bool:
+def names_any(selection: Any) -> bool:
+    """Tell whether a parameter selects some features."""
     return not is_option(selection, None, "from_dtype") and np.size(selection) > 0
 
 
 def _selected(X: MatrixLike, selection: Selection, names: Array, name: str) -> list[int]:
-    if not _names_any(selection):
+    if not names_any(selection):
         return []
     if has_misleading_labels(X):
         warn_of_positions(selection, name)
@@ -184,10 +185,10 @@ def _read_table(X: MatrixLike, table: Table, reading: Reading) -> Features:
     return Features(code_table(table, schema, allow_gaps=allow_gaps), schema)
 
 
-def learn_features(X: MatrixLike, reading: Reading, weights: Array) -> Features:
-    """Read the training features, given a weight for each row."""
+def learn_columns(X: MatrixLike, reading: Reading, weights: Array) -> Features:
+    """Read a training matrix or table, given a weight for each row."""
     table = open_table(X)
-    names_columns = _names_any(reading.categorical_features) or _names_any(reading.strata)
+    names_columns = names_any(reading.categorical_features) or names_any(reading.strata)
     if table is None and (names_columns or holds_dates(X)):
         table = array_table(X)
     features = _read_matrix(X, reading) if table is None else _read_table(X, table, reading)

@@ -1,4 +1,4 @@
-"""The one reader of X. Given a schema, it makes a coded table; see `_design.encoding`."""
+"""Given a schema, make a coded table of a matrix or a frame; see `_design.encoding`."""
 
 from typing import Any
 
@@ -114,7 +114,7 @@ def code_table(table: Table, schema: Schema, *, allow_gaps: bool) -> Matrix:
     return coded
 
 
-def read_features(X: MatrixLike, schema: Schema, owner: str) -> Matrix | Store:
+def read_columns(X: MatrixLike, schema: Schema, owner: str) -> Matrix | Store:
     """Return the coded table of new rows. `owner` names the estimator in messages."""
     table = open_table(X, schema.names)
     is_numbers = schema.is_plain and not (schema.dates or schema.durations)

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from .._design import Schema, Store, encode, open_store
 from .._glm import Objective, Outcome
 from .._utils.typing import Matrix, MatrixLike
-from .learning import Reading, learn_features
+from .cohort import check_people
+from .features import learn_features, read_features
+from .genotypes import Genotypes
+from .learning import Reading
 from .names import has_misleading_labels
 from .outcomes import check_groups, check_index, check_offset, check_sample_weight
-from .reader import read_features
 from .survival import with_strata
 
 
@@ -62,6 +64,8 @@ def read_training_data(
     for name, values in by_row.items():
         check_index(X, name, values)
     n = len(outcome)
+    if isinstance(X, Genotypes):
+        check_people(X, n, by_row)
     weights = check_sample_weight(sample_weight, n)
     if outcome.weights is not None:
         trials = outcome.weights if weights is None else outcome.weights * weights
