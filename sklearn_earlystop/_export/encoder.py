@@ -1,62 +1,150 @@
 """The encoding of a table, in scikit-learn's own transformers."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.compose import ColumnTransformer
-from sklearn.impute import SimpleImputer
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.impute import MissingIndicator, SimpleImputer
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, SplineTransformer
 
 from .._design import Schema
-from .._input.cells import label_of, meaning_of
+from .._design.terms import NumberAxis
+from .._explain import GAP, Lookup, Model, unused
+from .._input.cells import meaning_of
 from .._utils.typing import Array
-
-_GAPS = ("None", "nan", "<NA>", "NaT")
-
-
-@np.errstate(over="ignore")
-def _spellings(levels: list[str], has_gaps: bool) -> tuple[str, dict[str, int]]:
-    """Return a format that turns cells into text, and the level that each text means."""
-    # Only quotes tell a level called "None" from a gap.
-    form = "%r" if set(levels) & set(_GAPS) else "%s"
-    found = dict.fromkeys([*_GAPS, form % ""], len(levels)) if has_gaps else {}
-    for k, label in enumerate(levels):
-        kind, number = meaning_of(label)
-        if kind in ("number", "code"):
-            cells = number, float(np.float32(number))
-            found |= {form % cell: k for cell in cells if label_of(cell) == label}
-            found |= {label: k} if label_of(number) == label else {}
-    return form, found | {form % label: k for k, label in enumerate(levels)}
+from .readers import cell_steps, date_steps, duration_steps, level_steps, number_steps
 
 
-def encoder_for(schema: Schema, names: Array | None) -> tuple[BaseEstimator, Array]:
-    """Return a fitted transformer, and the coefficient that each of its outputs takes.
+class Encoder(NamedTuple):
+    """A pipeline's fitted steps, and the coefficients that their outputs take."""
 
-    It is fitted on two made-up rows, which show it the means and where the gaps were.
-    """
-    assert schema.means is not None
-    numeric = [j for j in range(len(schema.names)) if j not in schema.levels]
-    with_gaps = [j for j in schema.with_gaps if j not in schema.levels]
-    rows = np.array([schema.means] * 2)
-    rows[1, with_gaps] = np.nan
-    imputer = SimpleImputer(add_indicator=bool(with_gaps))
-    steps = [("numbers", imputer, numeric)]
-    outputs = [schema.starts[numeric], schema.starts[with_gaps] + 1]
-    for j, levels in schema.levels.items():
-        form, spellings = _spellings(levels, j in schema.with_gaps)
-        # OneHotEncoder cannot mix text with numbers, or with pandas' kinds of gap.
-        factor = make_pipeline(
-            FunctionTransformer(partial(np.asarray, dtype=object)),
-            FunctionTransformer(partial(np.mod, np.array(form, object))),  # form % cell
-            OneHotEncoder(categories=[list(spellings)], handle_unknown="ignore"),
+    steps: list[tuple[str, BaseEstimator]]
+    coef: Array
+
+
+class _Branch(NamedTuple):
+    name: str
+    steps: list[BaseEstimator]
+    features: int | list[int]  # A lone one comes as a series, and keeps its own types.
+    coef: Array
+
+
+def _is_read_alone(schema: Schema, feature: int) -> bool:
+    """Tell whether NumPy could spoil a column in a block, as it does dates and nulls."""
+    return feature in schema.dates + schema.durations + schema.written
+
+
+def _reading_steps(schema: Schema, feature: int) -> list[FunctionTransformer]:
+    if feature not in schema.dates + schema.durations:
+        return number_steps(1, schema.missing_code)
+    if not schema.from_frame:
+        raise ValueError(
+            f"The feature {schema.names[feature]!r} holds dates or durations, which "
+            "scikit-learn cannot take from an array. Fit on a data frame, or use to_onnx()."
         )
-        steps.append((f"factor {j}", factor, [j]))
-        outputs.append(schema.starts[j] + np.array(list(spellings.values())))
-    encoder = (ColumnTransformer(steps) if schema.levels else imputer).fit(rows)
-    if names is not None:
-        encoder.feature_names_in_ = names.copy()
-        if schema.levels and numeric:
-            encoder.named_transformers_["numbers"].feature_names_in_ = names[numeric]
-    return encoder, np.concatenate(outputs)
+    return date_steps() if feature in schema.dates else duration_steps()
+
+
+def _filler(value: float) -> SimpleImputer:
+    return SimpleImputer(strategy="constant", fill_value=value, keep_empty_features=True)
+
+
+def _slope(model: Model, place: int) -> _Branch:
+    slopes = model.slopes
+    feature = int(slopes.features[place])
+    union = make_union(_filler(0.0), MissingIndicator(features="all"))
+    coef = np.c_[slopes.per_unit[:, place], slopes.at_gap[:, place]]
+    steps = [*_reading_steps(model.schema, feature), union]
+    return _Branch(f"number {feature}", steps, feature, coef)
+
+
+def _numbers(model: Model, features: list[int]) -> _Branch:
+    schema = model.schema
+    marked = sorted(set(schema.with_gaps) & set(features))
+    steps = [*cell_steps(), *number_steps(len(features), schema.missing_code)]
+    if model.takes_gaps:
+        steps.append(SimpleImputer(add_indicator=bool(marked)))
+    columns = np.r_[schema.starts[features], schema.starts[marked] + 1]
+    return _Branch("numbers", steps, features, model.coef[:, columns])
+
+
+def _curve(model: Model, lookup: Lookup, axis: NumberAxis) -> _Branch:
+    """Splines of degree one are hats, whose coefficients are the knots' effects."""
+    hats = SplineTransformer(degree=1, knots=axis.knots[:, None], extrapolation="constant")
+    union = make_union(
+        make_pipeline(_filler(axis.knots[0]), hats), MissingIndicator(features="all")
+    )
+    coef = lookup.table.copy()
+    coef[:, -1] -= coef[:, 0]  # A gap also gets the first knot's effect.
+    steps = [*_reading_steps(model.schema, axis.feature), union]
+    return _Branch(f"curve {axis.feature}", steps, axis.feature, coef)
+
+
+def _factor(model: Model, lookup: Lookup) -> _Branch:
+    feature = lookup.term
+    levels = model.schema.levels[feature]
+    if any(meaning_of(level).kind == "date" for level in levels):
+        raise ValueError(
+            f"The factor {model.schema.names[feature]!r} has dates among its levels, which "
+            "scikit-learn cannot match across time zones. Fit it as a date."
+        )
+    gap = unused(GAP, levels)
+    labels = [*levels, gap] if feature in model.schema.with_gaps else levels
+    one_hot = OneHotEncoder(categories=[np.array(labels, object)], handle_unknown="ignore")
+    steps = [*level_steps(levels, gap), one_hot]
+    return _Branch(f"factor {feature}", steps, feature, lookup.table[:, : len(labels)])
+
+
+def _branches(model: Model) -> list[_Branch]:
+    straight = model.slopes.features.tolist()
+    numbers = [j for j in straight if not _is_read_alone(model.schema, j)]
+    branches = [_numbers(model, numbers)] if numbers else []
+    branches += [
+        _slope(model, k) for k, j in enumerate(straight) if _is_read_alone(model.schema, j)
+    ]
+    for lookup in model.lookups:
+        (axis,) = lookup.axes
+        is_curve = isinstance(axis, NumberAxis)
+        branches.append(_curve(model, lookup, axis) if is_curve else _factor(model, lookup))
+    return branches
+
+
+def _made_up_rows(schema: Schema) -> Array:
+    """Return two rows that show an imputer the means, and where the gaps were."""
+    means = np.zeros(len(schema.names)) if schema.means is None else schema.means
+    rows = np.array([means, means], object)
+    rows[1, list(schema.with_gaps)] = None
+    rows[:, [*schema.dates, *schema.durations]] = None
+    return rows
+
+
+def _imputers(schema: Schema) -> list[tuple[str, BaseEstimator]]:
+    """Return the steps for plain numbers, which skl2onnx converts."""
+    rows = _made_up_rows(schema).astype(np.float64)
+    imputers = {"encoder": SimpleImputer()}
+    if schema.missing_code is not None:
+        imputers["missing calls"] = SimpleImputer(missing_values=schema.missing_code)
+    return [
+        (name, imputer.set_output(transform="default").fit(rows))
+        for name, imputer in imputers.items()
+    ]
+
+
+def are_plain_numbers(schema: Schema) -> bool:
+    """Tell whether the training table could have been given to scikit-learn as it was."""
+    return schema.is_plain and not (schema.dates or schema.durations or schema.written)
+
+
+def encoder_for(model: Model) -> Encoder:
+    """Return what leads from the user's table to a linear model's columns."""
+    if are_plain_numbers(model.schema):
+        return Encoder(_imputers(model.schema), model.coef)
+    branches = _branches(model)
+    transformer = ColumnTransformer(
+        [(each.name, make_pipeline(*each.steps), each.features) for each in branches]
+    )
+    # Its steps pass iterators, which no global setting must turn into frames.
+    transformer.set_output(transform="default").fit(_made_up_rows(model.schema))
+    return Encoder([("encoder", transformer)], np.hstack([each.coef for each in branches]))

@@ -14,10 +14,10 @@ from sklearn.linear_model import (
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline
 
-from .._fit import Fit
+from .._explain import Model
 from .._glm import Loss
 from .._utils.typing import Array
-from .encoder import encoder_for
+from .encoder import are_plain_numbers, encoder_for
 
 
 def _unfitted(loss: Loss) -> BaseEstimator:
@@ -38,39 +38,56 @@ def _unfitted(loss: Loss) -> BaseEstimator:
     raise ValueError(f"scikit-learn has no model for the loss {loss.name!r}.")
 
 
-def _with_coefficients(fit: Fit, coef: Array) -> BaseEstimator:
+def _with_coefficients(model: Model, coef: Array) -> BaseEstimator:
     """Fit a model on rows of zeros, which sets up its internals; then give it ours."""
-    model = _unfitted(fit.record.loss)
-    y = np.ones(2) if fit.record.classes is None else fit.record.classes
+    linear = _unfitted(model.loss)
+    y = np.ones(2) if model.classes is None else model.classes
     with warnings.catch_warnings(action="ignore"):
-        model.fit(np.zeros((len(y), coef.shape[-1])), y)
-    intercept = fit.intercept.reshape(coef.shape[:-1]).copy()
-    if isinstance(model, MLPRegressor):
-        model.coefs_ = [coef[:, None]]
-        model.intercepts_ = [intercept[None]]
-        model.out_activation_ = "logistic"
+        linear.fit(np.zeros((len(y), coef.shape[1])), y)
+    coef = np.array(coef)
+    intercept = np.array(model.intercept)
+    if isinstance(linear, MLPRegressor):
+        linear.coefs_ = [coef.T]
+        linear.intercepts_ = [intercept]
+        linear.out_activation_ = "logistic"
     else:
-        model.coef_ = coef
-        model.intercept_ = intercept[()]
-    return model
+        is_vector = model.classes is None and len(coef) == 1
+        linear.coef_ = coef[0] if is_vector else coef
+        linear.intercept_ = intercept[0] if is_vector else intercept
+    return linear
 
 
-def to_sklearn(fit: Fit) -> BaseEstimator:
-    """Return a model, or for a table a pipeline, that predicts the same."""
-    record = fit.record
-    names = record.schema.names if record.schema.named_by == "X" else None
-    if record.has_offset:
+def _refuse_what_has_no_part(model: Model) -> None:
+    schema = model.schema
+    if model.has_offset:
         raise ValueError(
             "scikit-learn's models take no offset. For an exposure, fit y / exposure with "
-            "sample_weight=exposure, and export that model."
+            "sample_weight=exposure, and export that model; or use to_onnx()."
         )
-    coef = (fit.coef[0] if record.classes is None else fit.coef).astype(np.float64)
-    if record.schema.means is None:
-        model = _with_coefficients(fit, coef)
-        if names is not None:
-            model.feature_names_in_ = names.copy()
-        return model
-    encoder, columns = encoder_for(record.schema, names)
-    return Pipeline(
-        [("encoder", encoder), ("model", _with_coefficients(fit, coef[..., columns]))]
-    )
+    if schema.pairs:
+        raise ValueError(
+            f"scikit-learn has no transformer for a pair such as "
+            f"{schema.term_names[len(schema.names)]!r}. Use to_onnx(), or fit with "
+            "interactions=0."
+        )
+    if schema.variants is not None:
+        raise ValueError(
+            f"scikit-learn cannot match the alleles of the variant {schema.names[0]!r}. "
+            "Save effect_table() as a score file, or use to_onnx()."
+        )
+
+
+def to_sklearn(model: Model) -> BaseEstimator:
+    """Return a model, or for a table a pipeline, that predicts the same."""
+    _refuse_what_has_no_part(model)
+    schema = model.schema
+    if are_plain_numbers(schema) and not model.takes_gaps:
+        exported = _with_coefficients(model, model.coef)
+    else:
+        encoder = encoder_for(model)
+        linear = _with_coefficients(model, encoder.coef)
+        exported = Pipeline([*encoder.steps, ("model", linear)])
+    if schema.named_by == "X":
+        first = exported[0] if isinstance(exported, Pipeline) else exported
+        first.feature_names_in_ = schema.names.copy()
+    return exported
