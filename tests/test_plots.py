@@ -1,6 +1,5 @@
 """The displays draw the fitted numbers, through pipelines and searches."""
 
-import pickle
 import sys
 
 import matplotlib
@@ -272,12 +271,3 @@ def test_the_axis_frames_the_least_risks():
 def test_the_legend_covers_no_row_of_the_surface(fitted):
     ax = render(RiskSurfaceDisplay.from_estimator(fitted[0]))
     assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1 - 0.01
-
-
-@pytest.mark.parametrize("display", DISPLAYS)
-def test_a_display_saved_without_the_newer_parameters_draws(display, fitted):
-    added = {"risk_name", "rivals", "scales", "target_note", "best"}
-    saved = display.from_estimator(fitted[0])
-    state = {k: v for k, v in vars(saved).items() if k not in added and k[-1] != "_"}
-    saved_label, saved.__dict__ = saved.ax_.get_ylabel(), state
-    assert pickle.loads(pickle.dumps(saved)).plot().ax_.get_ylabel() == saved_label

@@ -1,6 +1,5 @@
 """What the displays share."""
 
-import inspect
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
@@ -27,12 +26,6 @@ _LITERAL_ARTISTS: WeakSet[Any] = WeakSet()
 
 class Display:
     """Sets ``ax_`` and ``figure_``."""
-
-    def __setstate__(self, state: Attributes) -> None:
-        # An older pickle lacks the parameters that were added since.
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        vars(self).update(defaults | state)
 
     def _use_axes(self, ax: "Axes | None") -> "Axes":
         pyplot = require("matplotlib.pyplot", extra="plot")

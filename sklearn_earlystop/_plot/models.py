@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._design import Schema
-from .._estimators import IterativeEstimator, loss_of, run_of, schema_of
+from .._estimators import IterativeEstimator, loss_of, record_of, run_of, schema_of
 from .._selection.pipelines import last_step, output_names
 from .._selection.scored_rows import look_inside
 from .._utils.typing import Array, MatrixLike
@@ -57,7 +57,11 @@ def _layers(model: BaseEstimator) -> list[Any]:
 
 
 def find_fit(
-    model: BaseEstimator, X: MatrixLike | None = None, y: ArrayLike | None = None
+    model: BaseEstimator,
+    X: MatrixLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    needs_run: bool = True,
 ) -> Shown:
     """Look inside a fitted model, and take any training data along."""
     layers = _layers(model)
@@ -80,4 +84,5 @@ def find_fit(
     if names is not None:
         schema = replace(schema, names=names)
     finals = [last_step(layer) for layer in layers]
-    return Shown(estimator, finals, schema, run_of(estimator).scales, X, y)
+    run = run_of(estimator) if needs_run else record_of(estimator).run
+    return Shown(estimator, finals, schema, None if run is None else run.scales, X, y)
