@@ -1,10 +1,9 @@
-"""Cox's model, against its definition and scikit-survival."""
+"""Cox's model, against statsmodels and scikit-survival."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.optimize import approx_fprime
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -15,8 +14,9 @@ from sklearn_earlystop import (
     RiskPathDisplay,
     risk_scorer,
 )
-from sklearn_earlystop._glm import Cox
-from sklearn_earlystop._input.survival import concordance
+from sklearn_earlystop._glm import FollowUp
+
+from .cohorts import cohort, efron
 
 COEF = [0.8, -0.5, 0.5]
 
@@ -31,46 +31,6 @@ def draw(n, p=4, seed=0, tied=False):
     death, end = rng.exponential(np.exp(-X[:, :3] @ COEF)), rng.exponential(2, n)
     time = np.minimum(death, end)
     return X, survival(death < end, time.round(1) if tied else time)
-
-
-def efron(y, eta, weights):
-    """Minus the log partial likelihood, by its definition."""
-    total, hazards = 0.0, weights * np.exp(eta)
-    for time in np.unique(y[(y > 0) & (weights > 0)]):
-        tied = (y == time) & (weights > 0)
-        gone = np.arange(tied.sum()) / tied.sum() * hazards[tied].sum()
-        total += weights[tied].mean() * np.log(hazards[abs(y) >= time].sum() - gone).sum()
-        total -= weights[tied] @ eta[tied]
-    return total
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_loss_and_its_derivatives_follow_the_definition(seed):
-    rng = np.random.default_rng(seed)
-    y = rng.integers(1, 8, 30) * rng.choice([-1.0, 1, 1], 30)
-    weights = rng.random((3, 30))
-    eta = rng.normal(size=(3, 1, 30))
-    basis = rng.normal(size=(2, 30))
-    weights[1:] *= rng.random((2, 30)) < 0.7
-    weights[0] /= weights[0].mean()
-    response = Cox().bind(y, weights, None)
-    psi, curvature = response.derivatives(eta)
-    for fit, hessian in enumerate(response.hessians(basis, curvature, eta)):
-        slope = approx_fprime(eta[fit, 0], lambda v, w: efron(y, v, w), 1e-6, weights[fit])
-        assert_allclose(-psi[fit, 0], slope, atol=1e-5)
-        bend = (psi - response.derivatives(eta + 1e-6 * basis[0])[0])[fit, 0] / 1e-6
-        assert_allclose(hessian[0], basis @ bend, atol=1e-4)
-    assert response.risks(eta[0]) @ weights[0] == pytest.approx(
-        2 * efron(y, eta[0, 0], weights[0])
-    )
-    # A row's score residual is the derivative of the gradient in its log weight.
-    y += 1e-3 * np.arange(30)
-
-    def gradient(logs):
-        return basis @ Cox().bind(y, np.exp(logs)[None], None).derivatives(eta[:1])[0][0, 0]
-
-    scores = Cox().bind(y, weights[:1], None).score_residuals(basis, eta[0])
-    assert_allclose(scores, approx_fprime(np.log(weights[0]), gradient), atol=1e-5)
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -109,18 +69,6 @@ def test_predicted_survival_is_near_the_truth(container):
     assert np.abs(found - np.exp(-np.outer(np.exp(new[:, :3] @ COEF), times))).mean() < 0.03
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_concordance_counts_every_pair(seed):
-    rng = np.random.default_rng(seed)
-    y = rng.integers(1, 12, 60) * rng.choice([-1.0, 1], 60)
-    risks, weights = rng.integers(9, size=60), rng.random(60)
-    pairs = (y[:, None] > 0) & ((abs(y) > y[:, None]) | (y == -y[:, None]))
-    right = (1 + np.sign(risks[:, None] - risks)) / 2
-    assert concordance(y, risks, weights) == pytest.approx(
-        np.average(right, weights=pairs * np.outer(weights, weights))
-    )
-
-
 def test_rows_of_weight_zero_are_dropped_and_groups_and_splits_are_followed():
     X, y = draw(200, 20)
     model = EarlyStoppingCox().fit(X, y, sample_weight=np.arange(200) < 150)
@@ -150,15 +98,21 @@ def test_it_works_with_scikit_learns_tools():
     assert len(CoefPathDisplay.from_estimator(model).lines_) == 10
 
 
+def test_the_scorer_measures_new_rows_within_their_risk_sets():
+    model = EarlyStoppingCox(strata=3).fit(*cohort(100))
+    X, y = cohort(60, seed=1)
+    weights = np.r_[0, np.linspace(0.5, 1.5, 58), 2]
+    follow_up = FollowUp(1.0 * y.event, y.time, y.start, X[:, 3])
+    deviance = 2 * efron(follow_up, model.predict(X), weights) / 60
+    assert risk_scorer(model, X, y, sample_weight=weights) == pytest.approx(-deviance)
+
+
 def test_inference_is_refused_where_it_would_not_hold():
     X, y = draw(100, 30)
     model = EarlyStoppingCox(precision="auto").fit(X, y)
     for arguments in ((), (X, y)):
         with pytest.raises(ValueError, match="events for each column"):
             model.inference(*arguments)
-    X, y = draw(300)
-    X[:, 3] = ~y.dead & (X[:, 3] > 1)  # No row of this level has an event.
-    assert model.fit(X, y).inference().identified.tolist() == [True, True, True, False]
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length
 
-from .._glm import Cox, Loss
-from .._input import check_sample_weight, read_survival
-from .._input.survival import concordance
-from .._utils.checks import check_option, check_vector
+from .._design.encoding import encode
+from .._glm import Cox, FollowUp, Loss, concordance
+from .._input import check_sample_weight, read_features
+from .._input.survival import read_asked_times, strata_codes
+from .._utils.checks import check_option
 from .._utils.state import store_parameters
 from .._utils.typing import Array, MatrixLike, RandomStateLike, Selection
 from ..penalties import Penalty
 from .docs import fill_docstring
+from .fitted import record_of
 from .self_tuning import SelfTuningEstimator
 from .tasks import Survival, Task
 
@@ -23,8 +25,9 @@ from .tasks import Survival, Task
 class EarlyStoppingCox(SelfTuningEstimator):
     """Cox's proportional hazards model, which chooses its own penalty.
 
-    y is a structured array of one boolean and one numeric field, as in scikit-survival, or
-    a data frame with the columns ``event`` and ``time``. Ties follow Efron's rule.
+    y is a data frame with the columns ``event`` and ``time``, or a structured array of one
+    boolean and one numeric field, as in scikit-survival. With a further ``start``, a row is
+    at risk on (start, time]. Times may be durations. Ties follow Efron's rule.
     :meth:`predict` gives the log hazard ratio against the mean training row. The risk is
     the partial deviance of the left-out predictions, pooled (Dai & Breheny, 2019).
 
@@ -105,9 +108,11 @@ class EarlyStoppingCox(SelfTuningEstimator):
         Parameters
         ----------
         X : {array-like, data frame, sparse matrix} of shape (n_samples, n_features)
-            The rows to predict.
+            The rows to predict, whose features are taken to stay as they are. Each must
+            be in a stratum that training saw.
         times : array-like of shape (n_times,)
-            In the units of y. The curves are flat after the last training event.
+            In the units of y; if that had durations, durations or days. A curve is flat
+            after its stratum's last training event.
         offset : array-like of shape (n_samples,), default=None
             Added to the log hazard ratio.
 
@@ -116,15 +121,22 @@ class EarlyStoppingCox(SelfTuningEstimator):
         ndarray of shape (n_samples, n_times)
             The probabilities.
         """
-        eta = self._predictor(X, None, offset)[0]
-        baseline = self._record.baseline
-        assert baseline is not None
-        asked = check_vector("times", np.atleast_1d(times), np.size(times), "time")
-        steps = np.searchsorted(
-            baseline[0], np.maximum(asked, np.finfo(np.float64).tiny), "right"
-        )
-        with np.errstate(over="ignore"):
-            return np.exp(-np.exp(eta[:, None] + np.r_[-np.inf, baseline[1]][steps]))
+        record = record_of(self)
+        schema = record.schema
+        baseline = record.baseline
+        if baseline is None:
+            raise ValueError("There are no survival curves until the fit has ended.")
+        asked = read_asked_times(times, baseline.time_kind)
+        coded = read_features(X, schema, type(self).__name__)
+        places = baseline.places(strata_codes(coded, schema))
+        if (places < 0).any():
+            raise ValueError(
+                f"Row {places.argmin()} of X is in a stratum that fit never saw, by its "
+                f"{schema.names[list(schema.strata)].tolist()}, so it has no baseline "
+                "hazard. Drop such rows, or use predict for their log hazard ratios."
+            )
+        predictor = self._predictor_at(encode(coded, schema), None, offset)[0]
+        return baseline.survival(predictor, places, asked)
 
     def score(
         self,
@@ -135,6 +147,8 @@ class EarlyStoppingCox(SelfTuningEstimator):
         offset: ArrayLike | None = None,
     ) -> float:
         """Return Harrell's concordance: how often, of two rows, the riskier died first.
+
+        Only rows that were at risk together, in one stratum, are compared.
 
         Parameters
         ----------
@@ -152,13 +166,13 @@ class EarlyStoppingCox(SelfTuningEstimator):
         float
             From 0 to 1, where 0.5 is chance.
         """
-        risks = self.predict(X, offset=offset)
-        times = read_survival(y).summary
-        check_consistent_length(risks, times)
-        weights = check_sample_weight(sample_weight, len(times))
-        return concordance(
-            times, risks, np.ones(len(times)) if weights is None else weights
-        )
+        data = self._read_again(X, y)
+        risks = self._predictor_at(data.X, None, offset)[0]
+        check_consistent_length(risks, data.outcome.values)
+        weights = check_sample_weight(sample_weight, len(risks))
+        if weights is None:
+            weights = np.ones(len(risks))
+        return concordance(FollowUp.of(data.outcome), risks, weights)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

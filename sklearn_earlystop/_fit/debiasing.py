@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._design import MAX_GRAM_FEATURES, Layout, Rows, Store, make_design, open_store
+from .._design import (
+    MAX_GRAM_FEATURES,
+    Layout,
+    Rows,
+    Schema,
+    Store,
+    make_design,
+    open_store,
+)
 from .._glm import Objective
 from .._inference import (
     ONE_OUTPUT_ONLY,
     VARIANCES,
     InferenceResult,
     Request,
-    against_baselines,
     check_precision,
     columns_of,
     debias,
@@ -30,6 +37,16 @@ from .replay import Replay
 from .specification import PreparedFit
 
 
+def _asked_terms(features: Selection, schema: Schema) -> Array:
+    """Resolve ``features``, in which a pair may stand by its name."""
+    if features is None:
+        return np.arange(len(schema.term_names))
+    pairs = set(schema.term_names[len(schema.names) :])
+    names_a_pair = pairs and any(entry in pairs for entry in np.ravel(features).tolist())
+    names = schema.term_names if names_a_pair else schema.names
+    return check_feature_selection(features, names)
+
+
 def debias_in_fit(
     prepared: PreparedFit, objective: Objective, iteration: int, snapshot: Snapshot
 ) -> tuple[InferenceResult | None, str | None]:
@@ -43,7 +60,8 @@ def debias_in_fit(
         return None, f"there are more than {MAX_GRAM_FEATURES:,} features"
     request = Request(
         schema=schema,
-        features=np.arange(len(schema.names)),
+        terms=_asked_terms(None, schema),
+        excluded=prepared.layout.excluded,
         singled_out=(prepared.layout.unpenalized,),
         precision=None if automatic else precision,
     )
@@ -107,6 +125,10 @@ def stored_debiased_coef(record: FitRecord) -> Array:
         raise AttributeError(f"debiased_coef_ is not available: {_why_skipped(record)}")
     if record.target_names is not None:
         return np.array([result.coef for result in stored])
+    if record.schema.tables:
+        raise AttributeError(
+            "debiased_coef_ is not available with curves or pairs. Use inference()."
+        )
     coef = np.zeros(record.schema.starts[-1])  # Each factor's baseline stays at zero.
     coef[columns_of(stored)] = stored.coef
     return coef
@@ -119,7 +141,7 @@ def stored_inference(record: FitRecord, features: Selection) -> InferenceResult:
         raise ValueError(f"There is no stored inference: {_why_skipped(record)}")
     schema = record.schema
     stored = replace(stored, feature_names=schema.coef_names[columns_of(stored)])
-    asked = check_feature_selection(features, schema.names)
+    asked = _asked_terms(features, schema)
     return keep_features(_with_fit_caveats(record, stored), asked)
 
 
@@ -151,18 +173,18 @@ def debias_again(
     check_option("variance", question.variance, VARIANCES)
     record = replay.fit.record
     schema = record.schema
-    features = check_feature_selection(question.features, schema.names)
+    terms = _asked_terms(question.features, schema)
     precision = _known_precision(replay, question)
     unlabeled = None
     if question.unlabeled is not None:
         rows = open_store(question.unlabeled)
         layout = Layout(replay.objective.design.fit_intercept)
-        design = make_design(rows, Rows(rows.shape[0]), layout)
-        unlabeled = against_baselines(design, schema)
-    named = () if question.features is None else schema.columns_of(features)
+        unlabeled = make_design(rows, Rows(rows.shape[0]), layout)
+    named = () if question.features is None else schema.columns_of(terms)
     request = Request(
         schema=schema,
-        features=features,
+        terms=terms,
+        excluded=replay.fit.run.layout.excluded,
         singled_out=(replay.fit.run.layout.unpenalized, named),
         precision=precision,
         unlabeled=unlabeled,

@@ -7,12 +7,15 @@ from .catalogue import (
     loss_named,
     loss_to_plain,
 )
+from .concordance import concordance
 from .cox import Cox, CoxResponse
 from .folds import Folds, Lockstep, draw_folds
+from .follow_up import FollowUp, merge_near_ties, rounding_of
+from .gathering import find_sample, make_sample, merge_all_copies
 from .loss import Loss
 from .objective import Objective, QuadraticObjective, make_objective
 from .outcome import Outcome
 from .predictors import Predictors
 from .regression import SquaredError
 from .response import Response
-from .sample import Sample, find_sample, make_sample, merge_all_copies
+from .sample import Sample

@@ -7,7 +7,6 @@ from scipy.special import expit, softmax
 
 from .._utils.typing import Array
 from .loss import Loss
-from .sample import Sample
 
 # Odds beyond exp(this) change nothing, and would bring slow subnormal numbers.
 _MAX_MARGIN = 30.0
@@ -39,17 +38,12 @@ class _LogLoss(Loss):
         taken = ~absent * (given.sum(axis=1) / (~absent).sum(axis=1))[:, None]
         return (given - taken)[:, -self.n_outputs :]
 
-    def discounts(self, sample: Sample) -> Array | None:
+    def row_discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
         # Refits never predict the few rows of a tiny class. If weights make those count
         # for as much as a large class, the empty model would have the least risk.
-        codes = sample.y.astype(np.intp)
-        sizes = np.bincount(codes, sample.cases)
-        boosts = (
-            np.bincount(codes, sample.weights)
-            * sizes.sum()
-            / sample.n
-            / np.maximum(sizes, 1)
-        )
+        codes = y.astype(np.intp)
+        sizes = np.bincount(codes, cases)
+        boosts = np.bincount(codes, weights) * sizes.sum() / len(y) / np.maximum(sizes, 1)
         tiny = (sizes < _FEW_CASES) & (boosts > _BOOSTED)
         return 1 / np.where(tiny, boosts, 1.0)[codes] if tiny.any() else None
 

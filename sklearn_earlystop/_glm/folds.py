@@ -77,7 +77,7 @@ class Folds:
 
 
 def draw_folds(sample: Sample, n_folds: int, seed: int, *, stratify: bool = False) -> Folds:
-    """Deal the units out at random; with `stratify`, one value of y after another."""
+    """Deal the units out at random; with `stratify`, in order of y and then of time."""
     if n_folds >= sample.n_units:
         return Folds.leave_one_out(sample)
     rng = np.random.default_rng(seed)
@@ -88,8 +88,10 @@ def draw_folds(sample: Sample, n_folds: int, seed: int, *, stratify: bool = Fals
         return Folds.from_factors(1 - dealt.T / sample.counts, dealt.T / sample.counts)
     labels = rng.permutation(sample.n_units)
     if stratify:
-        totals, sizes = sample.unit_sums(np.array([sample.y, np.ones(sample.n)]))
-        labels[np.lexsort((labels, totals / sizes))] = np.arange(len(labels))
+        times = [] if sample.follow_up is None else [sample.follow_up.time]
+        totals = sample.unit_sums(np.array([*times, sample.y]))
+        sizes = sample.unit_sums(np.ones((1, sample.n)))
+        labels[np.lexsort((labels, *totals / sizes))] = np.arange(len(labels))
     labels %= n_folds
     return Folds.from_labels(labels if sample.units is None else labels[sample.units])
 
@@ -106,7 +108,7 @@ class Lockstep:
             folds.tested.astype(np.intp), sample.n
         )
         factors = folds.scoring_factors
-        discounts = loss.discounts(sample)
+        discounts = sample.discounts(loss)
         if discounts is not None:
             factors = discounts[self.tested_rows] * (1 if factors is None else factors)
         self.scored = sample.take(self.tested_rows, factors)

@@ -2,15 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._utils.typing import Array
-from .response import Response
-
-if TYPE_CHECKING:
-    from .sample import Sample
 
 
 class Loss(ABC):
@@ -48,10 +44,6 @@ class Loss(ABC):
     def n_outputs(self) -> int:
         """The number of linear predictors that a row has."""
         return 1
-
-    def bind(self, y: Array, weights: Array, offset: Array | None = None) -> Response:
-        """Return the loss on these data, given a row of weights for each fit."""
-        return Response(self, y, weights, offset)
 
     def start(self, y: Array, weights: Array) -> Array:
         """Return about the best constant predictor, of shape (n_outputs,)."""
@@ -117,7 +109,11 @@ class Loss(ABC):
         """
         return 0.0
 
-    def discounts(self, sample: "Sample") -> Array | None:
+    def discounts(self, sample: Any) -> Array | None:
+        """Return `Sample.discounts`."""
+        return sample.discounts(self)
+
+    def row_discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
         """Return factors on the weights of any rows that are too few to judge a fit by."""
         return None
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._design import Design
 from .._utils.typing import Array, Attributes
+from .cox import CoxResponse
 from .loss import Loss
 from .predictors import Predictors
 from .sample import Sample
@@ -90,9 +91,8 @@ class Objective:
         The coefficients are rounded to the precision of X, unless `exact`.
         """
         if self.unit != 1:
-            coefs, free = (
-                np.multiply(a, self.unit, dtype=np.float64) for a in (coefs, free)
-            )
+            coefs = np.multiply(coefs, self.unit, dtype=np.float64)
+            free = np.multiply(free, self.unit, dtype=np.float64)
         coefs = self.design.plain_coefs(coefs, free)
         dtype = np.dtype(np.float64) if exact else self.design.dtype
         if dtype == np.float32 and np.abs(coefs).max(initial=0) > np.finfo(dtype).max:
@@ -182,6 +182,19 @@ class QuadraticObjective(Objective):
         return {}
 
 
+def _without_idle_free_columns(design: Design, response: CoxResponse) -> Design:
+    """Leave at zero each unpenalised column on which the partial likelihood is flat."""
+    layout = design.layout
+    free = np.array(layout.unpenalized)
+    columns = design.rows.unweigh(design.plain.take_columns(free).astype(np.float64))
+    is_idle = ~response.informs_of(columns)
+    if not is_idle.any():
+        return design
+    unpenalized = tuple(free[~is_idle].tolist())
+    excluded = (*layout.excluded, *free[is_idle].tolist())
+    return design.with_layout(replace(layout, unpenalized=unpenalized, excluded=excluded))
+
+
 def make_objective(
     design: Design, sample: Sample, loss: Loss, *, normalise: bool = False
 ) -> Objective:
@@ -195,5 +208,8 @@ def make_objective(
             level = float(loss.start(sample.y, sample.weights)[0])
         unit = loss.spread(sample.y - level, sample.weights) or 1.0
         sample = replace(sample, y=(sample.y - level) / unit)
+    if sample.follow_up is not None and design.layout.unpenalized:
+        response = CoxResponse(loss, sample.follow_up, sample.weights[None])
+        design = _without_idle_free_columns(design, response)
     kind = QuadraticObjective if loss.is_quadratic else Objective
     return kind(design, sample, loss, level, unit)

@@ -69,9 +69,7 @@ class Predictors:
             free[..., 0] = sample.start(loss)
             self._anchors[..., 0] = loss.anchors(sample.y, training * rows.weights) / rows.n
         eta = free @ self._basis
-        self.response = loss.bind(sample.y, weights, sample.offset).rescaled(
-            eta[0], rows.weights, smoothing
-        )
+        self.response = sample.bind(loss, weights).rescaled(eta[0], rows.weights, smoothing)
         curvature = self.response.row_derivatives(eta[0])[1].mean()
         self._jitter = _JITTER * curvature * np.eye(len(self._basis), dtype=dtype)
         self._settle(eta, free, _FIRST_STEPS)

@@ -2,15 +2,13 @@
 
 import copy
 from itertools import product
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from .._utils.threads import in_order
 from .._utils.typing import Array
-
-if TYPE_CHECKING:
-    from .loss import Loss
+from .loss import Loss
 
 # A loss makes many passes over its input, so it takes blocks that stay in the cache.
 _BLOCK_ENTRIES = 2**16
@@ -24,9 +22,7 @@ class Response:
     the weights go in before any derivative is taken.
     """
 
-    def __init__(
-        self, loss: "Loss", y: Array, weights: Array, offset: Array | None
-    ) -> None:
+    def __init__(self, loss: Loss, y: Array, weights: Array, offset: Array | None) -> None:
         self.loss = loss
         self.weights = weights[:, None]
         self.y = y.astype(weights.dtype, copy=False)
@@ -47,18 +43,19 @@ class Response:
             psi *= self.weights
             curvature *= self.weights
             return psi, curvature
-        results = np.empty_like(eta), np.empty_like(eta)
+        psi = np.empty_like(eta)
+        curvature = np.empty_like(eta)
 
         def fill(block: tuple[int, slice]) -> None:
             fit, rows = block
             whole = eta[fit, :, rows] + (0 if self.offset is None else self.offset[rows])
-            for values, result in zip(
-                self.loss.derivatives(self.y[rows], whole), results, strict=True
-            ):
-                np.multiply(values, self.weights[fit, :, rows], out=result[fit, :, rows])
+            slopes, bends = self.loss.derivatives(self.y[rows], whole)
+            weights = self.weights[fit, :, rows]
+            np.multiply(slopes, weights, out=psi[fit, :, rows])
+            np.multiply(bends, weights, out=curvature[fit, :, rows])
 
         list(in_order(fill, list(product(range(len(eta)), self._spans()))))
-        return results
+        return psi, curvature
 
     def _spans(self) -> list[slice]:
         size = max(_BLOCK_ENTRIES // self.loss.n_outputs, 1)

@@ -1,24 +1,16 @@
 """The observations without X: targets, weights, and the units that are independent."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._design import (
-    Rows,
-    Store,
-    are_modes,
-    first_copies,
-    is_table_of_counts,
-    label_combinations,
-    linked_groups,
-)
+from .._design import Rows, label_combinations
 from .._utils.typing import Array
+from .cox import CoxResponse
+from .follow_up import FollowUp
 from .loss import Loss
-from .outcome import Outcome
 from .response import Response
 
 
@@ -36,10 +28,25 @@ class Sample:
     offset: Array | None = None
     # How many independent cases each row stands for; None if one each.
     counts: Array | None = None
+    # For survival times, whose y says which rows ended in an event.
+    follow_up: FollowUp | None = None
+    # Labels of the rows that depend on each other. They are the `units`, except that those
+    # also keep a patient's episodes and a small stratum together.
+    groups: Array | None = None
+
+    def bind(self, loss: Loss, weights: Array) -> Response:
+        """Return a loss on these rows, given a row of weights for each fit."""
+        if self.follow_up is None:
+            return Response(loss, self.y, weights, self.offset)
+        return CoxResponse(loss, self.follow_up, weights, self.offset, self.counts)
 
     def response(self, loss: Loss, dtype: DTypeLike = np.float64) -> Response:
         """Bind a loss to these rows, for one fit."""
-        return loss.bind(self.y, self.weights[None].astype(dtype), self.offset)
+        return self.bind(loss, self.weights[None].astype(dtype))
+
+    def discounts(self, loss: Loss) -> Array | None:
+        """Return `Loss.row_discounts` for these rows."""
+        return loss.row_discounts(self.y, self.weights, self.cases)
 
     def start(self, loss: Loss) -> Array:
         """Return about the best intercepts of the zero model."""
@@ -97,133 +104,15 @@ class Sample:
             return self
         shares = np.ones(len(positions)) if factors is None else factors
         rows = Rows(len(positions), weights=self.weights[positions] * shares)
-        offset = None if self.offset is None else self.offset[positions]
-        if self.counts is not None:
-            return Sample(
-                self.y[positions],
-                rows,
-                offset=offset,
-                counts=self.counts[positions] * shares,
-            )
-        units = label_combinations(
-            positions if self.units is None else self.units[positions]
+        units = None
+        if self.counts is None:
+            labels = positions if self.units is None else self.units[positions]
+            units = label_combinations(labels)
+        return Sample(
+            self.y[positions],
+            rows,
+            units,
+            offset=None if self.offset is None else self.offset[positions],
+            counts=None if self.counts is None else self.counts[positions] * shares,
+            follow_up=None if self.follow_up is None else self.follow_up.take(positions),
         )
-        return Sample(self.y[positions], rows, units, offset=offset)
-
-
-def _rows_with_weight(outcome: Outcome) -> Array:
-    if outcome.weights is None:
-        return np.arange(len(outcome))
-    return np.flatnonzero(outcome.weights > 0)
-
-
-def _as_representatives(n_given: int, rows: Array, first: Array) -> Array | None:
-    """Return `Sample.representatives`, given the first copy of each of some rows."""
-    distinct = first == np.arange(len(rows))
-    if len(rows) == n_given and distinct.all():
-        return None
-    representatives = np.full(n_given, -1, dtype=np.int32)
-    representatives[rows] = (np.cumsum(distinct) - 1)[first]
-    return representatives
-
-
-def merge_all_copies(store: Store, outcome: Outcome) -> Array | None:
-    """Drop rows of weight zero and merge exact copies; see `Sample.representatives`."""
-    rows = _rows_with_weight(outcome)
-    first = first_copies(store, outcome.summary, rows)
-    return _as_representatives(len(outcome), rows, first)
-
-
-def find_representatives(
-    store: Store, outcome: Outcome, distinctions: Sequence[Array] = ()
-) -> Array | None:
-    """Do as `merge_all_copies`, but keep apart the rows of a mode.
-
-    Rows that differ in any of the `distinctions`, such as their roles in a user's splits,
-    are never merged.
-    """
-    rows = _rows_with_weight(outcome)
-    first = first_copies(store, outcome.summary, rows)
-    own = np.arange(len(rows))
-    if (first != own).any():
-        _, labels, counts = np.unique(first, return_inverse=True, return_counts=True)
-        first = np.where(are_modes(counts)[labels], own, first)
-    if distinctions and (first != own).any():
-        labels = label_combinations(first, *(values[rows] for values in distinctions))
-        first = np.unique(labels, return_index=True)[1][labels]
-    return _as_representatives(len(outcome), rows, first)
-
-
-def find_counts(store: Store, y: Array, weights: Array | None) -> Array | None:
-    """Return how many cases each row stands for, where whole weights clearly say so."""
-    if (
-        weights is None
-        or not 1 < weights.max() < 2**53
-        or (weights != weights.round()).any()
-    ):
-        return None
-    if is_table_of_counts(store, y, weights):
-        return weights
-    positive = weights[weights > 0]
-    if np.percentile(positive, 95, method="lower") == 1 and are_modes(positive).any():
-        return np.where(weights >= positive[are_modes(positive)].min(), weights, 1.0)
-    return None
-
-
-def _kept_apart(
-    groups: Array | None, representatives: Array | None
-) -> tuple[Array | None, Array | None]:
-    """Make a group of each row's copies, where ties tell two rows from one of weight 2."""
-    if representatives is None:
-        return groups, None
-    used = representatives >= 0
-    first = np.flatnonzero(used)[np.unique(representatives[used], return_index=True)[1]]
-    copies = np.where(used, first[representatives], np.arange(len(used)))
-    groups = copies if groups is None else linked_groups(groups, copies)
-    return groups, np.where(used, np.cumsum(used) - 1, -1)
-
-
-def find_sample(
-    store: Store, outcome: Outcome, loss: Loss, weights: Array | None, roles: Array | None
-) -> Sample:
-    """Tell which rows are copies or counts, and gather them.
-
-    `weights` are the outcome's, times any class weights. `roles` labels each row by the
-    sides that it takes in a user's splits.
-    """
-    y = outcome.summary
-    loss.check_target(y, weights)
-    if outcome.offset is not None:
-        loss.check_offset(outcome.offset)
-    rows_are_free = outcome.groups is None and roles is None
-    counts = None
-    if rows_are_free and not (loss.fits_means or loss.couples_rows):
-        counts = find_counts(store, y, outcome.weights)
-    outcome = replace(outcome, weights=weights)
-    distinctions = [each for each in (roles, outcome.offset, counts) if each is not None]
-    representatives = find_representatives(store, outcome, distinctions)
-    if loss.couples_rows:
-        groups, representatives = _kept_apart(outcome.groups, representatives)
-        outcome = replace(outcome, groups=groups)
-    return make_sample(outcome, representatives, counts)
-
-
-def make_sample(
-    outcome: Outcome, representatives: Array | None = None, counts: Array | None = None
-) -> Sample:
-    """Gather the given rows into those that stand for them."""
-    y = outcome.summary
-    groups = outcome.groups
-    offset = outcome.offset
-    weights = None if outcome.weights is None else outcome.weights / outcome.weights.max()
-    if representatives is None:
-        units = None if groups is None else label_combinations(groups)
-        return Sample(y, Rows(len(y), weights=weights), units, None, offset, counts)
-    used = np.flatnonzero(representatives >= 0)
-    positions = representatives[used]
-    first = np.unique(positions, return_index=True)[1]
-    units = None if groups is None else linked_groups(groups[used], first[positions])[first]
-    totals = np.bincount(positions, None if weights is None else weights[used])
-    offset, counts = (None if a is None else a[used[first]] for a in (offset, counts))
-    rows = Rows(len(y), used[first], totals)
-    return Sample(y[used[first]], rows, units, representatives, offset, counts)

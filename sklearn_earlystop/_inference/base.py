@@ -12,11 +12,12 @@ import numpy as np
 from .._design import Design, Schema
 from .._utils.typing import Array, Attributes
 from .curved import CurvedLoss
+from .submodel import columns_left_out
 
 # Arrays with an entry for each of X's are kept between batches up to this size.
 KEPT_ENTRIES = 2**24
 # Below this many rows or groups, nothing makes an estimate normal unless the noise is.
-FEW_UNITS = 5.0
+FRAGILE_UNITS = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,18 +25,25 @@ class Request:
     """What to debias, and how."""
 
     schema: Schema
-    features: Array
+    terms: Array
+    excluded: tuple[int, ...] = ()  # the columns that the user kept out of the fit
     # The columns that the user has singled out, by naming them or not penalising them.
     singled_out: tuple[Collection[int], ...] = ()
     precision: Any = None  # a checked matrix, if it is known
-    unlabeled: Design | None = None
+    unlabeled: Design | None = None  # further rows
     variance: str = "auto"
 
     @cached_property
+    def left_out(self) -> Array:
+        """The fit's columns that are no part of the model here."""
+        return columns_left_out(self.schema, self.excluded)
+
+    @cached_property
     def columns(self) -> Array:
-        """The columns of those features, without the factors' baselines."""
-        columns = self.schema.columns_of(self.features)
-        return columns[~np.isin(columns, self.schema.baseline_columns)]
+        """The other columns of the `terms`, without the factors' baselines."""
+        columns = self.schema.columns_of(self.terms)
+        unwanted = np.r_[self.left_out, self.schema.baseline_columns]
+        return columns[~np.isin(columns, unwanted)]
 
     @property
     def estimates_precision(self) -> bool:
@@ -55,7 +63,7 @@ class Request:
         )
         return labels | {
             "_columns": columns,
-            "_variables": schema.names,
+            "_variables": schema.term_names,
             "_baselines": dict(baselines),
         }
 

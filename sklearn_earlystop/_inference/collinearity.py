@@ -39,6 +39,12 @@ def identified_columns(covariance: Array) -> Array:
     return _factor_independent(covariance)[2]
 
 
+def independent_columns(covariance: Array) -> tuple[Array, Array]:
+    """Return the positions of a basis of the columns, and the mask of identified ones."""
+    basis, _, identified = _factor_independent(covariance)
+    return np.sort(basis), identified
+
+
 def generalised_inverse(covariance: Array) -> tuple[Array, int, Array]:
     """Return an inverse that is right on identified columns, the rank, and their mask."""
     if plain_cholesky(covariance) is not None:

@@ -5,19 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._design import MAX_GRAM_FEATURES, Design, Layout, Schema, make_design
+from .._design import MAX_GRAM_FEATURES, Design
 from .._glm import Loss, Objective, Sample
 from .._run import Snapshot
 from .._utils.ram import machine_bytes, require_ram
 from .._utils.typing import Array
 from .adjustment import FEW_COLUMNS
-from .base import FEW_UNITS, KEPT_ENTRIES, Correction, Iterate, Method, Request
+from .base import FRAGILE_UNITS, KEPT_ENTRIES, Correction, Iterate, Method, Request
 from .inverted import LeastSquares, Unlabeled
 from .joint import Block, pack_block
 from .known import KnownPrecision, SelfNormalised
 from .partial_likelihood import cox_inference, cox_refusal
 from .projection import Projection
 from .result import InferenceResult
+from .submodel import (
+    submodel_design,
+    submodel_iterate,
+    submodel_precision,
+    with_tests_of_terms,
+)
 from .variances import Noise
 from .working import working_iterate
 
@@ -197,7 +203,7 @@ class _Estimates:
     def result(self, iteration: int, loss: Loss) -> InferenceResult:
         """Return the finished estimates."""
         identified = np.isfinite(self.stderr)
-        fragile = identified & (self._units < FEW_UNITS)
+        fragile = identified & (self._units < FRAGILE_UNITS)
         confounded = identified & self._confounded
         dofs = None
         if self._rule == "larger" and (fragile.any() or self._noise.is_skewed):
@@ -235,59 +241,66 @@ def _cosines(vectors: Array) -> Array:
     return products / (lengths[:, :, None] * lengths[:, None, :])
 
 
-def against_baselines(plain: Design, schema: Schema) -> Design:
-    """Return the columns less each factor's commonest level.
-
-    A factor's levels add up to an intercept, so the columns are then always centred.
-    """
-    if not schema.levels:
-        return plain
-    layout = Layout(excluded=tuple(schema.baseline_columns.tolist()))
-    return (
-        plain.with_layout(layout)
-        if plain.fit_intercept
-        else make_design(plain.store, plain.rows, layout)
-    )
-
-
 def refusal_of(objective: Objective, request: Request) -> str | None:
     """Say why there is no inference, if so."""
     if objective.loss.n_outputs > 1:
         return ONE_OUTPUT_ONLY
     if not len(request.columns):
-        return "these features have no level besides their baseline; name others"
-    if objective.loss.couples_rows:
-        return cox_refusal(
-            against_baselines(objective.design.plain, request.schema),
-            objective.sample,
-            request,
+        return (
+            "these features have no coefficient to test: each is a stratum, is excluded by "
+            "its penalty weight, has one level, or is a pair that the data chose; name "
+            "others"
         )
+    if objective.loss.couples_rows:
+        design = submodel_design(objective.design.plain, request.schema, request.left_out)
+        return cox_refusal(design, objective.sample, request)
     return None
 
 
 def debias(
     objective: Objective, snapshots: Mapping[int, Snapshot], request: Request
 ) -> tuple[list[InferenceResult], Array]:
-    """Return a result for each iterate, and each column's covariance across them."""
-    plain = objective.plain()
-    sample = plain.sample
-    loss = plain.loss
+    """Return a result for each iterate, and each coefficient's covariance across them."""
     if refusal := refusal_of(objective, request):
         raise ValueError(f"There is no inference here, because {refusal}.")
-    design = against_baselines(plain.design, request.schema)
-    contrasts = request.schema.contrasts
-    if loss.couples_rows:  # Every iterate leads to the same fit.
-        results = [cox_inference(design, sample, loss, t, request) for t in snapshots]
-        return results, results[0].stderr[:, None, None] ** 2 * np.ones((len(results),) * 2)
+    plain = objective.plain()
+    schema = request.schema
+    left_out = request.left_out
+    design = submodel_design(plain.design, schema, left_out)
+    if plain.loss.couples_rows:  # Every iterate leads to the same fit.
+        result = cox_inference(design, plain.sample, plain.loss, request)
+        results = [replace(result, iteration=t) for t in snapshots]
+        covariance = np.multiply.outer(result.stderr**2, np.ones((len(snapshots),) * 2))
+    else:
+        unlabeled = request.unlabeled
+        request = replace(
+            request,
+            precision=submodel_precision(request.precision, left_out),
+            unlabeled=unlabeled and submodel_design(unlabeled, schema, left_out),
+        )
+        results, covariance = _debias_iterates(plain, design, snapshots, request)
+    is_straight = ~np.isin(results[0].features, list(schema.tables))
+    results = [with_tests_of_terms(result, schema, request.terms) for result in results]
+    return results, covariance[is_straight]
+
+
+def _debias_iterates(
+    plain: Objective, design: Design, snapshots: Mapping[int, Snapshot], request: Request
+) -> tuple[list[InferenceResult], Array]:
+    sample = plain.sample
+    loss = plain.loss
     methods: dict[Design, Method] = {}  # Iterates may weigh the rows differently.
     estimates = []
-    for centre, corrected in snapshots.values():
+    for snapshot in snapshots.values():
+        coef, corrected = submodel_iterate(
+            plain.design, request.left_out, snapshot.centre[0], snapshot.predictor[0]
+        )
         iterate = working_iterate(
             design,
             sample,
             loss,
-            contrasts(centre[0]),
-            corrected[0],
+            request.schema.contrasts(coef),
+            corrected,
             estimates_precision=request.estimates_precision,
         )
         if iterate.design not in methods:

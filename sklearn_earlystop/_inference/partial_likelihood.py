@@ -1,6 +1,8 @@
-"""Inference for Cox's model, from the unpenalised fit. It holds with few columns only."""
+"""Inference for Cox's model, from a fit without shrinkage. It needs few columns."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,96 +10,171 @@ from .._design import Design
 from .._glm import CoxResponse, Loss, Sample
 from .._utils.ram import require_ram
 from .._utils.typing import Array
-from .base import FEW_UNITS, Request
-from .collinearity import generalised_inverse
+from .base import FRAGILE_UNITS, Request
+from .collinearity import independent_columns
+from .firth import Likelihood, Point
 from .joint import pack_block
 from .result import InferenceResult
 
-# With fewer, log hazard ratios come out too large for their intervals to cover.
-_EVENTS_PER_COLUMN = 10
-_MAX_STEPS = 20
-_CONVERGED = 1e-7
+# Events for each column. With fewer than the first number, the plain fit's log hazard
+# ratios come out too large; with fewer than the second, even Firth's do not cover.
+_PLAIN_EVENTS = 5
+_LEAST_EVENTS = 3
+_BYTES_PER_ENTRY = 64.0
+
+
+def _count_events(sample: Sample) -> float:
+    """Count the events that had some other case at risk beside them."""
+    assert sample.follow_up is not None
+    sets = sample.follow_up.risk_sets
+    events = np.flatnonzero(sample.y)
+    return float(sample.cases[events] @ (sets.sizes()[sets.end[events] - 1] > 1))
 
 
 def cox_refusal(design: Design, sample: Sample, request: Request) -> str | None:
     """Say why there is no inference, if so."""
-    n_events = int(np.sum(sample.y > 0))
+    n_events = round(_count_events(sample))
     n_columns = int(design.varies.sum())
     if not request.estimates_precision or request.variance == "self-normalized":
         return "Cox's model cannot use a known precision or unlabeled rows; leave those out"
-    if n_events < _EVENTS_PER_COLUMN * n_columns:
+    if n_events < _LEAST_EVENTS * n_columns:
         return (
-            f"Cox's intervals need {_EVENTS_PER_COLUMN} events for each column, and these "
+            f"Cox's intervals need {_LEAST_EVENTS} events for each column, and these "
             f"data have {n_events:,} for {n_columns:,}; fit fewer columns, chosen without "
             "looking at y"
         )
     return None
 
 
-def _unpenalised_fit(response: CoxResponse, columns: Array) -> tuple[Array, Array, Array]:
-    """Return the coefficients, their covariance, and which are finite and identified."""
-    coef = np.zeros(len(columns))
-    for _ in range(_MAX_STEPS):
-        eta = (coef @ columns)[None, None]
-        psi, curvature = response.derivatives(eta)
-        inverse, _, identified = generalised_inverse(
-            response.hessians(columns, curvature, eta)[0]
-        )
-        step = inverse @ (columns @ psi[0, 0])
-        moves = np.abs(step) * np.ptp(columns, axis=1)
-        risk = response.risks(eta[0]) @ response.weights[0, 0]
-        for _ in range(_MAX_STEPS):
-            if response.risks(((coef + step) @ columns)[None]) @ response.weights[
-                0, 0
-            ] <= risk * (1 + 1e-12):
-                break
-            step /= 2
-        coef = coef + step
-        if moves.max() < _CONVERGED:
-            break
-    # A level without events has its best coefficient at minus infinity.
-    return coef, inverse, identified & (moves < 0.1)
+class _Estimate(NamedTuple):
+    """A maximum of the likelihood."""
+
+    likelihood: Likelihood
+    best: Point
+    diverging: Array  # which coefficients have no finite estimate without the penalty
+
+
+def _informative_basis(response: CoxResponse, columns: Array) -> tuple[Array, Array]:
+    """Return `independent_columns`, by what varies within the risk sets."""
+    eta = np.zeros((1, 1, columns.shape[1]))
+    curvature = response.derivatives(eta)[1]
+    information = response.hessians(columns, curvature, eta)[0]
+    varies = response.informs_of(columns)
+    return independent_columns(information * np.outer(varies, varies))
+
+
+def _estimate(response: CoxResponse, columns: Array, n_events: float) -> _Estimate:
+    """Make the plain fit, and then Firth's if the events are few or an arm has none."""
+
+    def climb(likelihood: Likelihood) -> Point:
+        start = likelihood.at(np.zeros(len(columns)))
+        assert start is not None  # The columns are independent.
+        return likelihood.maximise(start)
+
+    plain = Likelihood(response, columns, penalised=False)
+    end = climb(plain)
+    diverging = plain.diverging(end)
+    if n_events >= _PLAIN_EVENTS * len(columns) and not diverging.any():
+        return _Estimate(plain, end, diverging)
+    firth = Likelihood(response, columns, penalised=True)
+    return _Estimate(firth, climb(firth), diverging)
+
+
+def _sandwich(sample: Sample, estimate: _Estimate) -> tuple[Array, Array]:
+    """Return Lin and Wei's variances, and the number of units that each rests on."""
+    likelihood = estimate.likelihood
+    eta = estimate.best.coef @ likelihood.columns
+    scores = likelihood.response.score_residuals(likelihood.columns, eta)
+    squares = sample.unit_sums(estimate.best.covariance @ scores) ** 2
+    counts = 1.0 if sample.counts is None else sample.counts
+    squares /= counts
+    variances = squares.sum(axis=1)
+    fourths = np.maximum((squares**2 / counts).sum(axis=1), np.finfo(np.float64).tiny)
+    return variances, variances**2 / fourths
+
+
+def _variances(
+    sample: Sample, estimate: _Estimate, rule: str
+) -> tuple[Array, Array, Array]:
+    """Return the variances, their degrees of freedom, and which are fragile."""
+    has_groups = sample.groups is not None
+    model = np.diag(estimate.best.covariance)
+    sandwich, n_units = _sandwich(sample, estimate)
+    fragile = n_units < FRAGILE_UNITS
+    # The sandwich is too small where it rests on few events or groups.
+    is_sound = ~fragile & (has_groups and not estimate.likelihood.penalised)
+    if rule == "sandwich":
+        is_sound = ~estimate.diverging
+    variances = np.where(is_sound, sandwich, np.maximum(model, sandwich))
+    dofs = np.full(len(model), math.inf)
+    if rule == "standard":
+        return model, dofs, fragile
+    if has_groups:  # Normal scores would spread over a third of the groups.
+        dofs = np.clip(3 * n_units, 1, max(sample.n_units - 1, 1))
+    return variances, dofs, fragile
+
+
+def _widened_profile(estimate: _Estimate, j: int, variance: float) -> Array:
+    """Return a coefficient's profile, flattened by any excess over the model's variance."""
+    profile = estimate.likelihood.profile(estimate.best, j)
+    shrinkage = math.sqrt(estimate.best.covariance[j, j] / variance)
+    return np.array([profile.values, profile.roots * shrinkage])
 
 
 def cox_inference(
-    design: Design, sample: Sample, loss: Loss, iteration: int, request: Request
+    design: Design, sample: Sample, loss: Loss, request: Request
 ) -> InferenceResult:
-    """Return Wald's intervals, with the model's variance or Lin and Wei's sandwich."""
+    """Return Wald's intervals, or the likelihood ratio's where an estimate diverges."""
+    sample = replace(sample, units=sample.groups)  # Strata and episodes are independent.
+    varying = np.flatnonzero(design.varies)
     require_ram(
-        48.0 * design.n * design.p,
-        f"Inference on {design.n:,} x {design.p:,} data",
+        _BYTES_PER_ENTRY * design.n * len(varying),
+        f"Inference on {design.n:,} x {len(varying):,} data",
         "Fit fewer columns.",
     )
-    response = sample.response(loss)
-    wanted = request.columns
+    # Weights carry as much information as the events that they are on.
+    n_events = _count_events(sample)
+    weights = sample.weights * ((sample.cases @ sample.y) / (sample.weights @ sample.y))
+    response = sample.bind(loss, weights[None])
     assert isinstance(response, CoxResponse)
-    columns = (
-        sample.rows.unweigh(design.take_columns(np.arange(design.p)))
-        * design.varies[:, None]
-    )
-    coef, inverse, identified = _unpenalised_fit(response, columns)
-    scores = response.score_residuals(columns, (coef @ columns)[None])
-    squares = sample.unit_sums(inverse[wanted] @ scores) ** 2
-    model = inverse[wanted, wanted]
-    sandwich = squares.sum(axis=1)
-    variances = np.array(
-        {"standard": [model], "sandwich": [sandwich]}.get(
-            request.variance, [model, sandwich]
+    columns = sample.rows.unweigh(design.take_columns(varying).astype(np.float64))
+    basis, identified = _informative_basis(response, columns)
+    if not len(basis):
+        raise ValueError(
+            "There is no inference here, because no feature differs between rows that were "
+            "at risk together."
         )
-    )
-    known = identified[wanted]
-    n_units = sandwich**2 / np.maximum((squares**2).sum(axis=1), np.finfo(np.float64).tiny)
-    block = pack_block(
-        wanted[known], inverse[np.ix_(wanted[known], wanted[known])], variances[:, known]
-    )
+    estimate = _estimate(response, columns[basis], n_events)
+    variances, dofs, fragile = _variances(sample, estimate, request.variance)
+
+    known = np.isin(request.columns, varying[identified])
+    known_columns = request.columns[known]
+    places = np.searchsorted(varying[basis], known_columns)
+
+    def spread(values: Array, otherwise: object) -> Array:
+        entries = np.full(len(known), otherwise, values.dtype)
+        entries[known] = values[places]
+        return entries
+
+    covariance = estimate.best.covariance[np.ix_(places, places)]
+    profiles = {
+        int(column): _widened_profile(estimate, j, variances[j])
+        for column, j in zip(known_columns, places, strict=True)
+        if estimate.diverging[j]
+    }
+    method = "Firth's penalty" if estimate.likelihood.penalised else "unpenalised fit"
+    if request.variance == "sandwich":
+        method += ", sandwich variance"
+    is_t = bool(np.isfinite(dofs).any())
     return InferenceResult(
-        coef=coef[wanted] * known,
-        stderr=np.sqrt(np.where(known, variances.max(axis=0), np.inf)),
-        iteration=iteration,
-        method="cox loss, unpenalised fit"
-        + ", sandwich variance" * (request.variance == "sandwich"),
-        dof=math.inf if sample.units is None else max(sample.n_units - 1.0, 1.0),
-        flags=np.where(known & (n_units < FEW_UNITS), "fragile", ""),
-        _blocks=(block,),
+        coef=spread(estimate.best.coef, 0.0),
+        stderr=spread(np.sqrt(variances), np.inf),
+        iteration=0,
+        method=f"{loss.name} loss, {method}",
+        dof=max(sample.n_units - 1.0, 1.0) if is_t else math.inf,
+        flags=np.where(spread(fragile, False), "fragile", ""),
+        _dofs=spread(dofs, 1.0) if is_t else None,
+        _blocks=(pack_block(known_columns, covariance, variances[None, places]),),
+        _profiles=profiles or None,
         **request.labels(),
     )

@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
-from .._utils.typing import Array, Attributes, Selection
+from .._utils.typing import Array, Selection
 from .._utils.warnings import warn
 from .joint import (
     Block,
@@ -88,12 +88,8 @@ class InferenceResult:
     _baselines: dict[int, str] | None = None
 
     def __post_init__(self) -> None:
-        flags = np.asarray(vars(self).get("flags", ()), dtype=str)
-        vars(self)["flags"] = flags if len(flags) else np.full(len(self.coef), "")
-
-    def __setstate__(self, state: Attributes) -> None:
-        vars(self).update(state)
-        self.__post_init__()  # The first format has no flags.
+        flags = self.flags if len(self.flags) else np.full(len(self.coef), "")
+        object.__setattr__(self, "flags", np.asarray(flags, dtype=str))
 
     @property
     def identified(self) -> Array:
@@ -349,7 +345,7 @@ class InferenceResult:
         for j, baseline in (self._baselines or {}).items():
             positions = np.flatnonzero(self.features == j)
             if len(positions):
-                pvalue = simes_pvalue(self._separate_pvalues(positions))
+                pvalue = pvalue_of_term(self, j)
                 n_tested = self.identified[positions].sum()
                 cells = [str(n_tested), f"{pvalue:.2g}", f"against {baseline}"]
                 factors.append((pvalue, [self._variables[j], *cells]))
@@ -429,6 +425,11 @@ def keep_features(result: InferenceResult, features: Array) -> InferenceResult:
     tested = result._term_pvalues or {}
     pvalues = {term: tested[term] for term in features.tolist() if term in tested}
     return replace(kept, _term_pvalues=pvalues or None)
+
+
+def pvalue_of_term(result: InferenceResult, term: int) -> float:
+    """Test all the identified coefficients of one term."""
+    return simes_pvalue(result._separate_pvalues(np.flatnonzero(result.features == term)))
 
 
 def columns_of(result: InferenceResult) -> Array:

@@ -1,95 +1,191 @@
-"""Survival times: how users give them, and Harrell's concordance."""
+"""Survival times, as users give them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._design import Schema, label_combinations
-from .._glm.outcome import Outcome
+from .._glm import Outcome, merge_near_ties
 from .._utils.typing import Array
-from .tables import open_table
+from .cells import Quantity
+from .tables import ArrayTable, Table, open_table
 
 _FORMS = (
-    "a structured array with one boolean field for the event and one numeric field for the "
-    "time, "
-    'as sksurv.util.Surv.from_arrays makes, or a data frame with the columns "event" and '
-    '"time"'
+    "pass a data frame with the columns 'event', 'time' and perhaps 'start'; or a "
+    "structured array with a boolean field for the event and a numeric one for the time, "
+    "as sksurv.util.Surv.from_arrays makes"
 )
+_QUANTITIES: tuple[Quantity, ...] = ("number", "date", "duration")
 
 
-def _event_and_time(y: Any) -> tuple[Array, Array]:
+class _Field(NamedTuple):
+    """One column of y."""
+
+    table: Table
+    position: int
+
+    @property
+    def name(self) -> str:
+        return self.table.name(self.position)
+
+    @property
+    def kind(self) -> Quantity:
+        """What it holds, going by its dtype or else by its first cell that tells."""
+        kinds = [self.table.storages[self.position]]
+        if kinds[0] not in _QUANTITIES:
+            kinds += [meaning.kind for meaning in self.table.column(self.position).meanings]
+        return next((kind for kind in kinds if kind in _QUANTITIES), "number")
+
+    def values(self) -> Array:
+        """Return numbers or days, with NaN for any cell that is not of its `kind`."""
+        kind = self.kind
+        if self.table.storages[self.position] != kind:
+            column = self.table.column(self.position)
+            others = set(_QUANTITIES) - {kind}
+            values = [np.nan if m.kind in others else m.value for m in column.meanings]
+            return np.array(values)[column.places]
+        if kind == "number":
+            numbers = self.table.numbers([self.position])
+            dense = numbers if isinstance(numbers, np.ndarray) else numbers.toarray()
+            return dense[:, 0].astype(np.float64)
+        return self.table.days(self.position, kind)
+
+    def refuse(self, is_bad: Array, problem: str, remedy: str) -> None:
+        """Raise if any row is bad."""
+        if not is_bad.any():
+            return
+        row = int(is_bad.argmax())
+        column = self.table.column(self.position)
+        raise ValueError(
+            f"y's {self.name!r} {problem} in {is_bad.sum():,} of its rows, first in row "
+            f"{row} (counting from 0), which has {column.cells[column.places[row]]!r}. "
+            + remedy
+        )
+
+    def times(self) -> Array:
+        """Return the `values`, which must all be there."""
+        times = self.values()
+        self.refuse(
+            ~np.isfinite(times),
+            f"is missing (NaN), infinite or not a {self.kind}",
+            "Correct or drop those rows.",
+        )
+        return times
+
+
+def _fields_of_records(records: Array) -> dict[str, _Field]:
+    """Key the fields by their roles. As in scikit-survival, two may have any names."""
+    names = records.dtype.names or ()
+    roles = {name: name for name in names}
+    others = [name for name in names if name != "start"]
+    if not {"event", "time"} <= set(names):
+        flags = [name for name in others if records.dtype[name].kind == "b"]
+        times = [name for name in others if records.dtype[name].kind in "iufmM"]
+        if len(flags) == 1 and len(others) == 2 and times:
+            roles |= {flags[0]: "event", times[0]: "time"}
+    return {
+        role: _Field(ArrayTable(records[name][:, None], [name]), 0)
+        for name, role in roles.items()
+    }
+
+
+def _fields(y: Any) -> dict[str, _Field]:
+    """Return the event, the time and any start."""
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None."
         )
     if (table := open_table(y)) is not None:
-        if {"event", "time"} <= set(table.labels):
-            event, time = (table.column(table.labels.index(k)) for k in ("event", "time"))
-            return event.values("number"), time.values("number")
-    elif np.ma.is_masked(y):
-        raise ValueError("y has masked entries. Drop those rows.")
-    elif (values := np.asarray(y)).ndim == 1 and values.dtype.names:
-        fields = sorted(
-            (values[name] for name in values.dtype.names), key=lambda v: v.dtype != bool
+        fields = {label: _Field(table, j) for j, label in enumerate(table.labels)}
+    elif (records := np.asarray(y)).ndim == 1 and records.dtype.names:
+        if any(np.ma.is_masked(y[name]) for name in records.dtype.names if np.ma.isMA(y)):
+            raise ValueError("y has masked entries. Drop those rows.")
+        fields = _fields_of_records(records)
+    else:
+        raise ValueError(f"y must hold events and times: {_FORMS}.")
+    if not {"event", "time"} <= fields.keys():
+        raise ValueError(f"y must hold events and times, but has {list(fields)}: {_FORMS}.")
+    if unknown := [name for name in fields if name not in ("event", "time", "start")]:
+        raise ValueError(
+            f"y has the unknown columns {unknown}; it takes only 'event', 'time' and "
+            "'start'. Name a time of entry 'start', put strata in X and name them in "
+            "strata, and pass patients as groups."
         )
-        if len(fields) == 2 and fields[0].dtype == bool and fields[1].dtype.kind in "iuf":
-            return fields[0], fields[1].astype(np.float64)
-    raise ValueError(f"y must hold events and times: pass {_FORMS}.")
+    return fields
+
+
+def _read_event(field: _Field) -> Array:
+    event = field.values()
+    field.refuse(
+        ~np.isin(event, (0, 1)),
+        "is missing, or neither 0 nor 1,",
+        "Use True or 1 for an event, and False or 0 for a censored row.",
+    )
+    return event.astype(bool)
+
+
+def _read_start(field: _Field, time: Array, time_kind: Quantity) -> Array:
+    start = field.times()
+    if field.kind != time_kind:
+        raise ValueError(
+            f"y's 'start' holds {field.kind}s, but its time holds {time_kind}s. Give both "
+            "in the same form."
+        )
+    entries, exits = merge_near_ties(np.array([start, time]))
+    field.refuse(
+        entries >= exits,
+        "is at or after its time",
+        "A row is at risk on (start, time], so drop those rows or start them earlier.",
+    )
+    return start
 
 
 def read_survival(y: Any) -> Outcome:
-    """Read each row's time, and whether it ended in an event."""
-    event, time = _event_and_time(y)
-    if not np.isin(event, (0, 1)).all():
+    """Read when each row was at risk, and whether that ended in an event."""
+    fields = _fields(y)
+    if not fields["time"].table.n_rows:
+        raise ValueError("y has 0 samples, while a minimum of 1 is required.")
+    event = _read_event(fields["event"])
+    time = fields["time"].times()
+    kind = fields["time"].kind
+    if "start" in fields:
+        start = _read_start(fields["start"], time, kind)
+        return Outcome(time, event=event, start=start, time_kind=kind)
+    remedy = "Subtract each row's time of entry, or give that in a column 'start'."
+    if kind == "date":
+        raise ValueError(f"y's {fields['time'].name!r} holds dates. {remedy}")
+    fields["time"].refuse(time < 0, "is negative", remedy)
+    return Outcome(time, event=event, time_kind=kind)
+
+
+def read_asked_times(times: Any, fitted_kind: str) -> Array:
+    """Return the times at which curves are wanted. Numbers may stand for days elapsed."""
+    cells = np.atleast_1d(times)
+    if cells.ndim != 1:
+        raise ValueError(f"times must be a list of times; got shape {cells.shape}.")
+    field = _Field(ArrayTable(cells[:, None], ["times"]), 0)
+    kind = field.kind
+    if kind != fitted_kind and (kind, fitted_kind) != ("number", "duration"):
         raise ValueError(
-            "y's event has missing or other values. Use True or 1 for an event, and False "
-            "or 0 for a censored row."
+            f"times holds {kind}s, but the model was fitted on {fitted_kind}s. Give times "
+            "in the form and the unit of y's."
         )
-    if not np.isfinite(time).all():
-        raise ValueError("y has missing (NaN) or infinite times. Drop those rows.")
-    if (time < 0).any():
-        raise ValueError(
-            f"y has negative times, down to {time.min():g}. Measure them from each row's "
-            "start."
-        )
-    return Outcome(np.maximum(time, np.finfo(np.float64).tiny), event=event.astype(bool))
+    values = field.values()
+    if not np.isfinite(values).all():
+        raise ValueError(f"times has missing (NaN), infinite or other values than {kind}s.")
+    return values
+
+
+def strata_codes(coded: Any, schema: Schema) -> Array:
+    """Return the levels of the features that make the strata. A gap is one more level."""
+    if not schema.strata:
+        return np.empty((coded.shape[0], 0))
+    return np.nan_to_num(coded[:, list(schema.strata)].astype(np.float64), nan=np.inf)
 
 
 def with_strata(outcome: Outcome, coded: Any, schema: Schema) -> Outcome:
-    """Number each combination of the features that make the strata, if there are any."""
+    """Number each combination of those levels, if there are any."""
     if not schema.strata:
         return outcome
-    return replace(outcome, stratum=label_combinations(*coded[:, list(schema.strata)].T))
-
-
-def concordance(y: Array, risks: Array, weights: Array) -> float:
-    """Return the weighted share of comparable pairs in which the riskier row died first.
-
-    A row is comparable with an event if it has a larger key. Two keys first differ in one
-    bit, so the pairs are counted bit by bit, in O(n log² n) time.
-    """
-    keys = 2 * np.unique(np.abs(y), return_inverse=True)[1].astype(np.int64) + (y < 0)
-    ranks = np.unique(risks, return_inverse=True)[1]
-    n = len(y)
-    right = total = 0.0
-    for bit in range(int(keys.max()).bit_length()):
-        later = (keys >> bit) % 2 == 1
-        starts = (keys >> (bit + 1)) * n
-        places = starts + ranks
-        order = np.argsort(places[later])
-        ordered = places[later][order]
-        sums = np.r_[0, np.cumsum(weights[later][order])]
-        dead = ~later & (y > 0)
-        low, below, through, high = (
-            sums[np.searchsorted(ordered, edge[dead])]
-            for edge in (starts, places, places + 1, starts + n)
-        )
-        right += weights[dead] @ ((below + through) / 2 - low)
-        total += weights[dead] @ (high - low)
-    if not total:
-        raise ValueError(
-            "y has no events that another row outlives, so there are no pairs to compare. "
-            "Score more rows."
-        )
-    return float(right / total)
+    return replace(outcome, stratum=label_combinations(*strata_codes(coded, schema).T))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._utils.typing import Attributes
+from .._utils.typing import Array, Attributes
 from .plain import TAG
 
 FORMAT_VERSION = 4
@@ -112,6 +112,18 @@ def _run_from_format_3(run: Attributes, state: Attributes) -> Attributes:
     }
 
 
+def _baseline_from_format_3(times: Array, log_hazards: Array) -> Attributes:
+    """Make it the baseline of the only stratum."""
+    return {
+        TAG: "baseline",
+        "times": times,
+        "log_hazards": log_hazards,
+        "ends": np.array([len(times)]),
+        "strata": np.empty((1, 0)),
+        "time_kind": "number",
+    }
+
+
 def _from_format_3(record: Attributes, state: Attributes) -> Attributes:
     """Tag the records, and move the names and the classes into them."""
     run = record["run"]
@@ -119,6 +131,8 @@ def _from_format_3(record: Attributes, state: Attributes) -> Attributes:
     # The fingerprint begins with the columns' plain means.
     if run and run["run_name"] and run["sample_weight"] is None:
         new["column_means"] = run["fingerprint"]["means"][0]
+    if record.get("baseline"):
+        new["baseline"] = _baseline_from_format_3(*record["baseline"])
     if record.get("fingerprint"):
         new["fingerprint"] = record["fingerprint"] | {"rounding": 0.0}
     return new | {

@@ -7,6 +7,7 @@ from .._design import Layout, Schema
 from .._design.terms import Curve, FactorAxis, NumberAxis, Pair
 from .._design.variants import Variants
 from .._fit import FitRecord, RunRecord
+from .._fit.baseline import Baseline
 from .._glm import Folds, loss_from_plain, loss_to_plain
 from .._input import numbered_names
 from .._risk import RiskPlan
@@ -24,6 +25,7 @@ _CLASSES: dict[str, Any] = {
     "plan": RiskPlan,
     "folds": Folds,
     "snapshot": Snapshot,
+    "baseline": Baseline,
     "curve": Curve,
     "pair": Pair,
     "number axis": NumberAxis,
