@@ -128,6 +128,39 @@ def coverage_losses(quick: bool) -> Table:
     return rows
 
 
+def _trial(
+    n_events: int, coef: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Follow a cohort until half have died. Every other column marks an arm of 30%."""
+    X = rng.normal(size=(2 * n_events, len(coef)))
+    X[:, ::2] = rng.random(X[:, ::2].shape) < 0.3
+    death = rng.exponential(np.exp(-X @ coef))
+    end = np.median(death)
+    return X, pd.DataFrame({"time": np.minimum(death, end), "event": death < end})
+
+
+def coverage_events(quick: bool) -> Table:
+    """Hazard ratios from few events. Every interval counts, flagged or not."""
+    rows = []
+    for per_column in (3, 5, 10):
+        row = {"events a column": per_column}
+        for p, n_trials in {4: 500, 12: 250, 40: 100}.items():
+            rng = np.random.default_rng(0)
+            coef = np.resize([-1.0, 0.7, 0.7, 0.0], p) * (np.arange(p) < 8)
+            covered = []
+            for _ in range(5 if quick else n_trials):
+                X, y = _trial(per_column * p, coef, rng)
+                # The intervals do not depend on the iterate, so one update is enough.
+                model = EarlyStoppingCox(max_iter=1).fit(X, y)
+                lower, upper = model.inference(X, y).conf_int().T
+                covered.append((lower <= coef) & (coef <= upper))
+            shares = 100 * np.mean(covered, axis=0)
+            effects = shares[coef != 0].mean()
+            row[f"{p} columns"] = f"{effects:.1f} / {shares[coef == 0].mean():.1f}"
+        rows.append(row)
+    return rows
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(coverage_factors, coverage_losses)
+        main(coverage_factors, coverage_losses, coverage_events)
