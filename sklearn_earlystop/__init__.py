@@ -21,6 +21,7 @@ from ._estimators import (
     ProximalRegressor,
 )
 from ._inference import EarlyRejectionResult, InferenceResult
+from ._input import Genotypes
 from ._plot import CoefPathDisplay, InferenceDisplay, RiskPathDisplay, RiskSurfaceDisplay
 from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
 from ._solvers import Problem, Recursion
@@ -39,6 +40,7 @@ __all__ = [
     "EarlyStoppingRegressor",
     "FISTARegressor",
     "GDRegressor",
+    "Genotypes",
     "ISTARegressor",
     "InferenceDisplay",
     "InferenceResult",

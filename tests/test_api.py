@@ -19,6 +19,7 @@ PINNED = Path(__file__).with_name("public_api.txt")
 NUMERICAL = [
     "_design",
     "_glm",
+    "_terms",
     "_solvers",
     "_risk",
     "_run",

@@ -20,6 +20,7 @@ from .preparation import prepare
 from .record import Fit, FitRecord, RunRecord
 from .specification import PreparedFit, Specification, Watch
 from .terms import with_curves, with_pairs
+from .variants import with_variant_importances
 
 
 def _unwatched(prepared: PreparedFit) -> None:
@@ -156,6 +157,7 @@ def finish_fit(prepared: PreparedFit, run: FinishedRun) -> Fit:
     )
     record = replace(
         record_model(prepared),
+        schema=with_variant_importances(prepared.data.schema, objective.design.plain, coef),
         baseline=baseline_hazard(prepared, coef, intercept),
         margins=_margins(prepared, run),
         column_means=specification.column_means(objective),

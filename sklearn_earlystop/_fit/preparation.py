@@ -1,6 +1,7 @@
 """Resolve a specification against the data: the weights, the objective and the runs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,6 +59,13 @@ def _loss(specification: Specification, outcome: Outcome) -> Loss:
     return loss_for_classes(len(outcome.classes))
 
 
+def _straight(data: TrainingData) -> TrainingData:
+    """Drop any curves and pairs, which have no say in which rows are copies."""
+    if not data.schema.tables:
+        return data
+    return replace(data, schema=replace(data.schema, curves={}, pairs=()))
+
+
 def find_objective(
     data: TrainingData,
     layout: Layout,
@@ -76,7 +84,7 @@ def find_objective(
     if key in data.objectives:
         return data.objectives[key]
 
-    sample = find_sample(data.store, data.outcome, loss, weights, roles)
+    sample = find_sample(_straight(data).store, data.outcome, loss, weights, roles)
     design = make_design(data.store, sample.rows, layout)
     if sample.n_units < 2:
         raise ValueError(
@@ -92,8 +100,13 @@ def find_objective(
     return data.objectives[key]
 
 
-def prepare(specification: Specification, data: TrainingData, seed: int) -> PreparedFit:
-    """Do everything that comes before the first update."""
+def prepare(
+    specification: Specification,
+    data: TrainingData,
+    seed: int,
+    splits: Splits | None = None,
+) -> PreparedFit:
+    """Do everything that comes before the first update, perhaps on known `splits`."""
     precision = specification.precision
     if not is_option(precision, "auto", None):
         precision = check_precision(precision, int(data.schema.starts[-1]))
@@ -101,7 +114,7 @@ def prepare(specification: Specification, data: TrainingData, seed: int) -> Prep
         warn_of_positions(specification.unpenalized, "unpenalized")
     layout = specification.layout(data.schema)
     weights = _row_weights(data.outcome, specification.class_weight)
-    splits = specification.splits(data)
+    splits = specification.splits(data) if splits is None else splits
     objective = find_objective(
         data,
         layout,
