@@ -22,7 +22,13 @@ from ._estimators import (
 )
 from ._inference import EarlyRejectionResult, InferenceResult
 from ._input import Genotypes
-from ._plot import CoefPathDisplay, InferenceDisplay, RiskPathDisplay, RiskSurfaceDisplay
+from ._plot import (
+    CoefPathDisplay,
+    EffectDisplay,
+    InferenceDisplay,
+    RiskPathDisplay,
+    RiskSurfaceDisplay,
+)
 from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
 from ._solvers import Problem, Recursion
 from ._utils import pickling as _pickling
@@ -38,6 +44,7 @@ __all__ = [
     "EarlyStoppingClassifier",
     "EarlyStoppingCox",
     "EarlyStoppingRegressor",
+    "EffectDisplay",
     "FISTARegressor",
     "GDRegressor",
     "Genotypes",

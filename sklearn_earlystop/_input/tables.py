@@ -20,6 +20,8 @@ _BY_NUMPY_KIND: dict[str, Storage] = {
     "M": "date",
     "m": "duration",
 }
+# Up to so many rows come quicker as Python's objects than column by column.
+_FEW_ROWS = 4
 # What Arrow and Parquet call an index that has no name.
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
@@ -147,14 +149,27 @@ def _narwhals_storage(dtype: Any) -> Storage:
     return "category" if isinstance(dtype, nw.Categorical | nw.Enum) else "cells"
 
 
+def _narwhals_storages(frame: nw.DataFrame, labels: list[str]) -> list[Storage]:
+    native = frame.to_native()
+    if not nw.dependencies.is_polars_dataframe(native):
+        return [_narwhals_storage(dtype) for dtype in frame.schema.values()]
+    # Translating every dtype takes longer than predicting a row, so one of a kind is.
+    kinds = list(map(type, native.dtypes))
+    storages = {
+        kind: _narwhals_storage(frame.get_column(labels[kinds.index(kind)]).dtype)
+        for kind in set(kinds)
+    }
+    return list(map(storages.__getitem__, kinds))
+
+
 class _NarwhalsTable(Table):
     """Any other frame in memory."""
 
-    def __init__(self, frame: nw.DataFrame) -> None:
+    def __init__(self, frame: nw.DataFrame, labels: list[str]) -> None:
         super().__init__()
         self._frame = frame
-        self.labels = frame.columns
-        self.storages = [_narwhals_storage(dtype) for dtype in frame.schema.values()]
+        self.labels = labels
+        self.storages = _narwhals_storages(frame, labels)
         self.n_rows = len(frame)
 
     def numbers(self, positions: list[int]) -> Array:
@@ -173,6 +188,22 @@ class _NarwhalsTable(Table):
         return column_from(self.name(position), cells)
 
 
+class _FewRowsTable(_NarwhalsTable):
+    """The rows of a request to a server, which are taken out of the frame at once."""
+
+    def __init__(self, frame: nw.DataFrame, labels: list[str]) -> None:
+        super().__init__(frame, labels)
+        self._rows = frame.rows()
+
+    def numbers(self, positions: list[int]) -> Array:
+        if len(positions) == len(self.labels):
+            return np.array(self._rows, np.float64)
+        return np.array([[row[j] for j in positions] for row in self._rows], np.float64)
+
+    def _column(self, position: int) -> Column:
+        return column_from(self.name(position), [row[position] for row in self._rows])
+
+
 def _refuse_duplicates(labels: list[Any]) -> None:
     if len(set(labels)) < len(labels):
         repeated = [label for label, count in Counter(labels).items() if count > 1]
@@ -185,6 +216,8 @@ def _index_columns(X: Any, labels: list[str]) -> list[str]:
     """List the columns in which a pandas index was saved."""
     metadata = getattr(X.schema, "pandas_metadata", None) if hasattr(X, "field") else None
     named = (metadata or {}).get("index_columns", [])
+    if not named and "__index_level_" not in "".join(labels):
+        return []
     return [name for name in labels if name in named or _UNNAMED_INDEX.fullmatch(name)]
 
 
@@ -203,5 +236,9 @@ def open_table(X: Any, features: Collection[str] = ()) -> Table | None:
         return None
     _refuse_duplicates(getattr(X, "column_names", []))
     frame = nw.from_native(X, eager_only=True)
-    index = [name for name in _index_columns(X, frame.columns) if name not in features]
-    return _NarwhalsTable(frame.drop(index) if index else frame)
+    labels = frame.columns
+    if index := [name for name in _index_columns(X, labels) if name not in features]:
+        frame = frame.drop(index)
+        labels = frame.columns
+    kind = _FewRowsTable if 0 < len(frame) <= _FEW_ROWS else _NarwhalsTable
+    return kind(frame, labels)
