@@ -88,9 +88,9 @@ def _idle_predictor(prepared: PreparedFit, coef: Array, intercept: Array) -> Arr
 def _groups(prepared: PreparedFit) -> Array | None:
     """Return the given rows' groups, with any that the sample made of copies."""
     sample = prepared.objective.sample
-    if sample.units is None or not prepared.objective.loss.couples_rows:
+    if sample.groups is None or not prepared.objective.loss.couples_rows:
         return prepared.data.outcome.groups
-    return sample.rows.scatter(sample.units).astype(np.intp)
+    return sample.rows.scatter(sample.groups).astype(np.intp)
 
 
 def record_run(

@@ -1,6 +1,6 @@
 """The risk of a fitted model on any rows, none of which may give a training error."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from .._estimators import (
     record_of,
     run_of,
 )
+from .._glm import make_sample
 from .._input import check_sample_weight, check_target
 from .._utils.checks import is_option
 from .._utils.typing import Array, MatrixLike
@@ -155,15 +156,29 @@ def _observed(final: BaseEstimator, y: ArrayLike) -> Array:
     return outcome_as_fitted(final, y).summary
 
 
-def _corrected_risks(final: BaseEstimator, y: Array, rows: Array) -> Array:
-    """Return the estimated risk of some training rows."""
+def _corrected_predictor(final: BaseEstimator, rows: Array) -> Array:
+    """Return the predictor of some training rows, as if each were left out."""
     predictor = run_of(final).corrected_predictor() if record_of(final).run else None
     if predictor is None or np.isnan(predictor[:, rows]).any():
         raise ValueError(
             "risk_scorer was given some of the training rows, but the estimator has no "
             f"corrected prediction for them. {_REMEDY}"
         )
-    return _row_risks(final, y, predictor[:, rows])
+    return predictor[:, rows]
+
+
+def _partial_deviance(
+    inside: _Inside, rows: Array, sample_weight: Any, offset: Any
+) -> float:
+    """Return the risk of survival times, whose rows are judged against each other."""
+    final = inside.estimator
+    predictor = linear_predictor(final, inside.X, offset).astype(np.float64)
+    if (known := rows >= 0).any():
+        predictor[:, known] = _corrected_predictor(final, rows[known])
+    weights = _row_weights(final, rows, sample_weight)
+    outcome = replace(data_as_fitted(final, inside.X, inside.y).outcome, weights=weights)
+    sample = make_sample(outcome)
+    return float(np.mean(sample.weights * sample.response(loss_of(final)).risks(predictor)))
 
 
 def _measured_risks(
@@ -209,11 +224,13 @@ def risk_on(
             warn_of_leaks(layer)
     if rows is None:
         return float(np.mean(final.best_risk_ * _units(inside)))
+    if loss_of(final).couples_rows:
+        return _partial_deviance(inside, rows, sample_weight, offset)
     risks = _measured_risks(model, X, y, inside, offset)
     known = rows >= 0
     if known.any():
         observed = _observed(final, inside.y)[known]
-        corrected = _corrected_risks(final, observed, rows[known])
+        corrected = _row_risks(final, observed, _corrected_predictor(final, rows[known]))
         risks[:, known] = _units(inside)[:, None] * corrected
     weights = _row_weights(final, target, sample_weight)
     return float(np.average(risks.mean(axis=0), weights=weights))
