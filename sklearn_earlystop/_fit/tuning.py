@@ -45,7 +45,8 @@ class TuningSpecification(Specification):
         # A user's penalty may have parameters in the units of y.
         return not isinstance(self.penalty, Penalty)
 
-    def _limits(self, schema: Schema) -> Limits:
+    def limits(self, schema: Schema) -> Limits:
+        """Return what holds back each feature besides the penalty."""
         return find_limits(
             schema,
             free=self.free_features(schema),
@@ -57,7 +58,7 @@ class TuningSpecification(Specification):
         )
 
     def layout(self, schema: Schema) -> Layout:
-        limits = self._limits(schema)
+        limits = self.limits(schema)
         return Layout(
             fit_intercept=self.fit_intercept,
             standardize=self.standardize,
@@ -65,10 +66,12 @@ class TuningSpecification(Specification):
             excluded=limits.excluded_columns,
             damp_lone=True,
             damp_rare=not isinstance(self.penalty, Penalty),
+            standardized=schema.table_columns,
+            damping=schema.damping,
         )
 
     def bounds(self, schema: Schema) -> tuple[Array, Array] | None:
-        return self._limits(schema).bounds
+        return self.limits(schema).bounds
 
     def splits(self, data: TrainingData) -> Splits:
         return check_splits(self.cv, data)
@@ -80,7 +83,7 @@ class TuningSpecification(Specification):
         return tuning_problem(objective)
 
     def _runs(self, schema: Schema, objective: Objective, problem: TuningProblem) -> Runs:
-        limits = self._limits(schema)
+        limits = self.limits(schema)
         solved = problem.feature_variances > 0
         weights = limits.weights_for(solved)
         per_unit = np.where(solved, objective.design.scales, 1.0) * objective.unit
