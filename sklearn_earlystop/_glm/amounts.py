@@ -25,6 +25,7 @@ class _LogLink(Loss):
     """The mean is ``exp(eta)``, and the variance goes with a power of it."""
 
     risk_name = "mean deviance"
+    link_name = "log"
     min_target = 0.0
     power: float
 
@@ -87,6 +88,7 @@ class Poisson(_LogLink):
     """For counts and rates."""
 
     name = "poisson"
+    ratio_name = "rate ratio"
     power = 1.0
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
@@ -142,6 +144,8 @@ class Binomial(Loss):
 
     name = "binomial"
     risk_name = "mean deviance"
+    link_name = "logit"
+    ratio_name = "odds ratio"
     max_curvature = 0.25
     min_target = 0.0
     max_target = 1.0

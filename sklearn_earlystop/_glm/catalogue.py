@@ -7,20 +7,15 @@ from .cox import Cox
 from .loss import Loss
 from .regression import Huber, SquaredError
 
-_BY_NAME: dict[str, type[Loss]] = {
-    loss.name: loss
-    for loss in (
-        SquaredError,
-        Huber,
-        Poisson,
-        Gamma,
-        Tweedie,
-        Binomial,
-        Logistic,
-        Multinomial,
-        Cox,
-    )
+REGRESSION_LOSSES: dict[str, type[Loss]] = {
+    loss.name: loss for loss in (SquaredError, Huber, Poisson, Gamma, Tweedie, Binomial)
 }
+_BY_NAME = REGRESSION_LOSSES | {loss.name: loss for loss in (Logistic, Multinomial, Cox)}
+
+
+def ratio_name_of(loss_name: str) -> str:
+    """Return `Loss.ratio_name`, also for a name that is not one of the package's."""
+    return _BY_NAME.get(loss_name, Loss).ratio_name
 
 
 def loss_named(name: str, **parameters: float) -> Loss:

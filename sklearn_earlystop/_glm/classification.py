@@ -60,6 +60,8 @@ class Logistic(_LogLoss):
     """The predictor is the log odds of class 1."""
 
     name = "logistic"
+    link_name = "logit"
+    ratio_name = "odds ratio"
     max_curvature = 0.25
     # What the fit misses of the signal acts as noise, which flattens the log odds.
     debiases_fully = False
@@ -96,6 +98,7 @@ class Multinomial(_LogLoss):
     """Each class has a predictor, and their softmax gives the probabilities."""
 
     name = "multinomial"
+    link_name = "softmax"
     max_curvature = 0.5
 
     n_classes: int = 3

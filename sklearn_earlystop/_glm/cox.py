@@ -35,6 +35,7 @@ class Cox(Loss):
 
     name = "cox"
     risk_name = "partial deviance"
+    ratio_name = "hazard ratio"
     stratify = True
     couples_rows = True
 

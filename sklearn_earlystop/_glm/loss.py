@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
 from .._utils.typing import Array
+
+Link: TypeAlias = Literal["identity", "log", "logit", "softmax"]
 
 
 class Loss(ABC):
@@ -18,6 +20,10 @@ class Loss(ABC):
 
     name: ClassVar[str]
     risk_name: ClassVar[str]
+    # What `predict` undoes. Cox's predictions are the linear predictor itself.
+    link_name: ClassVar[Link] = "identity"
+    # What the exponential of a coefficient is called.
+    ratio_name: ClassVar[str] = "ratio"
     # The gradient is affine in the coefficients, which allows many shortcuts.
     is_quadratic: ClassVar[bool] = False
     # If y is multiplied by c, the risk is by c to this power. Zero if y has no units.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._glm import ratio_name_of
 from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
 from .._utils.typing import Array, Selection
@@ -26,12 +27,6 @@ from .report import Report, coefficient_table
 FLAGS = {
     "fragile": "rests on under five rows, events or groups, so one odd value can decide it",
     "confounded": "may have taken up related columns' effects, and be off-centre",
-}
-_RATIOS = {
-    "cox": "hazard ratio",
-    "logistic": "odds ratio",
-    "binomial": "odds ratio",
-    "poisson": "rate ratio",
 }
 _MAX_ROWS = 40
 
@@ -450,7 +445,7 @@ def as_ratios(logs: Array) -> Array:
 
 def ratio_name(result: InferenceResult) -> str:
     """Say what the coefficients are the logs of."""
-    return _RATIOS.get(result.method.partition(" ")[0], "ratio")
+    return ratio_name_of(result.method.partition(" loss")[0])
 
 
 def has_intervals(result: InferenceResult) -> bool:

@@ -9,6 +9,7 @@ from .._design import Schema, label_combinations
 from .._glm import Outcome, merge_near_ties
 from .._utils.typing import Array
 from .cells import Quantity
+from .cohort import CohortStore
 from .tables import ArrayTable, Table, open_table
 
 _FORMS = (
@@ -181,7 +182,9 @@ def strata_codes(coded: Any, schema: Schema) -> Array:
     """Return the levels of the features that make the strata. A gap is one more level."""
     if not schema.strata:
         return np.empty((coded.shape[0], 0))
-    return np.nan_to_num(coded[:, list(schema.strata)].astype(np.float64), nan=np.inf)
+    is_packed = isinstance(coded, CohortStore)
+    codes = coded.strata_codes if is_packed else coded[:, list(schema.strata)]
+    return np.nan_to_num(codes.astype(np.float64), nan=np.inf)
 
 
 def with_strata(outcome: Outcome, coded: Any, schema: Schema) -> Outcome:
