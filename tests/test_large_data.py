@@ -152,7 +152,8 @@ def test_int8_is_never_widened_whole(monkeypatch):
 
 def test_derivatives_by_blocks_equal_those_at_once(monkeypatch):
     rng = np.random.default_rng(0)
-    bound = Multinomial(3).bind(rng.integers(3, size=50) * 1.0, rng.random((4, 50)), None)
+    labels = rng.integers(3, size=50) * 1.0
+    bound = response.Response(Multinomial(3), labels, rng.random((4, 50)), None)
     eta = rng.normal(size=(4, 3, 50))
     expected = bound.derivatives(eta)
     monkeypatch.setattr(response, "_BLOCK_ENTRIES", 40)

@@ -16,6 +16,7 @@ from .fingerprint import fingerprint, match_fingerprint
 from .joined import JoinedStore
 from .marks import find_training_rows, mark_rows
 from .packed import PackedStore
+from .products import Products
 from .rows import Rows
 from .schema import Schema
 from .store import Store

@@ -182,10 +182,13 @@ class Design:
                 self._products[dtype] = replace(self._implicit, store=store)
         return self._products[dtype]
 
+    @property
+    def is_worth_screening(self) -> bool:
+        """Whether X is so wide and so large that each pass over it counts."""
+        return is_worth_screening(self.store)
+
     def with_working_set(self, n_outputs: int, dtype: np.dtype) -> "Design":
-        """Return this design for one run, with a `WorkingSet` if that can save time."""
-        if not is_worth_screening(self.store):
-            return self
+        """Return this design for one run, whose products go through a `WorkingSet`."""
         own = copy.copy(self)
         working_set = WorkingSet(self.products(dtype), n_outputs, self._free)
         own._working_sets = {dtype: working_set}
@@ -328,7 +331,12 @@ class Design:
     @cached_property
     def twins(self) -> Twins:
         """Which of a few rows are nearly copied by others."""
-        return find_twins(self.plain)
+        plain = self.plain
+        if self.layout.damping:
+            # The damped columns of curves and pairs only repeat what their features say.
+            own = np.flatnonzero(np.equal(self.layout.damping, 1))
+            plain = make_design(self.store.restricted(own), self.rows, plain.layout)
+        return find_twins(plain)
 
     @cached_property
     def hat_shape(self) -> HatShape:

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from .._design import Design
+from .._design import Design, Products
 from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
-_POWER_STEPS = 2
 _ROUNDING = 1e-12
-# With so many rows for each of its entries, a Gram matrix costs less than those steps.
+# With so many rows for each of its entries, a Gram matrix costs less than the products.
 _GRAM_ROWS = 10
+# A very wide X is sampled in runs of columns, since neighbours are often alike: one run in
+# so many, and so many columns at least.
+_RUN = 64
+_SPARSEST_SAMPLE = 32
+_MIN_SAMPLE = 1024
 
 
 def _orthonormal(rows: Array) -> tuple[Array, Array]:
@@ -20,23 +24,50 @@ def _orthonormal(rows: Array) -> tuple[Array, Array]:
     return values[keep], (mixes[:, keep] / np.sqrt(values[keep])).T @ rows
 
 
-def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Array]:
-    """Return up to `size` eigenvalues, a little too low, and their vectors as rows.
+def _iterate_subspace(
+    products: Products, varies: Array, size: int, dtype: np.dtype
+) -> tuple[Array, Array]:
+    """Return about the leading left singular vectors (Halko et al., 2011), with weights."""
+    vectors = np.zeros((size, len(varies)), dtype)
+    # A short cycle serves as well as fresh numbers would, and costs less on wide data.
+    pool = fixed_normals(size, 1021).astype(dtype)
+    vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]
+    values, fitted = _orthonormal(products.forward(vectors))
+    if not len(fitted):
+        return values, fitted
+    _, vectors = _orthonormal(products.backward(fitted.astype(dtype)))
+    return _orthonormal(products.forward(vectors.astype(dtype)))
 
-    This is subspace iteration (Halko et al., 2011). The later half are rough.
+
+def _sample_columns(X: Design) -> Array:
+    """Return a sample of the columns, with any that are so large as to lead alone."""
+    varying = np.flatnonzero(X.varies)
+    spacing = np.clip(len(varying) // _MIN_SAMPLE, 1, _SPARSEST_SAMPLE)
+    runs = varying[np.arange(len(varying)) // _RUN % spacing == 0]
+    largest = np.argpartition(X.variances, -_RUN)[-_RUN:]
+    return np.unique(np.r_[runs, largest, X.layout.unpenalized]).astype(np.intp)
+
+
+def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Array]:
+    """Return up to `size` eigenvalues, a little too low, and vectors as rows.
+
+    The later half of the values are rough, and may lack their vectors.
     """
     if X.is_dense and X.n >= _GRAM_ROWS * X.p**2:
         values, vectors = np.linalg.eigh(X.gram)
         kept = np.flatnonzero(values > _ROUNDING * max(values[-1], 0.0))[::-1][:size]
         return values[kept], vectors[:, kept].T * X.varies
-    varies = X.varies
-    vectors = np.zeros((size, X.p), dtype)
-    # A short cycle serves as well as fresh numbers would, and costs less on wide data.
-    pool = fixed_normals(size, 1021).astype(dtype)
-    vectors[:, varies] = pool[:, np.arange(np.count_nonzero(varies)) % 1021]
-    for _ in range(_POWER_STEPS):
-        fitted = _orthonormal(X.forward(vectors.astype(dtype)))[1]
-        if not len(fitted):
-            return np.empty(0), np.empty((0, len(varies)))
-        values, vectors = _orthonormal(X.backward(fitted.astype(dtype)))
-    return values * fitted.shape[1], vectors
+    products = X.products(dtype)
+    if X.is_dense and X.is_worth_screening:
+        # A direction that leads among so many columns also leads in a sample of them.
+        columns = _sample_columns(X)
+        sample = products.restricted(columns)
+        weights, left = _iterate_subspace(sample, X.varies[columns], size, dtype)
+        left = left[: size // 2]
+    else:
+        weights, left = _iterate_subspace(products, X.varies, size, dtype)
+    if not len(left):
+        return np.empty(0), np.empty((0, X.p))
+    values, vectors = _orthonormal(products.backward(left.astype(dtype)))
+    later = values[-1] * weights[len(left) :] / weights[len(left) - 1]
+    return X.n * np.r_[values, later], vectors
