@@ -13,6 +13,7 @@ from sklearn_earlystop import (
     EarlyStoppingRegressor,
 )
 
+from . import saved_models
 from .random_tables import (
     FACTORS,
     answer,
@@ -23,6 +24,7 @@ from .random_tables import (
     run_onnx,
     with_surprises,
 )
+from .test_persistence import open_saved
 
 LIBRARIES = pd.DataFrame, pl.from_pandas, pa.Table.from_pandas
 CURVES = {"smooth": True}
@@ -94,3 +96,29 @@ def test_every_way_to_predict_agrees(seed):
     check(outputs[0])
     if hasattr(model, "classes_"):
         assert outputs[1].tolist() == model.predict(new).tolist()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_old_pickle_is_explained_and_exported(version):
+    data = saved_models.data()
+    models = [model for model, _ in open_saved(version) if hasattr(model, "effect_table")]
+    assert models
+    for model in models:
+        X, offset = data[0], None
+        if saved_models.is_for_tables(model):
+            X, _, offset = saved_models.table(model, *data)
+        shares = model.contributions(X)
+        assert_allclose(shares.mean(axis=0), 0, atol=1e-6)
+        predictor = shares.sum(axis=1) + model.expected_value_
+        extra = {} if offset is None else {"offset": offset}
+        expected = getattr(model, "predict_proba", model.predict)(X, **extra)
+        assert_allclose(from_predictor(model, predictor + extra.get("offset", 0)), expected)
+        if hasattr(X, "columns"):
+            cells = {name: np.array(X[name].to_list()) for name in ("age", "income")}
+            city = [level if isinstance(level, str) else "" for level in X["city"]]
+            cells["city"] = np.array(city, object)
+            assert_allclose(by_hand(model.effect_table(), cells), predictor)
+        else:
+            cells = {"X": X.toarray() if hasattr(X, "toarray") else X.astype(float)}
+        assert_allclose(run_onnx(model, cells | extra)[0], expected)

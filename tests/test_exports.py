@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
+from sklearn.utils import estimator_html_repr
 
 from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
 
@@ -40,6 +41,7 @@ TEXTS = [
     (["Red", "red", "red ", "x"], ["RED", " Red", " red", "red  ", "X"]),
     (["None", "nan", "<NA>", None], ["none", "NaN", "NaT", "<na>"]),
     (["Kır", "Kir", "Maß", "ΟΔΟΣ"], ["KIR", "kır", "MASS", "οδος", "οδοσ"]),  # noqa: RUF001
+    (["Caf\xe9", "Zu\u0308rich"], ["CAFE\u0301", "z\xfcrich", "Cafe"]),
     (["a.c", "a|b", "(", "\\d", "a\nb"], ["abc", "a", "1", "A|B", "A\nB"]),
     (["007", "010", "1", "0"], ["7", "7.00", "+10", "1.", "true", "FALSE", "-0", "-1"]),
     (["01", "1", "2"], ["001", " 01", "02"]),
@@ -96,6 +98,7 @@ def test_an_export_names_its_columns_whatever_the_output_setting():
     names = exported[:-1].get_feature_names_out()
     assert len(set(names)) == len(names) == len(exported[-1].coef_)
     assert any(name.endswith("odd_high") for name in names)
+    assert "OneHotEncoder" in estimator_html_repr(exported)
 
 
 def test_text_that_is_no_number_is_refused_by_the_export_too():

@@ -2,4 +2,4 @@
 
 from .contributions import contributions, expected_value
 from .model import Lookup, Model, Slopes
-from .table import GAP, effect_table, labels_along, measured_from_commonest, unused
+from .table import GAP, effect_table, labels_along, unused

@@ -40,6 +40,16 @@ class Lookup:
     shares: Array  # of the training weight in each cell; NaN if they were not recorded
     commonest: tuple[int, ...]  # the cell
 
+    @property
+    def reference(self) -> Array:
+        """Each output's effect in the commonest cell."""
+        return np.moveaxis(self.table, 0, -1)[self.commonest]
+
+    @property
+    def contrasts(self) -> Array:
+        """The table, measured from its commonest cell."""
+        return (self.table.T - self.reference).T
+
 
 def _largest(shares: Array) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(shares.argmax(), shares.shape)))
@@ -65,7 +75,7 @@ class Model:
     @property
     def has_ratios(self) -> bool:
         """Whether an effect is the logarithm of a ratio: of means, odds or hazards."""
-        return self.link != "identity" or self.loss.name == "cox"
+        return self.link != "identity" or self.loss.couples_rows
 
     @property
     def takes_gaps(self) -> bool:

@@ -39,18 +39,12 @@ def labels_along(axis: Axis, schema: Schema) -> list[str | float]:
     return [*listed, unused(GAP, levels), unused(_OTHER, levels)]
 
 
-def measured_from_commonest(lookup: Lookup) -> Array:
-    """Return a table less its commonest cell."""
-    reference = lookup.table[:, *lookup.commonest]
-    return lookup.table - reference.reshape(-1, *[1] * len(lookup.axes))
-
-
 def _alike(terms: Array, value: str, effects: Array, shares: Array) -> _Rows:
     return _Rows(terms, np.full(len(terms), value, object), effects, shares)
 
 
 def _base_row(model: Model) -> _Rows:
-    base = model.intercept + sum(each.table[:, *each.commonest] for each in model.lookups)
+    base = sum((each.reference for each in model.lookups), model.intercept)
     return _alike(np.array([-1]), "", base[:, None], np.ones(1))
 
 
@@ -83,7 +77,7 @@ def _lookup_rows(model: Model, lookup: Lookup) -> _Rows:
     return _Rows(
         np.full(is_listed.sum(), lookup.term),
         values[is_listed.ravel()],
-        measured_from_commonest(lookup)[:, is_listed],
+        lookup.contrasts[:, is_listed],
         lookup.shares[is_listed],
     )
 

@@ -64,8 +64,7 @@ def _numbers(model: Model, features: list[int]) -> _Branch:
     schema = model.schema
     marked = sorted(set(schema.with_gaps) & set(features))
     steps = [*cell_steps(), *number_steps(len(features), schema.missing_code)]
-    if model.takes_gaps:
-        steps.append(SimpleImputer(add_indicator=bool(marked)))
+    steps.append(SimpleImputer(add_indicator=bool(marked)))
     columns = np.r_[schema.starts[features], schema.starts[marked] + 1]
     return _Branch("numbers", steps, features, model.coef[:, columns])
 
@@ -106,8 +105,10 @@ def _branches(model: Model) -> list[_Branch]:
     ]
     for lookup in model.lookups:
         (axis,) = lookup.axes
-        is_curve = isinstance(axis, NumberAxis)
-        branches.append(_curve(model, lookup, axis) if is_curve else _factor(model, lookup))
+        if isinstance(axis, NumberAxis):
+            branches.append(_curve(model, lookup, axis))
+        else:
+            branches.append(_factor(model, lookup))
     return branches
 
 
@@ -147,4 +148,8 @@ def encoder_for(model: Model) -> Encoder:
     )
     # Its steps pass iterators, which no global setting must turn into frames.
     transformer.set_output(transform="default").fit(_made_up_rows(model.schema))
+    # A step cannot count an iterator's columns, and without that a notebook cannot show it.
+    for branch in branches:
+        for _, step in transformer.named_transformers_[branch.name].steps[:-1]:
+            step.n_features_in_ = np.size(branch.features)
     return Encoder([("encoder", transformer)], np.hstack([each.coef for each in branches]))

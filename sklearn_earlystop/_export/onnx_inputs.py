@@ -33,7 +33,7 @@ def _level_of_text(graph: Graph, text: str, levels: list[str]) -> str:
     ONNX changes case only by the machine's locale. So other spellings are matched by
     expressions: one for each binary digit of the position, and not one for each level.
     """
-    patterns = [*patterns_of(levels), [()]]
+    patterns = patterns_of(levels)
     found = graph.apply("Identity", [-1])
     for digit in 2 ** np.arange(len(patterns).bit_length()):
         with_digit = [

@@ -104,9 +104,7 @@ def level_steps(levels: list[str], gap: str) -> list[FunctionTransformer]:
     spaced = [marked((re.escape(each),), each) for each in levels if each != each.strip()]
     others = [
         marked(pattern, label)
-        for label, patterns in zip(
-            [*levels, gap], [*patterns_of(levels), [()]], strict=True
-        )
+        for label, patterns in zip([*levels, gap], patterns_of(levels), strict=True)
         for pattern in patterns
     ]
     choices = [*map("".join, spaced), rf"\s*{any_of(others)}\s*", ".*"]

@@ -10,6 +10,7 @@ from decimal import Decimal
 from functools import cache
 from os.path import commonprefix
 from typing import TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 
@@ -77,15 +78,19 @@ def _by_value(level: str) -> list[Pattern]:
         truths = {Decimal(0): [_text("false")], Decimal(1): [_text("true")]}
         return [_number(value), _text(text), *truths.get(value, [])]
     if _INTERVAL.fullmatch(text):  # pandas writes its ends as floats if there are gaps.
-        return [(re.sub(r"(,|\\[\])]$)", r"(?:\\.0)?\1", re.escape(text)),)]
-    # Some letters fold to several, which `_text` does not put together again.
-    return [_text(text)] if text.isascii() else [_text(text), _literal(text)]
+        return [_literal(text), _literal(re.sub(r"\d+", r"\g<0>.0", text))]
+    if text.isascii():
+        return [_text(text)]
+    # An accent may be a character of its own. And some letters fold to several, which
+    # `_text` does not put together again.
+    forms = dict.fromkeys([text, normalize("NFC", text), normalize("NFD", text)])
+    return [spell(form) for form in forms for spell in (_text, _literal)]
 
 
 def patterns_of(levels: list[str]) -> list[list[Pattern]]:
-    """Return what each level answers to, between any spaces. No text fits two levels.
+    """Return what each level answers to between any spaces, and then what a gap does.
 
-    A level's own spelling, with its own spaces, comes before all of these.
+    No text fits two of them. A level's own spelling, with its spaces, comes before all.
     """
     counts = Counter(map(value_of_label, levels))
     claimed = {level.strip() for level in levels}
@@ -98,7 +103,7 @@ def patterns_of(levels: list[str]) -> list[list[Pattern]]:
         patterns.append(
             found + [_literal(text) for text in as_floats if text not in claimed]
         )
-    return patterns
+    return [*patterns, [()]]
 
 
 def any_of(patterns: list[Pattern]) -> str:

@@ -15,32 +15,26 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline
 
 from .._explain import Model
-from .._glm import Loss
 from .._utils.typing import Array
 from .encoder import are_plain_numbers, encoder_for
 
 
-def _unfitted(loss: Loss) -> BaseEstimator:
+def _unfitted(model: Model) -> BaseEstimator:
     """Return a model with the same link."""
-    match loss.name:
-        case "squared_error" | "huber" | "cox":
-            return LinearRegression()
-        case "logistic" | "multinomial":
-            return LogisticRegression()
-        case "poisson":
-            return PoissonRegressor()
-        case "gamma":
-            return GammaRegressor()
-        case "tweedie":
-            return TweedieRegressor(power=vars(loss)["power"], link="log")
-        case "binomial":  # No linear regressor has a logistic link, but one neuron can.
-            return MLPRegressor(hidden_layer_sizes=(), max_iter=1, random_state=0)
-    raise ValueError(f"scikit-learn has no model for the loss {loss.name!r}.")
+    if model.classes is not None:
+        return LogisticRegression()
+    if model.link == "identity":
+        return LinearRegression()
+    if model.link == "logit":  # No linear regressor has this link, but one neuron can.
+        return MLPRegressor(hidden_layer_sizes=(), max_iter=1, random_state=0)
+    power = getattr(model.loss, "power", 0)
+    by_power = {1: PoissonRegressor(), 2: GammaRegressor()}
+    return by_power.get(power, TweedieRegressor(power=power, link="log"))
 
 
 def _with_coefficients(model: Model, coef: Array) -> BaseEstimator:
     """Fit a model on rows of zeros, which sets up its internals; then give it ours."""
-    linear = _unfitted(model.loss)
+    linear = _unfitted(model)
     y = np.ones(2) if model.classes is None else model.classes
     with warnings.catch_warnings(action="ignore"):
         linear.fit(np.zeros((len(y), coef.shape[1])), y)

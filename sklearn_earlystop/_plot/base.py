@@ -19,7 +19,7 @@ _LINEAR_ITERATIONS = 150
 # ratio of standard deviations. Beyond it, the columns are taken to be in different units.
 _SCALE_RATIO = 5
 # For text from the user's data, in which $ and _ must not start a formula.
-LITERAL = {"parse_math": False, "usetex": False}
+LITERAL: Attributes = {"parse_math": False, "usetex": False}
 # The artists whose labels hold such text. A later display may draw their legend again.
 _LITERAL_ARTISTS: WeakSet[Any] = WeakSet()
 

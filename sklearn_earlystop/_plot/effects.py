@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from .._design.terms import Axis, NumberAxis
 from .._estimators import record_of
 from .._estimators.explaining import model_of
-from .._explain import Lookup, Model, labels_along, measured_from_commonest
+from .._explain import Lookup, Model, labels_along
 from .._input import check_feature_selection
 from .._utils.optional import require
 from .._utils.typing import Array, Selection
@@ -55,7 +55,7 @@ def _scale(model: Model, axis: Axis, places: Array, n_seen: int) -> Scale:
 
 
 def _lookup_panel(model: Model, lookup: Lookup) -> Panel:
-    table = measured_from_commonest(lookup)
+    table = lookup.contrasts
     effects = table
     scales = []
     for along, axis in enumerate(lookup.axes):
@@ -223,7 +223,7 @@ class EffectDisplay(Display):
             positions = check_feature_selection(terms, model.schema.term_names, "terms")
         if not len(positions):
             raise ValueError("terms is empty; name at least one, or pass None.")
-        is_cox = model.loss.name == "cox"
+        is_cox = model.loss.couples_rows
         name = "Effect on the log hazard" if is_cox else _EFFECT_NAMES[model.link]
         display = cls(
             _panels(model, positions, shown.scales),
