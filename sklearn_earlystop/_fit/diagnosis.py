@@ -174,7 +174,7 @@ def warn_about_model(
     _warn_of_twins(objective, plan)
     if (
         plan.method in REFIT_METHODS
-        and objective.loss.discounts(objective.sample) is not None
+        and objective.sample.discounts(objective.loss) is not None
     ):
         warn(
             "A class has too few rows to estimate its error, yet a large weight. It is "

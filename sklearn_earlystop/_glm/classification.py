@@ -38,7 +38,7 @@ class _LogLoss(Loss):
         taken = ~absent * (given.sum(axis=1) / (~absent).sum(axis=1))[:, None]
         return (given - taken)[:, -self.n_outputs :]
 
-    def row_discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
+    def discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
         # Refits never predict the few rows of a tiny class. If weights make those count
         # for as much as a large class, the empty model would have the least risk.
         codes = y.astype(np.intp)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -115,11 +115,7 @@ class Loss(ABC):
         """
         return 0.0
 
-    def discounts(self, sample: Any) -> Array | None:
-        """Return `Sample.discounts`."""
-        return sample.discounts(self)
-
-    def row_discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
+    def discounts(self, y: Array, weights: Array, cases: Array) -> Array | None:
         """Return factors on the weights of any rows that are too few to judge a fit by."""
         return None
 

@@ -45,8 +45,8 @@ class Sample:
         return self.bind(loss, self.weights[None].astype(dtype))
 
     def discounts(self, loss: Loss) -> Array | None:
-        """Return `Loss.row_discounts` for these rows."""
-        return loss.row_discounts(self.y, self.weights, self.cases)
+        """Return `Loss.discounts` for these rows."""
+        return loss.discounts(self.y, self.weights, self.cases)
 
     def start(self, loss: Loss) -> Array:
         """Return about the best intercepts of the zero model."""
