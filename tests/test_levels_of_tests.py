@@ -2,19 +2,32 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.levels import SETTINGS, false_rejections
 from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
 
 from .helpers import dummy_codes, regression
 
+# The most zeros that may be rejected, and flagged: the benchmark's rates over many seeds,
+# plus what 60 seeds add by chance. Flags must not buy the level.
+LIMITS = {
+    "balanced class weights": (0.07, 0.06),
+    "skewed weights": (0.045, 0.33),
+    "skewed weights, many columns": (0.035, 0.15),
+    "overdispersed counts": (0.05, 0.15),
+    "overdispersed counts, many columns": (0.05, 0.03),
+    "separation": (0.07, 0.02),
+}
+
 
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_false_rejections(setting):
     single, holm, flagged = false_rejections(setting, range(60))
-    assert single < 0.08
-    assert holm <= 0.2
-    assert flagged < 0.6
+    most_rejected, most_flagged = LIMITS[setting]
+    assert most_rejected / 3 < single < most_rejected
+    assert 60 * holm <= stats.binom.ppf(0.99, 60, 0.05)
+    assert flagged < most_flagged
 
 
 def test_a_column_that_separates_the_classes_is_flagged():
