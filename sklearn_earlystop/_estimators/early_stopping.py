@@ -10,7 +10,7 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags
 
 from .._fit import intervals_around
-from .._glm import Loss, loss_for_power
+from .._glm import REGRESSION_LOSSES, Loss, loss_for_power
 from .._input import has_several_columns
 from .._utils.checks import check_number, is_option
 from .._utils.state import store_parameters
@@ -21,8 +21,6 @@ from .fixed import IterativeClassifier, IterativeRegressor
 from .parameters import chosen_loss, tagged_for_loss
 from .self_tuning import SelfTuningEstimator
 from .tasks import Classification, Regression, Task
-
-_LOSSES = ("squared_error", "huber", "poisson", "gamma", "tweedie", "binomial")
 
 
 @fill_docstring
@@ -91,7 +89,7 @@ class EarlyStoppingRegressor(RegressorMixin, SelfTuningEstimator):
 
     def _loss(self) -> Loss:
         if not is_option(self.loss, "tweedie"):
-            return chosen_loss(self.loss, _LOSSES)
+            return chosen_loss(self.loss, tuple(REGRESSION_LOSSES))
         check_number("power", self.power, at_least=1, at_most=3)
         return loss_for_power(float(self.power))
 

@@ -5,14 +5,13 @@ from numbers import Number
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._glm import Loss, loss_named
+from .._glm import REGRESSION_LOSSES, Loss, loss_named
 from .._risk import METHODS
 from .._utils.checks import check_flag, check_number, check_option, check_verbose, is_option
 from .._utils.typing import Attributes
 
 # A replay takes these from the record, or does not need them.
 _NOT_SHAPING = {"max_iter", "n_iter_no_change", "tol", "precision", "verbose"}
-_POSITIVE_LOSSES = ("poisson", "gamma", "tweedie", "binomial")
 
 
 def common_parameters(estimator: BaseEstimator) -> Attributes:
@@ -50,5 +49,6 @@ def chosen_loss(loss: str | Loss, names: tuple[str, ...]) -> Loss:
 
 def tagged_for_loss(tags: Tags, loss: object) -> Tags:
     """Tell scikit-learn's checks whether y may be negative."""
-    tags.target_tags.positive_only = is_option(loss, *_POSITIVE_LOSSES)
+    positive = [name for name, kind in REGRESSION_LOSSES.items() if kind.min_target >= 0]
+    tags.target_tags.positive_only = is_option(loss, *positive)
     return tags
