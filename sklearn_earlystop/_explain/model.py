@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -10,14 +9,6 @@ from .._design import Schema
 from .._design.terms import Axis, FactorAxis
 from .._glm import Loss
 from .._utils.typing import Array
-
-Link: TypeAlias = Literal["identity", "log", "logit", "softmax"]
-_LINKS: dict[str, Link] = {
-    **dict.fromkeys(["squared_error", "huber", "cox"], "identity"),
-    **dict.fromkeys(["poisson", "gamma", "tweedie"], "log"),
-    **dict.fromkeys(["logistic", "binomial"], "logit"),
-    "multinomial": "softmax",
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,14 +59,9 @@ class Model:
     column_means: Array | None = None  # weighted, on the training rows
 
     @property
-    def link(self) -> Link:
-        """What leads from a prediction to the linear predictor."""
-        return _LINKS[self.loss.name]
-
-    @property
     def has_ratios(self) -> bool:
         """Whether an effect is the logarithm of a ratio: of means, odds or hazards."""
-        return self.link != "identity" or self.loss.couples_rows
+        return self.loss.link_name != "identity" or self.loss.couples_rows
 
     @property
     def takes_gaps(self) -> bool:

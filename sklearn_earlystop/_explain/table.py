@@ -35,7 +35,7 @@ def labels_along(axis: Axis, schema: Schema) -> list[str | float]:
     if isinstance(axis, NumberAxis):
         return [*axis.knots.tolist(), GAP]
     levels = schema.levels[axis.feature]
-    listed = [levels[k] for k in axis.levels]
+    listed = [levels[k] for k in axis.levels.astype(np.intp)]
     return [*listed, unused(GAP, levels), unused(_OTHER, levels)]
 
 

@@ -100,10 +100,10 @@ def _classify(graph: Graph, predictor: str, classes: Array) -> None:
 
 
 def _predict(graph: Graph, predictor: str, model: Model) -> None:
-    if model.link == "log":  # The model's own predictions have a ceiling.
+    if model.loss.link_name == "log":  # The model's own predictions have a ceiling.
         ceiling = model.loss.predict(np.array([[np.inf]]))
         predictor = graph.apply("Min", graph.apply("Exp", predictor), ceiling)
-    elif model.link == "logit":
+    elif model.loss.link_name == "logit":
         against = graph.apply("Exp", graph.apply("Neg", predictor))
         predictor = graph.apply("Div", 1.0, graph.apply("Add", against, 1.0))
     graph.output("predict", graph.apply("Reshape", predictor, [-1]), np.float64, [])

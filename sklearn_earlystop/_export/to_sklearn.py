@@ -23,9 +23,11 @@ def _unfitted(model: Model) -> BaseEstimator:
     """Return a model with the same link."""
     if model.classes is not None:
         return LogisticRegression()
-    if model.link == "identity":
+    if model.loss.link_name == "identity":
         return LinearRegression()
-    if model.link == "logit":  # No linear regressor has this link, but one neuron can.
+    if (
+        model.loss.link_name == "logit"
+    ):  # No linear regressor has this link, but one neuron can.
         return MLPRegressor(hidden_layer_sizes=(), max_iter=1, random_state=0)
     power = getattr(model.loss, "power", 0)
     by_power = {1: PoissonRegressor(), 2: GammaRegressor()}

@@ -224,7 +224,7 @@ class EffectDisplay(Display):
         if not len(positions):
             raise ValueError("terms is empty; name at least one, or pass None.")
         is_cox = model.loss.couples_rows
-        name = "Effect on the log hazard" if is_cox else _EFFECT_NAMES[model.link]
+        name = "Effect on the log hazard" if is_cox else _EFFECT_NAMES[model.loss.link_name]
         display = cls(
             _panels(model, positions, shown.scales),
             classes=fit.classes_.tolist() if len(model.coef) > 1 else None,
