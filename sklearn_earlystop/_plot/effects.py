@@ -63,11 +63,13 @@ def _lookup_panel(model: Model, lookup: Lookup) -> Panel:
         places = _shown_places(axis, shares)
         effects = effects.take(places, axis=along + 1)
         scales.append(_scale(model, axis, places, int(np.count_nonzero(shares))))
+    is_lone = len(scales) == 1
     has_gaps = lookup.term in model.schema.curves and lookup.shares[-1] > 0
     return Panel(
         title=model.schema.term_names[lookup.term],
         scales=tuple(scales),
         effects=effects,
+        shares=lookup.shares[places] if is_lone else None,
         at_gap=table[:, -1] if has_gaps else None,
     )
 
@@ -108,15 +110,17 @@ def _spreads(model: Model, deviations: Array) -> Array:
     return np.sqrt(variances)
 
 
-def _most_important(model: Model, deviations: Array | None, importances: Array) -> Array:
-    if deviations is None:  # A compact copy knows only how much each feature matters.
-        pairs = [importances[list(pair.features)].min() for pair in model.schema.pairs]
-        sizes = np.r_[importances, pairs]
-    else:
-        sizes = _spreads(model, deviations)
+def _most_important(model: Model, deviations: Array | None) -> Array:
+    n_terms = len(model.schema.term_names)
+    if deviations is None and n_terms > _DEFAULT_TERMS:
+        raise ValueError(
+            "A compact copy or an early pickle does not know which terms matter most. Name "
+            "some in terms."
+        )
+    sizes = np.ones(n_terms) if deviations is None else _spreads(model, deviations)
     sizes[list(model.schema.strata)] = -1.0
-    n_terms = np.clip(np.count_nonzero(sizes > 0), 1, _DEFAULT_TERMS)
-    return np.argsort(-sizes, kind="stable")[:n_terms]
+    n_shown = np.clip(np.count_nonzero(sizes > 0), 1, _DEFAULT_TERMS)
+    return np.argsort(-sizes, kind="stable")[:n_shown]
 
 
 def _panels(model: Model, terms: Array, deviations: Array | None) -> list[Panel]:
@@ -147,7 +151,8 @@ class EffectDisplay(Display):
 
     Levels, curves and pairs are drawn as in ``effect_table()``, and of a factor only the 20
     commonest levels. A straight term is drawn from its mean, over two standard deviations
-    each way. The features share one scale. Make a display with :meth:`from_estimator`.
+    each way. The features share one scale, and grey marks show where the training weight
+    lies. Make a display with :meth:`from_estimator`.
 
     Read more in the :ref:`User Guide <explaining>`.
 
@@ -215,10 +220,7 @@ class EffectDisplay(Display):
             raise ValueError("EffectDisplay draws a fit on one target; this has several.")
         model = replace(model_of(fit), schema=shown.schema)
         if terms is None:
-            importances = getattr(
-                fit, "feature_importances_", np.abs(model.coef).sum(axis=0)
-            )
-            positions = _most_important(model, shown.scales, importances)
+            positions = _most_important(model, shown.scales)
         else:
             positions = check_feature_selection(terms, model.schema.term_names, "terms")
         if not len(positions):
@@ -260,9 +262,9 @@ class EffectDisplay(Display):
             self.artists_.append(draw_effect(each, panel, classes))
             each.set_ylabel(self.effect_name)
             sharing.append(each)
+        limits = np.ravel([each.dataLim.intervaly for each in sharing])
         for each in sharing:
-            each.use_sticky_edges = False
-        limits = [each.get_ylim() for each in sharing]
-        for each in sharing:
-            each.set_ylim(np.min(limits), np.max(limits))
+            # The wider margin leaves room for the marks of weight.
+            margins = (np.ptp(limits) or 1.0) * np.array([-0.17, 0.05])
+            each.set_ylim(margins + np.array([limits.min(), limits.max()]))
         return self

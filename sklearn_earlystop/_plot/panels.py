@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _LABEL_WIDTH = 18  # characters
 _UPRIGHT_WIDTH = 28  # of all the labels together; longer ones are slanted
 _MESH_POINTS = 120
+_WEIGHT_HEIGHT = 0.12  # of the axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +40,7 @@ class Panel:
     title: str
     scales: tuple[Scale, ...]
     effects: Array  # with a leading axis for the classes
+    shares: Array | None = None  # of the training weight, for one feature
     at_gap: Array | None = None  # for a line whose feature had gaps
 
 
@@ -81,10 +83,21 @@ def _lines(ax: "Axes", panel: Panel, scale: Scale) -> list[Any]:
     return lines
 
 
+def _weights(ax: "Axes", scale: Scale, shares: Array) -> None:
+    """Mark the weight at each place along the bottom, as thin data give rough effects."""
+    places = (
+        np.arange(len(shares)) if scale.knots is None else scale.coordinates(scale.knots)
+    )
+    heights = _WEIGHT_HEIGHT * shares / shares.max()
+    ax.vlines(places, 0, heights, "0.7", linewidth=2, transform=ax.get_xaxis_transform())
+
+
 def draw_effect(ax: "Axes", panel: Panel, classes: list[Any]) -> list[Any]:
     """Draw one feature's bars or line for each class, and name those that are given."""
     (scale,) = panel.scales
     artists = _bars(ax, panel) if scale.knots is None else _lines(ax, panel, scale)
+    if panel.shares is not None and panel.shares.max() > 0:
+        _weights(ax, scale, panel.shares)
     ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     _label_axis(ax.xaxis, scale)
     for artist, label in zip(artists, classes, strict=False):
