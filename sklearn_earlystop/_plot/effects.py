@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from .._design.terms import Axis, NumberAxis
 from .._estimators import record_of
 from .._estimators.explaining import model_of
-from .._explain import Lookup, Model, labels_along
+from .._explain import GAP, Lookup, Model, labels_along
 from .._input import check_feature_selection
 from .._utils.optional import require
 from .._utils.typing import Array, Selection
@@ -85,15 +85,18 @@ def _straight_panel(model: Model, feature: int, deviations: Array | None) -> Pan
     mean = 0.0 if means is None else means[column]
     deviation = 0.5 if deviations is None else deviations[column] or 0.5
     has_gaps = feature in schema.with_gaps
-    if not has_gaps and 0 < mean < 1 and np.isclose(deviation**2, mean * (1 - mean)):
-        scale = Scale(name=name, levels=["0", "1"])
-        return Panel(title=name, scales=(scale,), effects=slope * [0.0, 1.0])
+    at_gap = model.slopes.at_gap[:, place]
+    known = 1 - model.slopes.gap_shares[place] if has_gaps else 1.0
+    if 0 < mean < 1 and np.isclose(deviation**2, known * mean * (1 - mean)):
+        levels = ["0", "1", GAP][: 2 + has_gaps]
+        effects = np.c_[slope * [0.0, 1.0], at_gap][:, : len(levels)]
+        return Panel(title=name, scales=(Scale(name=name, levels=levels),), effects=effects)
     knots = mean + deviation * np.array([-2.0, 2.0])
     return Panel(
         title=name,
         scales=(Scale(name=name, knots=knots, is_date=feature in schema.dates),),
         effects=slope * (knots - mean),
-        at_gap=model.slopes.at_gap[:, place] - slope[:, 0] * mean if has_gaps else None,
+        at_gap=at_gap - slope[:, 0] * mean if has_gaps else None,
     )
 
 

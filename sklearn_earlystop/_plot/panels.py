@@ -78,8 +78,8 @@ def _lines(ax: "Axes", panel: Panel, scale: Scale) -> list[Any]:
     lines = ax.plot(scale.coordinates(scale.knots), panel.effects.T, linewidth=2)
     if panel.at_gap is not None:
         for line, effect in zip(lines, panel.at_gap, strict=True):
-            gap = ax.axhline(effect, color=line.get_color(), linestyle=":")
-        gap.set_label("missing")
+            ax.axhline(effect, color=line.get_color(), linestyle=":")
+        ax.plot([], [], color="0.3", linestyle=":", label="missing")
     return lines
 
 
