@@ -30,7 +30,7 @@ def held_out(model, X, y, n):
 def only(monkeypatch):
     def enter(name):
         monkeypatch.setattr(
-            comparison._Search, "_make_usual_runs", lambda self: self._make(name)
+            comparison._Contest, "_make_usual_runs", lambda self: self._make(name)
         )
 
     return enter

@@ -146,6 +146,7 @@ def plan_tuning_risk(
         plan,
         n_folds=_count_folds(objective.sample, n_folds, len(splits)),
         float32=float32 and plan.method in (*REFIT_METHODS, "gcv"),
+        working_set=plan.method in REFIT_METHODS and objective.design.is_worth_screening,
     )
     require_room(objective, recursion, plan, max_iter)
     if splits:

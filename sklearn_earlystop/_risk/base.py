@@ -81,6 +81,10 @@ class Tracker(Observer):
     def row_risks(self, corrected: Array) -> Array:
         """Return the weighted risk of each scored row."""
 
+    def paired_risks(self, seen: Observation) -> Array:
+        """Return the row risks at an iterate, or their mean if they would cost a pass."""
+        return self.row_risks(seen.corrected) if seen.row_risks is None else seen.row_risks
+
     def centre(self, coefs: Array) -> Array:
         """Return the coefficients whose error the corrected predictor measures."""
         return coefs

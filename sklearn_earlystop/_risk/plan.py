@@ -23,6 +23,7 @@ class RiskPlan:
     seed: int
     n_folds: int = N_FOLDS  # for "kfold"
     float32: bool = False  # whether refits run in single precision
+    working_set: bool = False  # whether they multiply only their likely columns
     folds: Folds | None = None  # for "kfold"
     signs: bytes | None = None  # for "hutchinson": the probes, a bit for each entry
     smoothing: float = 0.0  # see `Predictors`

@@ -16,6 +16,7 @@ from .squared import (
     pays_to_form_grams,
 )
 from .tall import TallResidualTracker, TallTracker
+from .working_set import refits_on_a_working_set
 
 # An update holds about this many arrays of the size of its iterate.
 LIVE_ARRAYS = 6
@@ -88,6 +89,8 @@ def make_tracker(
         return LeverageTracker(objective, recursion)
     adapts = control_of(recursion).adapts_step
     lockstep = lockstep_for(objective, plan, fixed_step=not adapts)
+    if plan.working_set:
+        return refits_on_a_working_set(objective, lockstep, plan)
     if isinstance(objective, QuadraticObjective):
         # A run that adapts its step is too short to repay them.
         if not adapts and pays_to_form_grams(objective, lockstep.folds, plan.float32):

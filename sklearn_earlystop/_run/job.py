@@ -6,7 +6,8 @@ from typing import Protocol
 from .._glm import Objective
 from .._risk import RiskPlan, Tracker, make_tracker, reconsider
 from .._solvers import Recursion, control_of
-from .path import Monitor, Path, trace_path
+from .loop import Monitor
+from .path import Path, trace_path
 from .stopping import Rule
 
 
@@ -40,6 +41,7 @@ class Job:
     plan: RiskPlan
     max_iter: int
     rule: Rule | None = None
+    paired: bool = False  # see `trace_path`
 
     def tracker(self) -> Tracker:
         """Build a new tracker."""
@@ -54,11 +56,23 @@ class Job:
         recursion = self.recursion
         plan = self.plan
         path = trace_path(
-            objective, recursion, self.tracker(), self.max_iter, self.rule, monitor=monitor
+            objective,
+            recursion,
+            self.tracker(),
+            self.max_iter,
+            self.rule,
+            monitor=monitor,
+            paired=self.paired,
         )
         if path.degrees_of_freedom is not None and path.ending != "interrupted":
-            found = path.degrees_of_freedom, path.best_iter, path.best.predictor
-            plan = reconsider(plan, objective, recursion, *found)
+            plan = reconsider(
+                plan,
+                objective,
+                recursion,
+                path.degrees_of_freedom,
+                path.best_iter,
+                path.best.predictor,
+            )
         if plan.method == self.plan.method:
             return FinishedRun(path, plan, recursion)
         if controls := control_of(recursion).controls:

@@ -1,9 +1,8 @@
 """Follow one run to its end, and keep what it found."""
 
-import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +11,9 @@ from .._risk import Log, Observation, Tracker, standard_errors, with_dependence
 from .._solvers import Recursion
 from .._utils.typing import Array
 from .coef_path import Iterates
-from .loop import BLOW_UP, iterate
-from .progress import Progress
+from .loop import Ending, Loop, Monitor, iterate
+from .progress import PairedProgress, Progress
 from .stopping import Rule
-
-# Called with the run so far. True stops it.
-Monitor: TypeAlias = Callable[[Progress], bool]
-Ending: TypeAlias = Literal["stopped", "interrupted", "max_iter", "diverged", "unstable"]
 
 
 class Snapshot(NamedTuple):
@@ -39,7 +34,7 @@ class Path:
     best_iter: int
     best_error: float  # the standard error of its risk, were the rows' risks independent
     best_standard_error: float  # given that they are not
-    best_row_risks: Array  # weighted, on the rows of `scored`
+    best_row_risks: Array  # weighted, on the rows of `scored`; in a paired run, tempered
     yardstick: float  # for changes in that risk; see `Loss.yardstick`
     scored: Sample
     ending: Ending
@@ -55,6 +50,11 @@ class Path:
         return float(self.risks[self.best_iter])
 
     @property
+    def best_score(self) -> float:
+        """That risk as it counts in a comparison."""
+        return float(self.best_row_risks.mean(dtype=np.float64))
+
+    @property
     def best(self) -> Snapshot:
         """Its snapshot."""
         return self.snapshots[self.best_iter]
@@ -65,6 +65,13 @@ class Path:
         return with_dependence(
             objective, errors, self.risks, self.training_risks, self.sizes
         )
+
+
+class _Kept(NamedTuple):
+    """An iterate that may need a snapshot."""
+
+    coefs: Array
+    seen: Observation
 
 
 def _snapshot(
@@ -84,22 +91,21 @@ def trace_path(
     *,
     monitor: Monitor | None = None,
     keep: Collection[int] = (),
+    paired: bool = False,
 ) -> Path:
-    """Run the recursion from zero, estimating each iterate's risk, until the rule ends."""
+    """Run the recursion from zero, estimating each iterate's risk, until the rule ends.
+
+    The best iterate has the least risk; or, if `paired`, the least `tempered` one.
+    """
     n_outputs = objective.loss.n_outputs
     log = tracker.new_log()
-    progress = Progress()
+    progress = PairedProgress(tracker) if paired else Progress()
+    loop = Loop(progress, max_iter, rule, objective.loss.descent_slack, monitor)
     iterates = Iterates(min(tracker.dtype, objective.design.dtype))
-    kept: dict[int, tuple[Array, Observation]] = {}
-    ending: Ending = "max_iter"
+    kept: dict[int, _Kept] = {}
 
-    with np.errstate(over="ignore", invalid="ignore"):  # Divergence is reported below.
-        steps = zip(range(max_iter + 1), iterate(recursion, tracker), strict=False)
-        for t, (coefs, seen) in steps:
-            first = progress.training_risks[0] if t else seen.training_risk
-            if not (seen.training_risk <= BLOW_UP * first and math.isfinite(seen.risk)):
-                ending = "unstable"
-                break
+    with np.errstate(over="ignore", invalid="ignore"):  # The loop reports divergence.
+        for t, (coefs, seen) in enumerate(loop.follow(iterate(recursion, tracker))):
             former_best = progress.best_iter
             progress.add(coefs, seen)
             log.append(seen.logged)
@@ -107,40 +113,38 @@ def trace_path(
             if t == progress.best_iter and former_best not in keep:
                 kept.pop(former_best, None)
             if t == progress.best_iter or t in keep:
-                kept[t] = coefs, seen._replace(gradient=coefs)  # so that none is held
-            if monitor is not None and monitor(progress):
-                ending = "interrupted"
-                break
-            if rule is not None and rule(progress):
-                ending = "stopped"
-                break
+                # Without the gradient, which is as large as the iterate.
+                kept[t] = _Kept(coefs, seen._replace(gradient=coefs))
 
-    if not seen.training_risk <= first * (1 + objective.loss.descent_slack):
-        ending = "diverged"
     matrix = tracker.memory_matrix()
     df = tracker.degrees_of_freedom()
-    size = progress.t + 1
-    row_risks = tracker.row_risks(kept[progress.best_iter][1].corrected)
-    risks, training_risks, sizes = map(
-        np.array, (progress.risks, progress.training_risks, iterates.sizes)
-    )
+    length = progress.t + 1
+    best = progress.best_iter
+    row_risks = tracker.row_risks(kept[best].seen.corrected)
+    risks = np.array(progress.risks)
+    training_risks = np.array(progress.training_risks)
+    sizes = np.array(iterates.sizes)
     error = standard_errors(tracker.scored, row_risks[None])
-    at_best = (values[progress.best_iter] for values in (risks, training_risks, sizes))
+    widened = with_dependence(
+        objective, error, risks[best], training_risks[best], sizes[best]
+    )
+    if isinstance(progress, PairedProgress) and len(progress.best_row_risks) > 1:
+        row_risks = progress.best_row_risks
     return Path(
         iterates=iterates,
         risks=risks,
         training_risks=training_risks,
-        steepest=float(np.abs(seen.gradient[:n_outputs]).max()),
+        steepest=float(np.abs(progress.seen.gradient[:n_outputs]).max()),
         sizes=sizes,
         log=log,
-        best_iter=progress.best_iter,
+        best_iter=best,
         best_error=float(error[0]),
-        best_standard_error=float(with_dependence(objective, error, *at_best)[0]),
+        best_standard_error=float(widened[0]),
         best_row_risks=row_risks,
-        yardstick=kept[progress.best_iter][1].yardstick,
+        yardstick=kept[best].seen.yardstick,
         scored=tracker.scored,
-        ending=ending,
+        ending=loop.ending,
         snapshots={t: _snapshot(objective, tracker, *state) for t, state in kept.items()},
-        memory_matrix=None if matrix is None else matrix[:size, :size],
-        degrees_of_freedom=None if df is None else df[:size],
+        memory_matrix=None if matrix is None else matrix[:length, :length],
+        degrees_of_freedom=None if df is None else df[:length],
     )

@@ -2,18 +2,21 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from .._risk import Observation
+from .._risk import Observation, Tracker, paired_difference, tempered
 from .._utils.typing import Array
 
 # A gain below this share of the risk is far less than its standard error.
 NEGLIGIBLE = 0.01
 # The trend of the risk is taken over the last third of the run, and at least this many
 # updates, to span a ripple of momentum. It is extended by so many such windows.
-_MIN_WINDOW = 10
+MIN_WINDOW = 10
 _HORIZON = 4
+# A paired trend knows its own error, so a shorter window does. It gets the benefit of two.
+_MIN_PAIRED_WINDOW = 3
 
 
 class Progress:
@@ -34,11 +37,14 @@ class Progress:
         self.seen = seen
         self.risks.append(seen.risk)
         self.training_risks.append(seen.training_risk)
-        if seen.risk < self.best_risk:
+        if self._is_best():
             self.best_iter = self.t
             self.best_risk = seen.risk
         if seen.risk < (1 - NEGLIGIBLE) * self.risks[self.last_clear_gain]:
             self.last_clear_gain = self.t
+
+    def _is_best(self) -> bool:
+        return self.risks[-1] < self.best_risk
 
     @property
     def t(self) -> int:
@@ -53,7 +59,7 @@ class Progress:
     @property
     def prospect(self) -> float:
         """The risk that the run may hope for, if its recent trend goes on."""
-        window = max(_MIN_WINDOW, self.t // 3)
+        window = max(MIN_WINDOW, self.t // 3)
         if self.t < window:
             return -math.inf
         fall = self.risks[-1 - window] - self.risks[-1]
@@ -68,3 +74,62 @@ class Progress:
             np.linalg.norm(new[fits] - old[fits]) <= share * np.linalg.norm(new[fits])
             for fits in (0, slice(None))
         )
+
+
+class _Mark(NamedTuple):
+    """An earlier iterate, from which the trend can be taken."""
+
+    t: int
+    row_risks: Array
+
+
+class PairedProgress(Progress):
+    """Compares iterates row by row, by their `tempered` risks."""
+
+    best_row_risks: Array
+    _constant: Array  # the row risks of the first iterate
+    _latest: Array
+
+    def __init__(self, tracker: Tracker) -> None:
+        super().__init__()
+        self._tracker = tracker
+        self._marks: deque[_Mark] = deque()
+        # The means of the tempered risks, at the latest iterate and at the best.
+        self.score = math.inf
+        self.best_score = math.inf
+
+    def add(self, coefs: Array, seen: Observation) -> None:
+        row_risks = self._tracker.paired_risks(seen)
+        if not self.risks:
+            self._constant = row_risks
+        self._latest = tempered(self._tracker.scored, self._constant, row_risks)
+        self.score = seen.risk if self._latest is row_risks else float(self._latest.mean())
+        super().add(coefs, seen)
+        if self.best_iter == self.t:
+            self.best_score = self.score
+            self.best_row_risks = self._latest
+        self._mark()
+
+    def _is_best(self) -> bool:
+        return self.score < self.best_score
+
+    @property
+    def _window(self) -> int:
+        return max(_MIN_PAIRED_WINDOW, self.t // 3)
+
+    def _mark(self) -> None:
+        """Keep a few iterates of the last window, since each has a number for every row."""
+        marks = self._marks
+        if not marks or self.t - marks[-1].t >= self._window // _MIN_PAIRED_WINDOW:
+            marks.append(_Mark(self.t, self._latest))
+        while len(marks) > 1 and marks[1].t <= self.t - self._window:
+            marks.popleft()
+
+    @property
+    def hope(self) -> float:
+        """The least score that the recent trend, and its doubt, let the run hope for."""
+        mark = self._marks[0]
+        if self.t - mark.t < self._window:
+            return -math.inf
+        trend = paired_difference(self._tracker.scored, mark.row_risks, self._latest)
+        return self.score - max(_HORIZON * trend.gain + 2 * trend.error, 0.0)

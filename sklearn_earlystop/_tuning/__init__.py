@@ -1,6 +1,6 @@
 """Runs that tune themselves: which are made, and which wins."""
 
-from .comparison import Comparison, TunedRun
+from .comparison import Comparison, TunedRun, beats
 from .problem import TuningProblem, tuning_problem
 from .regulariser import Constraints
 from .runs import PENALTIES, Runs

@@ -6,42 +6,38 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._glm import Objective
-from .._risk import RiskPlan, standard_errors, with_all_digits
+from .._risk import RiskPlan, paired_difference, with_all_digits
 from .._run import (
     MARGIN,
-    NEGLIGIBLE,
     FinishedRun,
     Job,
     Monitor,
+    PairedProgress,
     Path,
-    Progress,
     Rule,
-    is_overfitted,
     trace_path,
 )
-from .._run.stopping import after, no_gain_for
 from .._utils.typing import Array
 from .continuation import Continuation
+from .ending import Ending, stake
 from .hidden_signal import HiddenSignal, find_hidden_signal
 from .ridge import RidgePath, is_affordable
-from .runs import EXACT_RIDGE, FEW_UNITS, Runs
+from .runs import EXACT_RIDGE, Runs
 
 # A run must clearly beat those before it, so a tie goes to the sparser.
-_PREFERENCE = ("l1", "mcp", "slow l1", "slow mcp", "dense", "ridge", EXACT_RIDGE)
-# A long first run marks a hard spectrum, and so do leading eigenvalues that fall steeply.
-# With at most so many rows or columns, the exact ridge path is then about as cheap as the
-# dense run, and finds more.
-_LONG_RUN = 50
+_PREFERENCE = ("l1", "slow l1", "mcp", "slow mcp", "dense", "ridge", EXACT_RIDGE)
+# Leading eigenvalues that fall so steeply mark a hard spectrum. With at most so many rows
+# or columns, the exact ridge path is then about as cheap as the dense run, and finds more.
 _STEEP = 1e-4
 _CHEAP_SIDE = 250
 # By this many updates, the exact ridge path would have cost less.
 _BUDGET = 300
-# MCP can pay where the lasso-like run beats a denser one by this share, which marks a
-# sparse signal. No rival can where that run spends less on fitting noise; its training risk
-# is then within twice this share of its risk.
-_ROOM = 0.05
+# On fewer units, ridge wins by luck as often as not.
+_RIDGE_UNITS = 200
 # To single precision, a risk below this share of the first is an exact fit.
 _EXACT = 1e-9
+# A model that keeps a smaller share of the columns that it could is sparse.
+_SPARSE = 1 / 3
 
 
 @dataclass(kw_only=True)
@@ -58,42 +54,17 @@ def _is_exact(path: Path) -> bool:
     return path.best_risk < _EXACT * path.risks[0]
 
 
-def _beats(name: str, new: Path, old: Path) -> bool:
-    # On few rows a standard error is too much to ask, and a clear gain will do; not for
-    # MCP, whose risk estimate is the noisiest.
-    gains = old.best_row_risks - new.best_row_risks
-    if "mcp" not in name and gains.mean() > NEGLIGIBLE * old.yardstick:
-        return True
-    return bool(gains.mean() > standard_errors(new.scored, gains[None])[0] > 0)
+def _stake(path: Path) -> float:
+    return stake(path.yardstick, path.risks[0], path.best_score)
 
 
-def _below(run: Progress, risk: float) -> bool:
-    return run.best_risk <= risk
+def beats(new: Path, old: Path) -> bool:
+    """Tell whether a run's best iterate is clearly better than another's on the same folds.
 
-
-def _fits_exactly(run: Progress) -> bool:
-    return run.risks[-1] < _EXACT * run.risks[0]
-
-
-def _overfits(run: Progress, crowding: float) -> bool:
-    gap = run.risks[-1] - run.training_risks[-1]
-    yardstick = run.seen.yardstick
-    return bool(is_overfitted(yardstick, yardstick - gap, crowding))
-
-
-def _has_risen(run: Progress, share: float) -> bool:
-    return run.risks[-1] > run.best_risk + share * run.seen.yardstick
-
-
-def _has_turned(run: Progress, n_units: int) -> bool:
-    """The risk has risen by more than chance, and for longer than a ripple lasts."""
-    return no_gain_for(run, max(3, run.t // 5)) and _has_risen(
-        run, max(NEGLIGIBLE, n_units**-0.5)
-    )
-
-
-def _solved(run: Progress, recursion: Continuation | RidgePath) -> bool:
-    return run.t > 0 and recursion.is_solved
+    The more of the signal is in doubt, the more standard errors that takes.
+    """
+    gain, error = paired_difference(new.scored, old.best_row_risks, new.best_row_risks)
+    return gain > 0 and gain * (new.risks[0] - new.best_score) > (2 * error) ** 2
 
 
 @dataclass(frozen=True)
@@ -112,7 +83,7 @@ class Comparison:
 
     def run(self, monitor: Monitor | None = None) -> TunedRun:
         """Return the winner, with the risks of all."""
-        winner = _Search(self, monitor).run()
+        winner = _Contest(self, monitor).run()
         if _is_exact(winner.path):
             plan = with_all_digits(self.plan, self.objective)
             if plan is not self.plan:
@@ -124,14 +95,14 @@ class Comparison:
         has_gross = np.percentile(risks, 98) > 2 * objective.loss.improvable(risks).max()
         if has_gross and winner.path.ending != "interrupted":
             gross = min(float(np.percentile(np.abs(objective.sample.y), 99)), 1e12)
-            rival = _Search(
+            rival = _Contest(
                 replace(self, plan=replace(self.plan, smoothing=gross)), monitor
             ).run()
-            return rival if _beats("", rival.path, winner.path) else winner
+            return rival if beats(rival.path, winner.path) else winner
         return winner
 
 
-class _Search:
+class _Contest:
     """A comparison while it is being made."""
 
     def __init__(self, comparison: Comparison, monitor: Monitor | None) -> None:
@@ -153,8 +124,7 @@ class _Search:
         self._crowding = design.varies.sum() / (
             design.dimension + self._objective.sample.cases.sum() - design.n
         )
-        # On few rows, ridge wins by luck as often as not.
-        self._allows_ridge = self._objective.sample.n_units >= FEW_UNITS
+        self._allows_ridge = self._objective.sample.n_units >= _RIDGE_UNITS
         self._prefers_ridge = self._allows_ridge and design.is_mostly_rare
         self._is_like_text = self._prefers_ridge and self._crowding > 1
         self._made: dict[str, FinishedRun] = {}
@@ -168,41 +138,30 @@ class _Search:
     def _leader(self) -> str:
         leader, *others = self._names
         for name in others:
-            if _beats(name, self._made[name].path, self._made[leader].path):
+            if beats(self._made[name].path, self._made[leader].path):
                 leader = name
         return leader
 
     def _is_unbeatable(self, path: Path) -> bool:
         return _is_exact(path) or path.best_risk < self._floor
 
-    def _has_no_hope(self, run: Progress) -> bool:
-        """The stopping test that the run's trend beats neither itself nor another run."""
+    def _is_over(
+        self, run: PairedProgress, recursion: Continuation | RidgePath, target: float
+    ) -> bool:
+        """The stopping test of every run."""
+        if run.best_risk <= self._floor:
+            return True
+        if isinstance(recursion, RidgePath):  # It has few steps, and any may bring signal.
+            return run.t > 0 and recursion.is_solved
+        # Without noise the risk falls for ever, but a slow fall gains only digits.
+        if run.t >= _BUDGET and run.risks[-1] < _EXACT * run.risks[0]:
+            return True
         if run.t == _BUDGET and self._allows_exact and EXACT_RIDGE not in self._made:
             self._make(EXACT_RIDGE)
-        best = min(
-            [run.best_risk, *(other.path.best_risk for other in self._made.values())]
+        rival = min(
+            (other.path.best_score for other in self._made.values()), default=math.inf
         )
-        return run.prospect >= best - NEGLIGIBLE * run.seen.yardstick
-
-    def _has_a_rival(self, run: Progress) -> bool:
-        return bool(self._made)
-
-    def _rule(self, recursion: Continuation | RidgePath, target: float) -> Rule:
-        """End a run that has no hope, once there is evidence that it is on no plateau."""
-        # Without noise the risk falls for ever, but a slow fall gains only digits.
-        done = Rule(_below, self._floor) | Rule(after, _BUDGET) & Rule(_fits_exactly)
-        on_target = Rule(_below, target)
-        overfits = Rule(_overfits, self._crowding)
-        solved = Rule(_solved, recursion)
-        if recursion.is_exact:
-            # It has few steps, and any one may bring in signal. So it goes well past.
-            return done | on_target & overfits & Rule(_has_risen, 0.2) | solved
-        # A few heavy rows are overfitted long before the others are fitted at all.
-        on_target &= Rule(after, min(self._objective.unevenness, _BUDGET))
-        # Another run has been past any plateau.
-        past_plateau = on_target & (overfits | Rule(self._has_a_rival))
-        done |= on_target & overfits & Rule(_has_turned, self._objective.sample.n_units)
-        return done | Rule(self._has_no_hope) & (past_plateau | solved)
+        return Ending(self._objective, recursion, rival, target).is_reached(run)
 
     def _make(
         self, name: str, target: float = math.inf, used: Array | None = None
@@ -220,7 +179,8 @@ class _Search:
             recursion,
             plan,
             settings.max_iter,
-            self._rule(recursion, target),
+            Rule(self._is_over, recursion, target),
+            paired=True,
         )
         n_fits = plan.folds.n_fits if plan.folds else 1
         with self._objective.design.threads_for(
@@ -237,32 +197,52 @@ class _Search:
             self._make("ridge")
         if not settings.one_se:
             self._make(first)
-        if self._wants_few:
+        if self._wants_few or not self._is_bracketed(first):
             self._make(f"slow {first}")
-        elif settings.penalty == "auto" and not self._is_unbeatable(self._made[first].path):
+        if settings.penalty == "auto" and not self._wants_few and first in self._made:
             self._make_rivals(self._made[first].path)
+
+    def _is_bracketed(self, name: str) -> bool:
+        """Tell whether a run saw the path on both sides of its best; it ends past that."""
+        if name not in self._made:
+            return True
+        run = self._made[name]
+        assert isinstance(run.recursion, Continuation)
+        return run.recursion.has_settled_above(run.path.best_iter)
 
     def _make_rivals(self, sparse: Path) -> None:
         """Try a denser run; then go further in whichever direction did better."""
         objective = self._objective
-        room = _ROOM * sparse.yardstick
-        is_hard = (
-            len(sparse.risks) > _LONG_RUN or self._settings.runs.problem.steepness < _STEEP
-        )
+        if self._is_unbeatable(sparse) or EXACT_RIDGE in self._made:
+            return
+        is_steep = self._settings.runs.problem.steepness < _STEEP
         is_cheap = (
             objective.loss.is_quadratic and min(objective.n, objective.p) <= _CHEAP_SIDE
         )
-        if EXACT_RIDGE not in self._made and self._allows_exact and is_hard and is_cheap:
+        if self._allows_exact and is_steep and is_cheap:
             self._make(EXACT_RIDGE)
+            return
         # Another penalty gains only by fitting less noise.
         optimism = sparse.best_risk - sparse.training_risks[sparse.best_iter]
-        if EXACT_RIDGE in self._made or optimism < 2 * room:
+        if optimism < (MARGIN - 1) * _stake(sparse):
             return
-        name = "ridge" if self._prefers_ridge else "dense"
-        denser = self._made[name].path.best_risk if name in self._made else self._make(name)
-        if denser > sparse.best_risk + room:
-            self._make("mcp")
-        elif self._leader == "dense" and self._allows_ridge:
+        denser = "ridge" if self._prefers_ridge else "dense"
+        size = sparse.sizes[sparse.best_iter] / objective.loss.n_outputs
+        is_sparse = (
+            size < _SPARSE * min(objective.n, objective.p) and not self._prefers_ridge
+        )
+        for name in ("mcp", denser) if is_sparse else (denser, "mcp"):
+            if name not in self._made:
+                self._make(name)
+            if name not in self._made:
+                return
+            path = self._made[name].path
+            gain, error = paired_difference(
+                path.scored, path.best_row_risks, sparse.best_row_risks
+            )
+            if gain <= error:
+                break
+        if self._leader == "dense" and self._allows_ridge:
             self._make("ridge")
 
     def _hidden_signal(self) -> HiddenSignal | None:
@@ -283,7 +263,7 @@ class _Search:
         )
 
     def _fit_hidden_signal(self, hidden: HiddenSignal) -> None:
-        target = MARGIN * hidden.share * self._made[self._leader].path.best_risk
+        target = MARGIN * hidden.share * self._made[self._leader].path.best_score
         # With more columns than rows, ridge fits the noise before it reaches a pair.
         if self._can_solve and self._crowding < 1 and not self._settings.one_se:
             if self._make(EXACT_RIDGE, target) < math.inf:
@@ -322,18 +302,22 @@ class _Search:
         unit = 1.0 if math.isinf(recursion.alpha_max) else self._objective.unit
         return unit * np.array([recursion.alpha_max, *alphas])
 
-    def _sparsest(self, outcome: FinishedRun) -> Path:
+    def _repeat(self, run: FinishedRun, t: int) -> Path:
+        """Go back to an iterate. With its controls, the recursion takes the same steps."""
+        job = Job(self._objective, run.recursion, run.plan, t)
+        return trace_path(job.objective, job.recursion, job.tracker(), t, keep=[t])
+
+    def _sparsest(self, run: FinishedRun) -> Path:
         """Move the choice to the sparsest iterate within a standard error of the best."""
-        path = outcome.path
-        # An outlier's error is the same in every iterate, and must not hide their order.
-        rows = self._objective.loss.improvable(path.best_row_risks)
-        margin = path.best_standard_error - path.best_error
-        margin += standard_errors(path.scored, rows[None])[0]
+        path = run.path
+        # What no model changes must not hide their order: an outlier's error, or the
+        # size of Cox's risk sets. The error of the gain on the constant is free of that.
+        constant = self._repeat(run, 0).best_row_risks
+        gain = paired_difference(path.scored, constant, path.best_row_risks)
+        margin = min(path.best_standard_error, gain.error)
         near = np.flatnonzero(path.risks <= path.best_risk + margin)
         best = min(near.tolist(), key=lambda t: (path.sizes[t], path.risks[t]))
         if best == path.best_iter:
             return path
-        # The recursion has its controls by now, so it takes the same steps again.
-        job = Job(self._objective, outcome.recursion, outcome.plan, best)
-        again = trace_path(job.objective, job.recursion, job.tracker(), best, keep=[best])
-        return replace(path, best_iter=best, snapshots={best: again.snapshots[best]})
+        snapshot = self._repeat(run, best).snapshots[best]
+        return replace(path, best_iter=best, snapshots={best: snapshot})

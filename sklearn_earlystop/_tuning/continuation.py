@@ -8,7 +8,7 @@ import numpy as np
 
 from .._solvers import AdaptiveRecursion, Momentum, State
 from .._utils.typing import Array
-from .metric import Metric, row_dots
+from .preconditioner import Preconditioner, Step, row_dots
 from .problem import TuningProblem
 from .regulariser import Regulariser
 
@@ -20,9 +20,9 @@ _FLOOR = 1e-9
 # After so many updates L falls ever more slowly. Each fall probes for instability, and
 # over a long run that would blow rounding errors up.
 _FAST_UPDATES = 45
-# Where the gradient is not affine, a move that bends this much more than the metric
-# allows is taken again. Milder overshoots cost less than the second product would.
-_MAX_OVERSHOOT = 3.0
+# Where the gradient is not affine, a move that bends more than L allows is taken again.
+# The bend of an exponential tells little, so L grows by at most this factor each time.
+_GROWTH = 3.0
 # A run has converged when alpha and its moves are this share of the first gradient.
 _SOLVED = 1e-5
 # Exact ties arise, as 0.7 * 25 does on the grid. This decides them, not rounding error.
@@ -57,6 +57,22 @@ class _Carry(NamedTuple):
     gradient_ahead: Array
 
 
+class _Solution(NamedTuple):
+    """An update, with what its derivative needs."""
+
+    coef: Array
+    points: Array  # the input of the plain proximal map
+    allowed: Array | None  # marks the coefficients that may leave zero
+    carry: _Carry
+
+
+class _ConcavePart(NamedTuple):
+    """What a concave penalty adds to the gradient."""
+
+    relief: Array
+    slopes: Array
+
+
 def _on_grid(value: float) -> float:
     """Round to five bits, so that rounding errors in a run cannot feed back and grow."""
     fraction, exponent = math.frexp(value)
@@ -66,13 +82,12 @@ def _on_grid(value: float) -> float:
 
 
 class Continuation(AdaptiveRecursion):
-    """Takes proximal steps in a `Metric`, whose L follows the curvature along the moves.
+    """Takes preconditioned proximal steps, whose L follows the curvature along the moves.
 
     Every scalar is a Python float: one of NumPy's would promote single-precision arrays.
     """
 
     adapts_step = True
-    is_exact = False
 
     def __init__(
         self,
@@ -94,7 +109,9 @@ class Continuation(AdaptiveRecursion):
         self.alpha_max = 0.0
         values, vectors = problem.leading or (np.empty(0), gradient[:0])
         self._values = values.astype(dtype)
-        self._metric = Metric(vectors.astype(dtype), regulariser, problem.tolerance)
+        self._preconditioner = Preconditioner(
+            vectors.astype(dtype), regulariser, problem.tolerance
+        )
         self._largest = float(values[0]) if len(values) else problem.lipschitz
         # L starts halfway, in ratio, to the last eigenvalue in the metric. Starting there
         # would save a few updates, but cost accuracy on spectra and on small classes.
@@ -117,65 +134,97 @@ class Continuation(AdaptiveRecursion):
         small = alpha * self._regulariser.typical_weight <= last_alpha
         return self._is_capped or (small and self._pace <= least)
 
+    def may_enter(self, gradient: Array) -> Array:
+        """Mark the columns that no bound keeps at zero, given one fit's gradient."""
+        return self._regulariser.allowed_part(gradient).any(axis=0)
+
     def lookahead(self, t: int) -> float:
         return 0.0 if self._affine else -self._momentum.weight(t + 1)
 
-    def _ahead(self, t: int, state: State) -> tuple[Array, Array]:
-        """Extrapolate the iterate, and an affine gradient; another is taken there."""
-        coef, gradient, carry = state
-        if self._affine:
-            gradient = self._momentum.extrapolate(t + 1, gradient, carry[1:2])
-        return self._momentum.extrapolate(t + 1, coef, carry[:1]), gradient
+    def has_settled_above(self, t: int) -> bool:
+        """Tell whether the run had followed the path for a whole fall before iterate t.
 
-    def _constants(self, t: int) -> tuple[float, float, Array]:
-        """Return alpha, L and the positive entries of D."""
-        alpha, lipschitz, curvature = self.controls[t]
-        excess = curvature * self._values - lipschitz
-        return alpha, lipschitz, excess[excess > _TIE * lipschitz]
+        Zero is exact at alpha_max. From there the first update jumps, and alpha only falls
+        further as the iterates catch up with it.
+        """
+        schedule = self._schedule
+        if math.isinf(self.alpha_max) or schedule.start >= schedule.decay:
+            return True
+        return (
+            t > 0 and self.controls[t - 1].alpha <= schedule.decay * self.controls[0].alpha
+        )
+
+    def _ahead(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> tuple[Array, Array]:
+        """Extrapolate the iterate, and an affine gradient; another is taken there.
+
+        `memory` begins as a `_Carry` does, and is empty at first.
+        """
+        if not memory:
+            return coef, gradient
+        last_coef, last_gradient, *_ = memory
+        if self._affine:
+            gradient = self._momentum.extrapolate(t + 1, gradient, (last_gradient,))
+        return self._momentum.extrapolate(t + 1, coef, (last_coef,)), gradient
+
+    def _constants(self, t: int) -> Step:
+        controls = self.controls[t]
+        excess = controls.curvature * self._values - controls.lipschitz
+        excess = excess[excess > _TIE * controls.lipschitz]
+        return Step(controls.alpha, controls.lipschitz, excess)
 
     def _curvature_along(self, t: int, coef: Array, move: Array, bend: Array) -> float:
         """Return the largest L that any fit needed for update t."""
-        excess = self._constants(t)[2]
-        leading = (move @ self._metric.vectors[: len(excess)].T) ** 2 @ excess
-        parts = np.array([row_dots(move, move), leading])
-        lengths, allowed = parts.reshape(2, len(bend), -1).sum(axis=2)
+        excess = self._constants(t).excess
+        leading = (move @ self._preconditioner.vectors[: len(excess)].T) ** 2 @ excess
+        allowed = leading.reshape(len(bend), -1).sum(axis=1)
+        lengths = row_dots(move, move).reshape(len(bend), -1).sum(axis=1)
         moved = lengths > self._rounding * float(np.vdot(coef[0], coef[0])) + 1e-30
         return float(np.max((bend - allowed)[moved] / lengths[moved], initial=0.0))
 
-    def _following(self, t: int, point: State, curvature: float) -> tuple[float, float]:
-        """Return the next alpha and L."""
-        coef, gradient, _ = point
-        last = _Carry(*point[2])
-        alpha, lipschitz, _ = self.controls[-1]
-        if self._affine:
-            bend = row_dots(last.move, last.gradient_ahead - gradient)
-            self._seen_curvature = self._curvature_along(t - 1, coef, last.move, bend)
-
-        # Alpha waits for the solver: the pace is a typical change, in units of gradient.
-        speed = coef - last.coef
-        squares = float(np.vdot(speed, speed))
-        count = int(np.count_nonzero(coef != 0)) or 1
-        self._pace = lipschitz * math.sqrt(squares / count)
-        threshold = max(alpha * self._regulariser.typical_weight, 1e-30)
+    def _next_alpha(self, coef: Array, last: _Carry) -> float:
+        """Let alpha wait for the solver."""
+        controls = self.controls[-1]
+        fits = slice(self._n_outputs)
+        speed = coef[fits] - last.coef[fits]
+        count = int(np.count_nonzero(coef[fits] != 0)) or 1
+        # A typical change of a coefficient, in units of gradient.
+        self._pace = controls.lipschitz * math.sqrt(float(np.vdot(speed, speed)) / count)
+        threshold = max(controls.alpha * self._regulariser.typical_weight, 1e-30)
         lag = min(self._pace / threshold / self._schedule.lag, 1e6)
-        alpha *= self._schedule.decay ** _on_grid(1 / (1 + lag**2))
+        return controls.alpha * self._schedule.decay ** _on_grid(1 / (1 + lag**2))
 
+    def _next_lipschitz(self, t: int, curvature: float) -> float:
         floor = _FLOOR * curvature * self._largest
         shrink = _SHRINK ** (min(_FAST_UPDATES / t, 1) ** 2)
-        lipschitz = max(shrink * lipschitz, _MARGIN * self._seen_curvature, floor)
-        return alpha, self._top * _on_grid(lipschitz / self._top)
+        shrunk = shrink * self.controls[-1].lipschitz
+        if t == 1 and self._schedule.lag < math.inf:
+            # Near the path few columns move at once, and bend little more than one does.
+            shrunk = min(
+                shrunk, _MARGIN * curvature * float(self._variances.max()) or shrunk
+            )
+        lipschitz = max(shrunk, _MARGIN * self._seen_curvature, floor)
+        return self._top * _on_grid(lipschitz / self._top)
 
     def adapt(self, t: int, point: State, curvature: float) -> None:
+        coef, gradient, memory = point
         if t:
-            alpha, lipschitz = self._following(t, point, curvature)
+            last = _Carry(*memory)
+            if self._affine:
+                bend = row_dots(last.move, last.gradient_ahead - gradient)
+                self._seen_curvature = self._curvature_along(t - 1, coef, last.move, bend)
+            alpha = self._next_alpha(coef, last)
+            lipschitz = self._next_lipschitz(t, curvature)
         else:
-            gradient = point[1][: self._n_outputs]
+            gradient = gradient[: self._n_outputs]
             self._steepest = float(np.abs(gradient).max())
             self.alpha_max = self._regulariser.alpha_max(gradient)
-            alpha = self._top if math.isinf(self.alpha_max) else self.alpha_max
-            alpha = self._schedule.start * alpha
+            largest = self._top if math.isinf(self.alpha_max) else self.alpha_max
+            alpha = self._schedule.start * largest
             lipschitz = self._first_lipschitz
-        alpha = self._given_alphas[t] if t < len(self._given_alphas) else alpha
+        if t < len(self._given_alphas):
+            alpha = self._given_alphas[t]
         # Close to its longest step, the proximal map of a concave penalty is nearly a jump.
         lipschitz = max(lipschitz, 2 / self._regulariser.max_step_size)
         self.controls.append(Controls(alpha, lipschitz, curvature))
@@ -183,75 +232,100 @@ class Continuation(AdaptiveRecursion):
     def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:
         controls = self.controls[t]
         self._seen_curvature = self._curvature_along(t, coef, self._move, bend)
-        if self._seen_curvature <= _MAX_OVERSHOOT * controls.lipschitz:
+        if self._seen_curvature <= controls.lipschitz:
             return True
-        self.controls[t] = controls._replace(lipschitz=_MAX_OVERSHOOT * controls.lipschitz)
+        growth = _on_grid(min(_MARGIN * self._seen_curvature / controls.lipschitz, _GROWTH))
+        # Not min(), since an overflow leaves NaN.
+        growth = growth if growth < _GROWTH else _GROWTH
+        self.controls[t] = controls._replace(lipschitz=growth * controls.lipschitz)
         return False
 
-    def _concave_part(self, t: int, coef: Array) -> tuple[Array, Array] | None:
+    def _concave_part(self, t: int, coef: Array) -> _ConcavePart | None:
         if not self._regulariser.is_concave:
             return None
         # In units of each column's own curvature, so that its own problem stays convex.
-        alpha, _, curvature = self.controls[t]
-        scales = curvature * self._variances
-        relief, slopes = self._regulariser.concave_part(coef * scales, alpha)
-        return relief, slopes * scales
+        controls = self.controls[t]
+        scales = controls.curvature * self._variances
+        relief, slopes = self._regulariser.concave_part(coef * scales, controls.alpha)
+        return _ConcavePart(relief, slopes * scales)
 
-    def _solve(self, t: int, state: State) -> tuple[Array, Array, Array | None, _Carry]:
-        """Return the next iterate, the plain prox's input, any mask, and the carry."""
-        constants = alpha, lipschitz, excess = self._constants(t)
-        coef, _, carry = state
-        ahead, gradient_ahead = self._ahead(t, state)
-        concave = self._concave_part(t, coef)
-        vectors = self._metric.vectors[: len(excess)]
-        gradient = gradient_ahead if concave is None else gradient_ahead + concave[0]
-
-        # Guess c from the last subgradient. That falls with alpha, unless bounds hold it.
-        leading = gradient @ vectors.T
-        constraints = self._regulariser.constraints
-        subgradient = self._schedule.start * leading
+    def _guess_subgradient(
+        self, t: int, leading: Array, memory: tuple[Array, ...]
+    ) -> Array:
+        """Guess the penalty's next subgradient along the leading vectors."""
+        first = self.controls[0].alpha
+        share = (
+            first / self.alpha_max
+            if first < self.alpha_max < math.inf
+            else self._schedule.start
+        )
+        guess = share * leading
         if t:
-            falls = alpha and constraints.bounds is None
-            known = carry[2][:, : len(excess)]
-            fall = alpha / self.controls[t - 1][0] if falls else 1.0
-            subgradient[:, : known.shape[1]] = fall * known
-        shift = (leading - subgradient) * (excess / (excess + lipschitz))
-        points = gradient - shift @ vectors if len(vectors) else gradient
+            alpha = self.controls[t].alpha
+            # The last one falls with alpha, unless bounds hold it.
+            falls = alpha and self._regulariser.constraints.bounds is None
+            fall = alpha / self.controls[t - 1].alpha if falls else 1.0
+            known = _Carry(*memory).subgradient[:, : leading.shape[1]]
+            guess[:, : known.shape[1]] = fall * known
+        return guess
+
+    def _within_cap(self, coef: Array) -> Array | None:
+        """Mark the coefficients to keep, if some fit uses too many features."""
+        constraints = self._regulariser.constraints
+        if constraints.max_features is None:
+            return None
+        sizes = (coef**2).reshape(-1, self._n_outputs, coef.shape[1]).sum(axis=1)
+        largest = constraints.largest(sizes * self._variances)
+        return None if largest is None else largest.repeat(self._n_outputs, axis=0)
+
+    def _solve(
+        self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
+    ) -> _Solution:
+        constants = self._constants(t)
+        lipschitz = constants.lipschitz
+        excess = constants.excess
+        prox = self._preconditioner.prox
+        vectors = self._preconditioner.vectors[: len(excess)]
+        ahead, gradient_ahead = self._ahead(t, coef, gradient, memory)
+        concave = self._concave_part(t, coef)
+        descent = gradient_ahead if concave is None else gradient_ahead + concave.relief
+
+        leading = descent @ vectors.T
+        shift = leading - self._guess_subgradient(t, leading, memory)
+        shift *= excess / (excess + lipschitz)
+        points = descent - shift @ vectors if len(vectors) else descent
         points = points * (1 / lipschitz)
         points += ahead
-        allowed = constraints.eligible
-        new, self._move = self._metric.prox(ahead, points, shift, constants, allowed)
+        allowed = self._regulariser.constraints.eligible
+        new, self._move = prox(ahead, points, shift, constants, allowed)
+        if (kept := self._within_cap(new)) is not None:
+            self._is_capped = True
+            allowed = kept
+            new, self._move = prox(ahead, points, shift, constants, allowed)
 
-        if constraints.max_features is not None:
-            sizes = (new**2).reshape(-1, self._n_outputs, new.shape[1]).sum(axis=1)
-            largest = constraints.largest(sizes * self._variances)
-            if largest is not None:  # The step is taken again, within those features.
-                self._is_capped = True
-                allowed = largest.repeat(self._n_outputs, axis=0)
-                new, self._move = self._metric.prox(
-                    ahead, points, shift, constants, allowed
-                )
-
-        leading -= lipschitz * (self._move @ vectors.T) + shift
-        return (
-            new,
-            points,
-            allowed,
-            _Carry(coef, state[1], leading, self._move, gradient_ahead),
-        )
+        subgradient = leading - (lipschitz * (self._move @ vectors.T) + shift)
+        carry = _Carry(coef, gradient, subgradient, self._move, gradient_ahead)
+        return _Solution(new, points, allowed, carry)
 
     def step(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
-        new, _, _, carry = self._solve(t, (coef, gradient, memory))
-        return new, carry
+        solution = self._solve(t, coef, gradient, memory)
+        return solution.coef, solution.carry
 
     def jvp(self, t: int, point: State, tangent: State) -> tuple[Array, tuple[Array, ...]]:
-        new, points, allowed, _ = self._solve(t, point)
-        ahead, gradient = self._ahead(t, tangent)
-        if concave := self._concave_part(t, point[0]):
-            gradient = gradient + concave[1].astype(gradient.dtype) * tangent[0]
-        change = self._metric.jvp(
-            points, new, self._constants(t), allowed, (ahead, gradient)
+        coef, _, _ = point
+        coef_change, gradient_change, _ = tangent
+        solution = self._solve(t, *point)
+        ahead, descent = self._ahead(t, *tangent)
+        if concave := self._concave_part(t, coef):
+            descent = descent + concave.slopes.astype(descent.dtype) * coef_change
+        change = self._preconditioner.jvp(
+            solution.points,
+            solution.coef,
+            self._constants(t),
+            solution.allowed,
+            ahead,
+            descent,
         )
-        return change, tangent[:2]
+        return change, (coef_change, gradient_change)

@@ -76,10 +76,13 @@ class Regulariser:
                 np.where(limit, np.copysign(np.inf, limit), limit) for limit in self._bounds
             ]
 
+    def allowed_part(self, points: Array) -> Array:
+        """Drop the signs that the bounds forbid."""
+        return points if self._cone is None else points.clip(*self._cone)
+
     def _as_seen(self, points: Array) -> Array:
-        """Drop the signs that the bounds forbid, and lay the points out for the penalty."""
-        points = points if self._cone is None else points.clip(*self._cone)
-        return points.reshape(-1, self._joint * points.shape[1])
+        """Lay that part out for the penalty."""
+        return self.allowed_part(points).reshape(-1, self._joint * points.shape[1])
 
     def alpha_max(self, gradient: Array) -> float:
         """Return the least alpha that keeps a fit with this gradient at zero."""

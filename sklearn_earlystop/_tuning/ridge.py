@@ -6,7 +6,7 @@ left-out rows, which is a small correction in the eigenbasis.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,11 @@ _MAX_OVERSHOOT = 1.5
 # matrix less the Gram matrix of some left-out rows. Its first `size` coordinates are
 # penalised, and the others, those of the free block, are eliminated.
 _Solver: TypeAlias = Callable[[float, Array], Array]
+
+
+class _Eigenpairs(NamedTuple):
+    values: Array  # ascending
+    vectors: Array  # as rows
 
 
 def _by_eigenvectors(diagonal: Array, left_out: Array, size: int) -> _Solver:
@@ -76,7 +81,6 @@ class RidgePath(AdaptiveRecursion):
     """
 
     adapts_step = True
-    is_exact = True
     alpha_max = np.inf
 
     def __init__(self, design: Design, training: Array | None) -> None:
@@ -89,16 +93,16 @@ class RidgePath(AdaptiveRecursion):
         return {"step_size": self.step_size, "controls": self.controls}
 
     @cached_property
-    def _spectrum(self) -> tuple[Array, Array]:
-        """The eigenvalues, ascending, and their vectors as rows."""
+    def _spectrum(self) -> _Eigenpairs:
         X = self._design
         if X.p <= X.n:
             values, vectors = np.linalg.eigh(X.gram)
             keep = values > _RESOLUTION * values[-1]
-            return values[keep], vectors.T[keep] * X.varies
+            return _Eigenpairs(values[keep], vectors.T[keep] * X.varies)
         values, left = X.spectrum.left_singular
         keep = values > _RESOLUTION * values[-1]
-        return values[keep], X.backward(left[keep]) * np.sqrt(X.n / values[keep])[:, None]
+        vectors = X.backward(left[keep]) * np.sqrt(X.n / values[keep])[:, None]
+        return _Eigenpairs(values[keep], vectors)
 
     @cached_property
     def _refits(self) -> list[tuple[float, _Solver]]:
@@ -122,32 +126,36 @@ class RidgePath(AdaptiveRecursion):
     @property
     def is_solved(self) -> bool:
         """Whether a smaller alpha would change nothing."""
-        alpha, _, curvature = self.controls[-1]
-        values = self._spectrum[0]
-        return bool(alpha < curvature * max(_SOLVED * values[0], _RESOLUTION * values[-1]))
+        controls = self.controls[-1]
+        values = self._spectrum.values
+        least = max(_SOLVED * values[0], _RESOLUTION * values[-1])
+        return bool(controls.alpha < controls.curvature * least)
 
     def adapt(self, t: int, point: State, curvature: float) -> None:
-        first = _START * curvature * float(self._spectrum[0][-1])
-        self.controls.append(
-            Controls(_DECAY * self.controls[-1][0] if t else first, 1.0, curvature)
-        )
+        if t:
+            alpha = _DECAY * self.controls[-1].alpha
+        else:
+            alpha = _START * curvature * float(self._spectrum.values[-1])
+        self.controls.append(Controls(alpha, 1.0, curvature))
 
     def accept(self, t: int, point: State, coef: Array, bend: Array) -> bool:
         # The move solves (H + alpha) move = gradient, so this is the bend that H expected.
-        move = coef - point[0]
-        alpha = self.controls[t][0]
-        expected = (move * (point[1] - alpha * coef)).reshape(len(bend), -1).sum(axis=1)
+        start, gradient, _ = point
+        controls = self.controls[t]
+        expected = (coef - start) * (gradient - controls.alpha * coef)
+        expected = expected.reshape(len(bend), -1).sum(axis=1)
         if (bend <= _MAX_OVERSHOOT * expected + 1e-12).all():
             return True
-        self.controls[t] = self.controls[t]._replace(lipschitz=2 * self.controls[t][1])
+        self.controls[t] = controls._replace(lipschitz=2 * controls.lipschitz)
         return False
 
     def step(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
     ) -> tuple[Array, tuple[Array, ...]]:
-        alpha, damping, curvature = self.controls[t]
+        controls = self.controls[t]
+        alpha = controls.alpha
+        curvature = controls.curvature * controls.lipschitz  # L damps the step.
         values, vectors = self._spectrum
-        curvature *= damping
         gradients = (gradient - alpha * coef) @ vectors.T / curvature
         moves = gradients / (values + alpha / curvature)
         size = len(coef) // (len(self._refits) + 1)

@@ -19,8 +19,6 @@ from .ridge import RidgePath
 
 EXACT_RIDGE = "exact ridge"
 PENALTIES = ("auto", "l1", "mcp", "group")
-# On fewer rows, the risk has a sharper minimum and updates cost little, so finer paths pay.
-FEW_UNITS = 200
 
 
 @dataclass(frozen=True)
@@ -50,24 +48,36 @@ class Runs:
             eligible |= asked.weights != asked.weights.max()
         return replace(asked, eligible=eligible[None])
 
+    def _noise_level(self) -> float:
+        """Return about the largest gradient at zero that chance gives, over the largest."""
+        problem = self.problem
+        steepest = float(np.abs(problem.gradient_at_zero).max(initial=0))
+        if self.objective is None or not steepest:
+            return 0.0
+        objective = self.objective
+        variances = problem.feature_variances
+        variance = problem.target_variance / objective.loss.n_outputs * variances.max()
+        n_chances = 2 * np.count_nonzero(variances)
+        rows = objective.sample.effective_units()
+        return math.sqrt(2 * math.log(n_chances) * variance / rows) / steepest
+
     def _schedule(self, name: str, regulariser: Regulariser) -> Schedule:
         gradient = np.atleast_2d(self.problem.gradient_at_zero)
-        few = self.objective is not None and self.objective.sample.n_units < FEW_UNITS
         if math.isinf(regulariser.alpha_max(gradient)):  # as for ridge
             return Schedule(start=0.3, decay=0.7)
-        if name.startswith(
-            "slow"
-        ):  # It keeps close to the exact path, and so to its sizes.
+        if name.startswith("slow"):
+            # It keeps close to the exact path, and so to its sizes.
             return Schedule(start=1.0, decay=0.85, lag=0.1)
         if name == "dense":
             # Alpha does not wait, so that stopping does the shrinking, as in an elastic
             # net. The most distinct class sets alpha_max, so several need a lower start.
-            return Schedule(
-                start=0.15 if len(gradient) == 1 else 0.03, decay=0.85 if few else 0.78
-            )
-        # Alpha falls as fast as the solver can follow, which lands near the exact path.
-        lag = 0.2 if regulariser.is_concave else 0.25 if few else 0.5
-        return Schedule(start=0.35, decay=0.7, lag=lag)
+            return Schedule(start=0.15 if len(gradient) == 1 else 0.03, decay=0.8)
+        # Above the noise only true effects enter, so the run can jump there. Alpha then
+        # falls as fast as the solver can follow.
+        start = round(min(max(0.8 * self._noise_level(), 0.35), 0.85), 2)
+        # The higher the start, the shorter the stretch of the path that matters.
+        lag = 0.2 if regulariser.is_concave else 0.175 / start
+        return Schedule(start=start, decay=0.7, lag=lag)
 
     def continuation(
         self, name: str, dtype: np.dtype, alphas: Sequence[float] = ()
@@ -92,7 +102,10 @@ class Runs:
         `used` columns.
         """
         if name != EXACT_RIDGE:
-            return self.continuation(name, plan.dtype, alphas)
+            # On a working set, gradients are taken ahead and not extrapolated.
+            affine = self.problem.affine and not plan.working_set
+            runs = replace(self, problem=replace(self.problem, affine=affine))
+            return runs.continuation(name, plan.dtype, alphas)
         assert self.objective is not None
         training = None
         if plan.method in REFIT_METHODS:

@@ -50,3 +50,6 @@ class ResidualTracker(Tracker):
 
     def row_risks(self, corrected: Array) -> Array:
         return self._by_row(corrected)[0] ** 2
+
+    def paired_risks(self, seen: Observation) -> Array:
+        return seen.corrected**2 if self.coordinates.by_row else np.array([seen.risk])

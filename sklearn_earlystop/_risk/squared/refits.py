@@ -35,11 +35,19 @@ class ResidualRefits(ResidualTracker):
             a.astype(self.dtype) for a in (objective.y, lockstep.training, basis, inverses)
         )
 
-    def observe(self, coefs: Array, lookahead: float) -> Observation:
+    def _residuals(self, coefs: Array) -> Array:
+        """Return each fit's residuals on all the rows."""
         residuals = np.subtract(self._y, self.objective.design.forward(coefs), order="C")
         products = (residuals * self._training) @ self._basis.T
         residuals -= np.dot((self._inverses @ products[..., None])[..., 0], self._basis)
-        corrected = (residuals.take(self._tested) + self.level) * self._reweighting
+        return residuals
+
+    def _corrected(self, residuals: Array) -> Array:
+        return (residuals.take(self._tested) + self.level) * self._reweighting
+
+    def observe(self, coefs: Array, lookahead: float) -> Observation:
+        residuals = self._residuals(coefs)
+        corrected = self._corrected(residuals)
         residuals *= self._training
         gradient = self.objective.design.backward(residuals)
         return self._observation(gradient, residuals[0], corrected)

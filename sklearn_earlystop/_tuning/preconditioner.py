@@ -8,6 +8,7 @@ Ochs, 2019, arXiv:1801.08691).
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,16 @@ def row_dots(first: Array, second: Array) -> Array:
     return (first[:, None] @ second[:, :, None])[:, 0, 0]
 
 
-class Metric:
-    """Holds V. Each method takes L, and the positive entries of D, which come first."""
+class Step(NamedTuple):
+    """The constants of a proximal step."""
+
+    alpha: float
+    lipschitz: float  # L
+    excess: Array  # the positive entries of D, which come first
+
+
+class Preconditioner:
+    """Holds V."""
 
     def __init__(self, vectors: Array, regulariser: Regulariser, tolerance: float) -> None:
         self.vectors = vectors
@@ -79,22 +88,22 @@ class Metric:
         start: Array,
         points: Array,
         shift: Array,
-        constants: tuple[float, float, Array],
+        constants: Step,
         allowed: Array | None = None,
     ) -> tuple[Array, Array]:
         """Return the step's end, and the move to it from `start`.
 
-        `constants` are alpha, L and D. `shift` is a guess of c, and `points` the gradient
-        step under it; both are brought to the solution in place. Coefficients that are not
-        `allowed` stay at zero.
+        `shift` is a guess of c, and `points` the gradient step under it; both are brought
+        to the solution in place. Coefficients that are not `allowed` stay at zero.
         """
-        alpha, lipschitz, excess = constants
+        lipschitz = constants.lipschitz
+        excess = constants.excess
         vectors = self.vectors[: len(excess)]
         taken = None
         promised = np.empty(0)
         for steps in range(_MAX_STEPS + 1):
             seen = points if allowed is None else points * allowed
-            shrunk = self._regulariser.prox(seen, alpha, 1 / lipschitz)
+            shrunk = self._regulariser.prox(seen, constants.alpha, 1 / lipschitz)
             move = shrunk - start
             if steps == _MAX_STEPS or not len(excess):
                 break
@@ -127,13 +136,14 @@ class Metric:
         self,
         points: Array,
         shrunk: Array,
-        constants: tuple[float, float, Array],
+        constants: Step,
         allowed: Array | None,
-        tangents: tuple[Array, Array],
+        start: Array,
+        gradient: Array,
     ) -> Array:
-        """Differentiate the latest `prox` of one row, along its start and gradient."""
-        _, lipschitz, excess = constants
-        start, gradient = tangents
+        """Differentiate the latest `prox` of one row, given changes of its inputs."""
+        lipschitz = constants.lipschitz
+        excess = constants.excess
         mask = True if allowed is None else allowed
         vectors = self.vectors[: len(excess)]
         points = points * mask
