@@ -75,7 +75,11 @@ def _bars(ax: "Axes", panel: Panel) -> list[Any]:
 
 def _lines(ax: "Axes", panel: Panel, scale: Scale) -> list[Any]:
     assert scale.knots is not None
-    lines = ax.plot(scale.coordinates(scale.knots), panel.effects.T, linewidth=2)
+    places = scale.coordinates(scale.knots)
+    lines = [
+        ax.plot(places, row, color=f"C{k}", linewidth=2)[0]
+        for k, row in enumerate(panel.effects)
+    ]
     if panel.at_gap is not None:
         for line, effect in zip(lines, panel.at_gap, strict=True):
             ax.axhline(effect, color=line.get_color(), linestyle=":")
@@ -100,8 +104,8 @@ def draw_effect(ax: "Axes", panel: Panel, classes: list[Any]) -> list[Any]:
         _weights(ax, scale, panel.shares)
     ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     _label_axis(ax.xaxis, scale)
-    for artist, label in zip(artists, classes, strict=False):
-        set_literal_label(artist, label)
+    for k, label in enumerate(classes):
+        set_literal_label(ax.plot([], [], color=f"C{k}", linewidth=4)[0], label)
     if classes or panel.at_gap is not None:
         draw_legend(ax, fontsize="small", frameon=False)
     return artists
