@@ -36,6 +36,7 @@ _BUDGET = 300
 _RIDGE_UNITS = 200
 # To single precision, a risk below this share of the first is an exact fit.
 _EXACT = 1e-9
+
 # A model that keeps a smaller share of the columns that it could is sparse.
 _SPARSE = 1 / 3
 
@@ -58,13 +59,15 @@ def _stake(path: Path) -> float:
     return stake(path.yardstick, path.risks[0], path.best_score)
 
 
-def beats(new: Path, old: Path) -> bool:
+def beats(new: Path, old: Path, errors: float = 0.0) -> bool:
     """Tell whether a run's best iterate is clearly better than another's on the same folds.
 
-    The more of the signal is in doubt, the more standard errors that takes.
+    It must gain so many standard `errors`; and more, up to two, the more of its whole gain
+    on the constant is in doubt.
     """
     gain, error = paired_difference(new.scored, old.best_row_risks, new.best_row_risks)
-    return gain > 0 and gain * (new.risks[0] - new.best_score) > (2 * error) ** 2
+    whole = new.risks[0] - new.best_score
+    return bool(gain > errors * error and gain * whole > (2 * error) ** 2)
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,8 @@ class _Contest:
     def _leader(self) -> str:
         leader, *others = self._names
         for name in others:
-            if beats(self._made[name].path, self._made[leader].path):
+            errors = float("mcp" in name)  # Its risk is the noisiest.
+            if beats(self._made[name].path, self._made[leader].path, errors):
                 leader = name
         return leader
 
@@ -255,12 +259,19 @@ class _Contest:
         on_purpose = (
             constraints.max_features or self._settings.runs.penalty or not self._is_free
         )
-        return find_hidden_signal(
+        hidden = find_hidden_signal(
             self._objective,
             path.best,
             self._settings.plan.dtype,
             by_least_squares=not (on_purpose or EXACT_RIDGE in self._made),
         )
+        # Splits by time or by group leave errors in the refits that the full fit has not.
+        size = path.sizes[path.best_iter] / self._objective.loss.n_outputs
+        promised = (
+            hidden
+            and hidden.share * path.best_risk * max(1 - size / self._objective.n, 0) ** 2
+        )
+        return hidden if hidden and promised < path.training_risks[path.best_iter] else None
 
     def _fit_hidden_signal(self, hidden: HiddenSignal) -> None:
         target = MARGIN * hidden.share * self._made[self._leader].path.best_score
