@@ -114,6 +114,8 @@ class Gamma(_LogLink):
     name = "gamma"
     power = 2.0
     fits_means = True
+    # Each fold gets its share of the few huge amounts, so that no draw decides the model.
+    stratify = True
 
     def risks(self, y: Array, eta: Array) -> Array:
         excess = np.log(_positive(y)) - _clipped(eta[0])
@@ -126,6 +128,7 @@ class Tweedie(_LogLink):
 
     name = "tweedie"
     fits_means = True
+    stratify = True  # as for Gamma
     power: float = 1.5
 
     def risks(self, y: Array, eta: Array) -> Array:

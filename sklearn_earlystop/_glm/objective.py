@@ -62,16 +62,6 @@ class Objective:
         psi = self._at_zero.response.row_derivatives(self._at_zero.ahead[0])[0]
         return float((psi**2 @ self.sample.weights).sum()) / self.n
 
-    @cached_property
-    def unevenness(self) -> float:
-        """The number of rows over their effective number, by their information at zero."""
-        sizes = self.sample.weights
-        offset = self.sample.offset
-        if offset is not None and not self.loss.couples_rows:
-            information = self.loss.information(self._at_zero.ahead[0, 0] + offset)
-            sizes = sizes * (information + np.finfo(float).eps)
-        return float(np.mean(sizes**2) / np.mean(sizes) ** 2)
-
     @property
     def curvature(self) -> float:
         """A bound on the loss's second derivative, or else its mean at zero."""
