@@ -144,7 +144,7 @@ def coverage_events(quick: bool) -> Table:
     rows = []
     for per_column in (3, 5, 10):
         row = {"events a column": per_column}
-        for p, n_trials in {4: 500, 12: 250, 40: 100}.items():
+        for p, n_trials in {4: 400, 12: 200, 40: 150}.items():
             rng = np.random.default_rng(0)
             coef = np.resize([-1.0, 0.7, 0.7, 0.0], p) * (np.arange(p) < 8)
             covered = []

@@ -109,9 +109,8 @@ def survival_simulated(quick: bool) -> Table:
 # Rows, columns, effects, strata, and the correlation of neighbouring columns.
 COHORTS = [
     (500, 2000, 10, 5, 0.0),
-    (1000, 3000, 20, 20, 0.5),
-    (1000, 3000, 10, 200, 0.0),
-    (2000, 4000, 50, 10, 0.5),
+    (600, 1500, 20, 20, 0.5),
+    (800, 2000, 5, 100, 0.0),
 ]
 
 
@@ -153,6 +152,7 @@ def _beside_adelie(
         status=y["event"].to_numpy(float),
         start=y["start"].to_numpy(),
         strata=np.unique(X[:, p], return_inverse=True)[1],
+        n_alphas=12,  # The smaller ones never win here, and would take most of its time.
     )
     X, y = _cohort(3000, coef, n_strata, correlation, rng)
     constant, ours, theirs = (

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import minimize, minimize_scalar
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 from benchmarks.common import REAL_DATA
@@ -165,6 +166,21 @@ def test_few_events_get_firths_estimates(arm_has_events):
     assert result.pvalues[0] == pytest.approx(stats.chi2.sf(ratio(0), 1), rel=1e-3)
     assert result.pvalues[0] < 0.01
     assert_allclose([ratio(limit) for limit in result.conf_int()[0]], 3.84, atol=0.03)
+
+
+@pytest.mark.parametrize("per_column", [3, 8])
+def test_many_columns_do_not_inflate_the_hazard_ratios(per_column):
+    rng = np.random.default_rng(0)
+    coef = 0.7 * (np.arange(40) < 6)
+    slopes = []
+    for _ in range(12):
+        X = rng.normal(size=(40 * per_column, 40))
+        y = outcome(time=rng.exponential(np.exp(-X @ coef)), event=np.ones(len(X), bool))
+        with pytest.warns(ConvergenceWarning):
+            result = EarlyStoppingCox(max_iter=1).fit(X, y).inference(X, y)
+        slopes.append(result.coef @ coef / (coef @ coef))
+    # The plain fit's are 1.4 and 1.1.
+    assert np.mean(slopes) == pytest.approx(1, abs=0.3 / per_column)
 
 
 def test_levels_without_events_among_many_columns_get_bounded_ratios():

@@ -68,7 +68,9 @@ class FollowUp:
 
     def units(self, groups: Array | None) -> Array | None:
         """Label the rows that a fold should take together; None if each stands alone."""
-        units = self._patients() if groups is None else groups
+        units = groups
+        if groups is None and _are_small(patients := self.patients(None)):
+            units = patients if patients[-1] + 1 < len(patients) else None
         _, first_rows, strata, sizes = np.unique(
             self.stratum, return_index=True, return_inverse=True, return_counts=True
         )
@@ -80,11 +82,18 @@ class FollowUp:
         joined = linked_groups(rows if units is None else units, links)
         return label_combinations(joined) if _are_small(joined) else units
 
-    def _patients(self) -> Array | None:
-        """Take a row that starts where the one before it ends for the same patient's."""
-        continues = self.start[1:] == self.time[:-1]
-        patients = np.r_[0, np.cumsum(~continues)]
-        return patients if continues.any() and _are_small(patients) else None
+    def patients(self, groups: Array | None) -> Array:
+        """Label the episodes of one patient.
+
+        Those are a group, if no group has two rows at risk at once. Otherwise they are
+        adjacent rows, each of which starts where the last one ends.
+        """
+        if groups is not None:
+            order = np.lexsort((self.time, groups))
+            overlaps = self.start[order[1:]] < self.time[order[:-1]]
+            if not overlaps[np.diff(groups[order]) == 0].any():
+                return groups
+        return np.r_[0, np.cumsum(self.start[1:] != self.time[:-1])]
 
 
 def _are_small(units: Array) -> bool:

@@ -96,6 +96,12 @@ class Likelihood:
                 break
         return point
 
+    def climb_from(self, coef: Array) -> Point:
+        """Return the maximum, given coefficients at which there is information."""
+        start = self.at(coef)
+        assert start is not None
+        return self.maximise(start)
+
     def diverging(self, end: Point) -> Array:
         """Tell which coefficients were still on their way to infinity at a climb's end."""
         step = end.covariance @ end.gradient

@@ -20,20 +20,17 @@ from .result import InferenceResult
 # ratios come out too large; with fewer than the second, even Firth's do not cover.
 _PLAIN_EVENTS = 5
 _LEAST_EVENTS = 3
+# In standard errors. With this bias, a 95% interval still covers 92% of the time.
+_HARMLESS_BIAS = 0.5
+# With so few columns, Firth's penalty leaves no bias that matters.
+_HARMLESS_COLUMNS = 4
+_NOTABLE_INFLATION = 1.005
 _BYTES_PER_ENTRY = 64.0
-
-
-def _count_events(sample: Sample) -> float:
-    """Count the events that had some other case at risk beside them."""
-    assert sample.follow_up is not None
-    sets = sample.follow_up.risk_sets
-    events = np.flatnonzero(sample.y)
-    return float(sample.cases[events] @ (sets.sizes()[sets.end[events] - 1] > 1))
 
 
 def cox_refusal(design: Design, sample: Sample, request: Request) -> str | None:
     """Say why there is no inference, if so."""
-    n_events = round(_count_events(sample))
+    n_events = round(sample.cases @ sample.y)
     n_columns = int(design.varies.sum())
     if not request.estimates_precision or request.variance == "self-normalized":
         return "Cox's model cannot use a known precision or unlabeled rows; leave those out"
@@ -52,6 +49,19 @@ class _Estimate(NamedTuple):
     likelihood: Likelihood
     best: Point
     diverging: Array  # which coefficients have no finite estimate without the penalty
+    inflation: float = 1.0
+
+    @property
+    def coef(self) -> Array:
+        return self.best.coef / self.inflation
+
+    @property
+    def name(self) -> str:
+        if not self.likelihood.penalised:
+            return "unpenalised fit"
+        if self.inflation < _NOTABLE_INFLATION:
+            return "Firth's penalty"
+        return f"Firth's penalty, then divided by {self.inflation:.2f}"
 
 
 def _informative_basis(response: CoxResponse, columns: Array) -> tuple[Array, Array]:
@@ -63,21 +73,38 @@ def _informative_basis(response: CoxResponse, columns: Array) -> tuple[Array, Ar
     return independent_columns(information * np.outer(varies, varies))
 
 
-def _estimate(response: CoxResponse, columns: Array, n_events: float) -> _Estimate:
-    """Make the plain fit, and then Firth's if the events are few or an arm has none."""
+def _inflation(sample: Sample, likelihood: Likelihood, best: Point) -> float:
+    """Return the factor by which Firth's estimates are still too large.
 
-    def climb(likelihood: Likelihood) -> Point:
-        start = likelihood.at(np.zeros(len(columns)))
-        assert start is not None  # The columns are independent.
-        return likelihood.maximise(start)
+    An event takes its patient out of the later risk sets, which the penalty overlooks. The
+    bias follows the covariance of the patients' expected events with their residuals,
+    which is zero for matched pairs and repeated events. The formula rests on simulation.
+    """
+    assert sample.follow_up is not None
+    response = likelihood.response
+    residuals, expected = response.row_derivatives(best.coef @ likelihood.columns)
+    weights = response.weights[0, 0]
+    patients = sample.follow_up.patients(sample.groups)
+    covariance = np.bincount(patients, weights * residuals) @ np.bincount(
+        patients, expected
+    )
+    n_events = weights @ response.y
+    depletion = np.clip(-covariance / n_events, 0, 1)
+    return math.exp(depletion * max(len(best.coef) - _HARMLESS_COLUMNS, 0) / n_events)
 
+
+def _estimate(sample: Sample, response: CoxResponse, columns: Array) -> _Estimate:
+    """Return the plain fit, unless the events are few or Firth's shows it to be biased."""
     plain = Likelihood(response, columns, penalised=False)
-    end = climb(plain)
+    end = plain.climb_from(np.zeros(len(columns)))
     diverging = plain.diverging(end)
-    if n_events >= _PLAIN_EVENTS * len(columns) and not diverging.any():
-        return _Estimate(plain, end, diverging)
     firth = Likelihood(response, columns, penalised=True)
-    return _Estimate(firth, climb(firth), diverging)
+    best = firth.climb_from(end.coef * (not diverging.any()))
+    corrected = _Estimate(firth, best, diverging, _inflation(sample, firth, best))
+    if diverging.any() or sample.cases @ sample.y < _PLAIN_EVENTS * len(columns):
+        return corrected
+    biases = np.abs(end.coef - corrected.coef) / np.sqrt(np.diag(end.covariance))
+    return corrected if biases.max() > _HARMLESS_BIAS else _Estimate(plain, end, diverging)
 
 
 def _sandwich(sample: Sample, estimate: _Estimate) -> tuple[Array, Array]:
@@ -118,7 +145,7 @@ def _widened_profile(estimate: _Estimate, j: int, variance: float) -> Array:
     """Return a coefficient's profile, flattened by any excess over the model's variance."""
     profile = estimate.likelihood.profile(estimate.best, j)
     shrinkage = math.sqrt(estimate.best.covariance[j, j] / variance)
-    return np.array([profile.values, profile.roots * shrinkage])
+    return np.array([profile.values / estimate.inflation, profile.roots * shrinkage])
 
 
 def cox_inference(
@@ -133,7 +160,6 @@ def cox_inference(
         "Fit fewer columns.",
     )
     # Weights carry as much information as the events that they are on.
-    n_events = _count_events(sample)
     weights = sample.weights * ((sample.cases @ sample.y) / (sample.weights @ sample.y))
     response = sample.bind(loss, weights[None])
     assert isinstance(response, CoxResponse)
@@ -144,7 +170,7 @@ def cox_inference(
             "There is no inference here, because no feature differs between rows that were "
             "at risk together."
         )
-    estimate = _estimate(response, columns[basis], n_events)
+    estimate = _estimate(sample, response, columns[basis])
     variances, dofs, fragile = _variances(sample, estimate, request.variance)
 
     known = np.isin(request.columns, varying[identified])
@@ -162,12 +188,12 @@ def cox_inference(
         for column, j in zip(known_columns, places, strict=True)
         if estimate.diverging[j]
     }
-    method = "Firth's penalty" if estimate.likelihood.penalised else "unpenalised fit"
+    method = estimate.name
     if request.variance == "sandwich":
         method += ", sandwich variance"
     is_t = bool(np.isfinite(dofs).any())
     return InferenceResult(
-        coef=spread(estimate.best.coef, 0.0),
+        coef=spread(estimate.coef, 0.0),
         stderr=spread(np.sqrt(variances), np.inf),
         iteration=0,
         method=f"{loss.name} loss, {method}",
