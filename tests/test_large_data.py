@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
 from sklearn_earlystop._design import compiled, dense, open_store
 from sklearn_earlystop._design import sparse as sparse_store
-from sklearn_earlystop._design.compiled import products
+from sklearn_earlystop._design.compiled import products, rows
 from sklearn_earlystop._glm import response
 from sklearn_earlystop._glm.classification import Multinomial
 
@@ -28,9 +28,10 @@ def always_compiled(monkeypatch):
         (dense, "_COMPILED_WORK", 0),
         (dense, "COPYABLE_ENTRIES", 0),
         (sparse_store, "_COMPILED_WORK", 0),
-        (products, "_DENSE_TASK", 1),
+        (products, "_PICKED_TASK", 1000),
         (products, "_SPARSE_TASK", 1),
-        (products, "_MIN_ROWS", 21),
+        (rows, "_TASK_NUMBERS", 20_000),
+        (rows, "_TASK_CHUNKS", 24),
     ]:
         monkeypatch.setattr(module, name, value)
 

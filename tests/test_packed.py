@@ -45,7 +45,7 @@ def check_products(store, matrix):
 
 
 @pytest.mark.parametrize("compile", [False, True])
-@pytest.mark.parametrize("n", [32, 33, 38, 43, 60, 4200, 4201, 4206, 4211])
+@pytest.mark.parametrize("n", [64, 65, 70, 75, 124, 4200, 4201, 4206, 4211])
 def test_products_equal_those_of_bed_readers_matrix(tmp_path, n, compile):
     check_products(*packed(tmp_path, n, compile=compile))
 

@@ -74,10 +74,9 @@ class Calls:
         is_long = len(self._bytes) >= compiled.MIN_LENGTH
         return self.is_large and is_long and compiled.is_available()
 
-    @property
-    def _packed(self) -> compiled.Packed:
+    def _rows(self, levels: Array) -> compiled.RowsAt:
         data = self.file.data[self._bytes.start :]
-        return compiled.Packed(data, self.starts, len(self._bytes))
+        return compiled.RowsAt(data, self.starts, len(self._bytes), levels)
 
     def _by_place(self, values: Array) -> Array:
         """Spread the people's values over all the places in their bytes."""
@@ -110,7 +109,7 @@ class Calls:
     def forward(self, levels: Array, coefs: Array) -> Array:
         """Return the sum of the unpacked variants, by each row of `coefs`."""
         if self.is_compiled:
-            sums = compiled.packed_product(self._packed, levels, coefs, False)
+            sums = compiled.sum_rows(self._rows(levels), coefs)
             return sums.take(self._places, axis=1)
         sums = np.zeros((len(coefs), len(self.people)), coefs.dtype)
         for panel in self._panels(len(self.people)):
@@ -120,8 +119,7 @@ class Calls:
     def backward(self, levels: Array, values: Array) -> Array:
         """Return the dot product of each unpacked variant with each row of `values`."""
         if self.is_compiled:
-            spread = self._by_place(values)
-            return compiled.packed_product(self._packed, levels, spread, True)
+            return compiled.dot_rows(self._rows(levels), self._by_place(values))
         sums = np.empty((len(values), len(self.starts)), values.dtype)
         for panel in self._panels(len(self.people)):
             sums[:, panel] = values @ self._unpack(levels, panel, self.people).T
@@ -133,8 +131,9 @@ class Calls:
         (by_place,) = self._by_place(weights[None].astype(np.float64))
         distinct = np.unique(by_place[by_place != 0])
         if self.is_compiled and len(distinct) <= _FEW_WEIGHTS:
+            rows = self._rows(np.broadcast_to(np.arange(4), sums.shape))
             for weight in distinct:
-                sums += weight * compiled.packed_counts(self._packed, by_place == weight)
+                sums += weight * compiled.count_in_rows(rows, by_place == weight)
             return sums
         for code, indicator in enumerate(np.eye(4)):
             levels = np.broadcast_to(indicator, sums.shape)

@@ -27,7 +27,9 @@ class DenseStore(Store):
 
     is_dense = True
 
-    def __init__(self, X: Array, precision: np.dtype | None = None) -> None:
+    def __init__(
+        self, X: Array, precision: np.dtype | None = None, taken_from: int = 0
+    ) -> None:
         self._X = X
         self._needs_widening = kernels.needs_widening(X.dtype)
         self.dtype = np.dtype(np.float64) if self._needs_widening else X.dtype
@@ -37,7 +39,11 @@ class DenseStore(Store):
         self.precision = precision or self.dtype
         self._by_column = abs(X.strides[0]) < abs(X.strides[1])
         self.picked_share = 0.25 if self._by_column else 0.05
-        self._may_compile = X.flags.forc and X.dtype.isnative and X.dtype != np.float16
+        # A part of a large X has the loops for free, so it counts with that one's entries.
+        self._whole_size = max(X.size, taken_from)
+        length = X.shape[X.flags.c_contiguous]
+        is_readable = X.flags.forc and X.dtype.isnative and X.dtype != np.float16
+        self._may_compile = is_readable and length >= compiled.MIN_LENGTH
 
     def _block_rows(self, work: Work) -> int:
         if work == "product" and (self._needs_widening or not self._X.flags.forc):
@@ -82,7 +88,7 @@ class DenseStore(Store):
         """Tell whether products with so many float32 vectors take the compiled loops."""
         count = max(n_vectors, 8) if self._needs_widening else n_vectors * (n_vectors > 2)
         return (
-            self.n_stored * count >= _COMPILED_WORK
+            self._whole_size * count >= _COMPILED_WORK
             and self._may_compile
             and compiled.is_available()
         )
@@ -99,7 +105,7 @@ class DenseStore(Store):
         return compiled.dense_product(self._X, values, True)
 
     def restricted(self, columns: Array) -> Store:
-        return DenseStore(self._pick(columns), self.precision)
+        return DenseStore(self._pick(columns), self.precision, self._whole_size)
 
     def take_columns(self, columns: Array) -> Array:
         return self._pick(columns).T.astype(self.dtype, copy=False)

@@ -4,5 +4,6 @@ BLAS spends longer packing X than multiplying it by eight vectors, and needs it 
 These loops read X once, in its own dtype.
 """
 
-from .packed import MIN_LENGTH, Packed, packed_counts, packed_product
-from .products import dense_product, is_available, sparse_product
+from .products import dense_product, sparse_product
+from .rows import MIN_LENGTH, RowsAt, count_in_rows, dot_rows, sum_rows
+from .tasks import is_available

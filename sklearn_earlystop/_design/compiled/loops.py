@@ -1,7 +1,12 @@
 """The inner loops. They check no bounds, and importing them imports numba.
 
-Each multiplies a matrix with contiguous rows by eight float32 vectors, and adds the result
-to `out`. Vectors are rows, unless they are *interleaved* as the columns of an array.
+`gather` and `scatter` take *rows*: each is the `length` entries of `data` from its place in
+`starts`. With `levels`, an entry is a byte of four codes, which stand for the row's four
+levels. Rows are read in *chunks* of one register. The last chunk ends with the row, so it
+may overlap the one before. Vectors along the rows have the shape (chunks, vectors, lanes).
+
+The other loops jump about, so a register holds one entry of each vector. Vectors that are
+laid out for that, as the columns of an array, are *interleaved*.
 """
 
 from collections.abc import Callable
@@ -10,11 +15,24 @@ import numba
 import numpy as np
 
 from ..._utils.typing import Array
-from .lanes import multiply_add, read, spread, write
+from .tiles import (
+    add_lanes,
+    add_products,
+    count_bits,
+    prefetch,
+    read,
+    read_tile,
+    read_word,
+    spread,
+    spread_tile,
+    unpack,
+    write_tile,
+)
 
-# So many rows and columns at a time keep the vectors and the sums in the first cache.
-_PANEL = 16
-_TILE = 512
+# So many rows and chunks at a time keep the vectors and the sums in the first cache.
+_PANEL = 32
+_BAND = 32
+_LINE = 64  # the bytes in a line of the cache
 
 
 def _compiled(function: Callable) -> Callable:
@@ -25,137 +43,189 @@ def _compiled(function: Callable) -> Callable:
 
 
 @numba.njit
-def _read_four(array: Array, place: int, stride: int) -> tuple:
-    return (
-        read(array, place),
-        read(array, place + stride),
-        read(array, place + 2 * stride),
-        read(array, place + 3 * stride),
-    )
-
-
-@numba.njit
-def _write_four(array: Array, place: int, stride: int, four: tuple) -> None:
-    for k in range(4):
-        write(array, place + k * stride, four[k])
-
-
-@numba.njit
-def _add_four(lanes: object, factors: tuple, sums: tuple) -> tuple:
-    return (
-        multiply_add(lanes, factors[0], sums[0]),
-        multiply_add(lanes, factors[1], sums[1]),
-        multiply_add(lanes, factors[2], sums[2]),
-        multiply_add(lanes, factors[3], sums[3]),
-    )
+def _read_chunk(
+    data: Array, place: int, levels: Array | None, row: int, pattern: tuple
+) -> object:
+    if levels is None:
+        return read(data, place, pattern)
+    four = (pattern[0], pattern[0], pattern[0], pattern[0])
+    return unpack(data, place, spread_tile(levels, 4 * row, four))
 
 
 @_compiled
-def dense_gather(X: Array, vectors: Array, out: Array) -> None:
-    """Add ``vectors @ X.T``, from two rows and four vectors at a time."""
-    n, p = X.shape
-    sums = np.empty((_PANEL, 8, 8), np.float32)
-    whole = p - p % 8
-    for top in range(0, n, _PANEL):
+def gather(
+    data: Array,
+    starts: Array,
+    length: int,
+    levels: Array | None,
+    vectors: Array,
+    pattern: tuple,
+    out: Array,
+) -> None:
+    """Set ``out[k, i]`` to the dot product of vector k and row i."""
+    n_chunks, n_vectors, width = vectors.shape
+    step = width if levels is None else width // 4
+    size = n_vectors * width
+    one = (pattern[0],)
+    sums = np.empty((_PANEL, n_vectors, width), vectors.dtype)
+    for top in range(0, len(starts), _PANEL):
+        depth = min(_PANEL, len(starts) - top)
         sums[:] = 0
-        depth = min(_PANEL, n - top)
-        for left in range(0, whole, _TILE):
-            for i in range(0, depth, 2):
-                upper = (top + i) * p
-                lower = (top + min(i + 1, depth - 1)) * p
-                for k in range(0, 8, 4):
-                    place = 64 * i + 8 * k
-                    first = _read_four(sums, place, 8)
-                    second = _read_four(sums, place + 64, 8)
-                    for j in range(left, min(left + _TILE, whole), 8):
-                        factors = _read_four(vectors, k * p + j, p)
-                        first = _add_four(read(X, upper + j), factors, first)
-                        second = _add_four(read(X, lower + j), factors, second)
-                    _write_four(sums, place, 8, first)
-                    _write_four(sums, place + 64, 8, second)
-        for i in range(depth):
-            for k in range(8):
-                for lane in range(8):
-                    out[k, top + i] += sums[i, k, lane]
-                for j in range(whole, p):
-                    out[k, top + i] += vectors[k, j] * X[top + i, j]
+        for left in range(0, n_chunks, _BAND):
+            right = min(left + _BAND, n_chunks)
+            for i in range(depth):
+                start = starts[top + i]
+                for ahead in range(0, (right - left) * step, _LINE // data.itemsize):
+                    prefetch(data, start + right * step + ahead)
+                tile = read_tile(sums, i * size, pattern)
+                for chunk in range(left, right):
+                    place = start + min(chunk * step, length - step)
+                    entries = _read_chunk(data, place, levels, top + i, pattern)
+                    factors = read_tile(vectors, chunk * size, pattern)
+                    tile = add_products(entries, factors, tile)
+                write_tile(sums, i * size, tile)
+        for k in range(len(out)):
+            for i in range(depth):
+                out[k, top + i] = add_lanes(read_tile(sums, i * size + k * width, one)[0])
 
 
 @_compiled
-def dense_scatter(X: Array, rows: Array, vectors: Array, out: Array) -> None:
-    """Add ``vectors.T @ X[rows]``, from 16 columns and four interleaved vectors a time."""
-    p = X.shape[1]
-    flat = vectors.ravel()
-    whole = p - p % 16
-    for top in range(0, len(rows), _PANEL):
-        bottom = min(top + _PANEL, len(rows))
-        for j in range(0, whole, 16):
-            for k in range(0, 8, 4):
-                first = _read_four(out, k * p + j, p)
-                second = _read_four(out, k * p + j + 8, p)
-                for i in range(np.uint64(top), np.uint64(bottom)):
-                    at = 8 * np.int64(i) + k
-                    start = rows[i] * p + j
-                    factors = (
-                        spread(flat[np.uint64(at)]),
-                        spread(flat[np.uint64(at + 1)]),
-                        spread(flat[np.uint64(at + 2)]),
-                        spread(flat[np.uint64(at + 3)]),
-                    )
-                    first = _add_four(read(X, start), factors, first)
-                    second = _add_four(read(X, start + 8), factors, second)
-                _write_four(out, k * p + j, p, first)
-                _write_four(out, k * p + j + 8, p, second)
-        for j in range(whole, p):
+def scatter(
+    data: Array,
+    starts: Array,
+    length: int,
+    levels: Array | None,
+    coefs: Array,
+    pattern: tuple,
+    out: Array,
+) -> None:
+    """Add each row i, times ``coefs[i, k]``, to vector k of `out`."""
+    n_chunks, n_vectors, width = out.shape
+    step = width if levels is None else width // 4
+    size = n_vectors * width
+    for top in range(0, len(starts), _PANEL):
+        bottom = min(top + _PANEL, len(starts))
+        for chunk in range(n_chunks):
+            offset = min(chunk * step, length - step)
+            if chunk * step * data.itemsize % _LINE == 0:
+                for i in range(bottom, min(bottom + _PANEL, len(starts))):
+                    prefetch(data, starts[np.uint64(i)] + offset)
+            tile = read_tile(out, chunk * size, pattern)
             for i in range(top, bottom):
-                for k in range(8):
-                    out[k, j] += vectors[i, k] * X[rows[i], j]
+                place = starts[np.uint64(i)] + offset
+                entries = _read_chunk(data, place, levels, i, pattern)
+                factors = spread_tile(coefs, n_vectors * i, pattern)
+                tile = add_products(entries, factors, tile)
+            write_tile(out, chunk * size, tile)
 
 
 @_compiled
-def picked_gather(X: Array, columns: Array, vectors: Array, out: Array) -> None:
+def count_codes(data: Array, starts: Array, length: int, masks: Array, out: Array) -> None:
+    """Set ``out[i, code]``, for the codes 1 to 3, to their number in row i.
+
+    Here a chunk is a word, whose mask has the low bit of each code that counts.
+    """
+    last = len(masks) - 1
+    for i in range(len(starts)):
+        start = starts[i]
+        word = read_word(data, start + length - 8)
+        mask = masks[last]
+        low = count_bits(word & mask)
+        high = count_bits(word >> np.uint64(1) & mask)
+        both = count_bits(word & word >> np.uint64(1) & mask)
+        for chunk in range(last):
+            word = read_word(data, start + 8 * chunk)
+            mask = masks[chunk]
+            low += count_bits(word & mask)
+            high += count_bits(word >> np.uint64(1) & mask)
+            both += count_bits(word & word >> np.uint64(1) & mask)
+        out[i, 1] = low - both
+        out[i, 2] = high - both
+        out[i, 3] = both
+
+
+@_compiled
+def picked_gather(
+    X: Array, columns: Array, vectors: Array, pattern: tuple, out: Array
+) -> None:
     """Add ``X[:, columns] @ vectors``, all interleaved. `out` has 3 spare rows."""
-    last = len(X) - 1
-    for top in range(0, len(X), 4):
-        a = X[top]
-        b = X[min(top + 1, last)]
-        c = X[min(top + 2, last)]
-        d = X[min(top + 3, last)]
-        sums = _read_four(out, 8 * top, 8)
+    n, p = X.shape
+    width = vectors.shape[1]
+    four = (pattern[0], pattern[0], pattern[0], pattern[0])
+    for top in range(0, n, 4):
+        sums = read_tile(out, width * top, four)
         for place in range(len(columns)):
-            j = np.uint64(columns[place])
-            entries = spread(a[j]), spread(b[j]), spread(c[j]), spread(d[j])
-            sums = _add_four(read(vectors, 8 * place), entries, sums)
-        _write_four(out, 8 * top, 8, sums)
+            j = columns[place]
+            entries = (
+                spread(X, top * p + j, pattern),
+                spread(X, min(top + 1, n - 1) * p + j, pattern),
+                spread(X, min(top + 2, n - 1) * p + j, pattern),
+                spread(X, min(top + 3, n - 1) * p + j, pattern),
+            )
+            sums = add_products(read(vectors, width * place, pattern), entries, sums)
+        write_tile(out, width * top, sums)
 
 
 @_compiled
 def sparse_gather(
-    data: Array, indices: Array, starts: Array, vectors: Array, out: Array
+    data: Array,
+    indices: Array,
+    starts: Array,
+    vectors: Array,
+    pattern: tuple,
+    out: Array,
+    first: int,
 ) -> None:
-    """Add ``X @ vectors`` for the CSR rows that `starts` delimits, all interleaved."""
-    for i in range(len(starts) - 1):
-        total = read(out, 8 * i)
-        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            total = multiply_add(
-                spread(data[entry]), read(vectors, 8 * indices[entry]), total
-            )
-        write(out, 8 * i, total)
+    """Multiply the CSR rows that `starts` delimits by interleaved vectors.
+
+    The results go to `out`, a row for each vector, from its column `first` on.
+    """
+    width = len(pattern[0])
+    sums = np.empty((_PANEL, width), np.float32)
+    for top in range(0, len(starts) - 1, _PANEL):
+        depth = min(_PANEL, len(starts) - 1 - top)
+        sums[:] = 0
+        for i in range(depth):
+            total = read_tile(sums, width * i, pattern)
+            for entry in range(np.uint64(starts[top + i]), np.uint64(starts[top + i + 1])):
+                factors = read_tile(vectors, width * indices[entry], pattern)
+                total = add_products(spread(data, entry, pattern), factors, total)
+            write_tile(sums, width * i, total)
+        for k in range(len(out)):
+            for i in range(depth):
+                out[k, np.uint64(first + top + i)] = sums[i, k]
 
 
 @_compiled
 def sparse_scatter(
-    data: Array, indices: Array, starts: Array, vectors: Array, out: Array
+    data: Array,
+    indices: Array,
+    starts: Array,
+    coefs: Array,
+    first: int,
+    pattern: tuple,
+    out: Array,
 ) -> None:
-    """Add ``X.T @ vectors`` likewise, passing over the rows where every vector is zero."""
-    for i in range(len(starts) - 1):
-        used = False
-        for lane in range(8):
-            used |= vectors[i, lane] != 0
-        if used:
-            lanes = read(vectors, 8 * i)
-            for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                place = 8 * indices[entry]
-                write(
-                    out, place, multiply_add(spread(data[entry]), lanes, read(out, place))
-                )
+    """Add those rows to interleaved vectors, times `coefs` from its column `first` on.
+
+    Rows whose every coefficient is zero are passed over.
+    """
+    width = len(pattern[0])
+    panel = np.zeros((_PANEL, width), np.float32)
+    for top in range(0, len(starts) - 1, _PANEL):
+        depth = min(_PANEL, len(starts) - 1 - top)
+        for k in range(len(coefs)):
+            for i in range(depth):
+                panel[i, k] = coefs[k, np.uint64(first + top + i)]
+        for i in range(depth):
+            is_used = False
+            for k in range(width):
+                is_used |= panel[i, k] != 0
+            if not is_used:
+                continue
+            factors = read_tile(panel, width * i, pattern)
+            for entry in range(np.uint64(starts[top + i]), np.uint64(starts[top + i + 1])):
+                place = width * indices[entry]
+                total = read_tile(out, place, pattern)
+                total = add_products(spread(data, entry, pattern), factors, total)
+                write_tile(out, place, total)

@@ -1,9 +1,7 @@
-"""Cut a product into tasks for the compiled loops. The cuts depend on the shapes alone."""
+"""Products of a dense or a sparse X with float32 vectors."""
 
-import importlib
-from collections.abc import Callable, Sequence
-from functools import cache, partial, reduce
-from itertools import pairwise, product
+from functools import partial, reduce
+from itertools import pairwise
 from operator import iadd
 
 import numpy as np
@@ -11,70 +9,56 @@ from scipy import sparse
 
 from ..._utils.threads import in_order
 from ..._utils.typing import Array
+from .rows import RowsAt, dot_rows, sum_rows
+from .tasks import aligned_zeros, register_width, spans, tile_pattern
 
-_LANES = 8
-_COPIED_LENGTH = 4096
-# A task has about so many entries, and enough rows to outweigh adding up its result.
-_DENSE_TASK = 2**22
+_SINGLE = np.dtype(np.float32)
+_MIN_LANES = 8
+_COPIED_LENGTH = 2048
+# A task has about so many entries.
+_PICKED_TASK = 2**22
 _SPARSE_TASK = 2**20
-_MIN_ROWS = 512
+# So many batches of vectors make enough tasks.
+_MANY_BATCHES = 8
 
 
-@cache
-def is_available() -> bool:
-    """Tell whether numba can compile. Ask only where it would pay, as that is slow."""
-    try:
-        numba = importlib.import_module("numba")
-    except ImportError:
-        return False
-    # The loops are written in LLVM's instructions, which Python cannot interpret.
-    return not numba.config.DISABLE_JIT
-
-
-def _zeros(length: int, *, interleaved: bool) -> Array:
-    """Return eight vectors of zeros, aligned so that no SIMD read spans two cache lines."""
-    memory = np.zeros((length + 1) * _LANES, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % _LANES
-    shape = (length, _LANES) if interleaved else (_LANES, length)
-    return memory[start : start + length * _LANES].reshape(shape)
-
-
-def _eight(vectors: Array, *, interleaved: bool) -> Array:
-    """Return up to eight vectors in a new array, with zeros for the others."""
-    lanes = _zeros(vectors.shape[1], interleaved=interleaved)
-    _copy(vectors, lanes.T if interleaved else lanes)
-    return lanes
+def _batches(n_vectors: int) -> tuple[list[slice], int]:
+    """Return the batches of vectors that share a register, and its lanes."""
+    width = register_width(_SINGLE) if n_vectors > _MIN_LANES else _MIN_LANES
+    return [slice(k, k + width) for k in range(0, n_vectors, width)], width
 
 
 def _copy(source: Array, target: Array) -> None:
     """Copy the part that both have, in pieces that a transposition finds in the cache."""
-    count, length = map(min, source.shape, target.shape)
+    count = min(len(source), len(target))
+    length = min(source.shape[1], target.shape[1])
     for start in range(0, length, _COPIED_LENGTH):
         piece = np.s_[:count, start : min(start + _COPIED_LENGTH, length)]
         target[piece] = source[piece]
 
 
-def _in_tasks(
-    multiply: Callable[[int, slice], Array],
-    n_vectors: int,
-    shape: tuple[int, int],
-    cuts: Sequence[int],
-    transposed: bool,
-) -> Array:
-    """Join the products of each eight vectors with the rows between each two cuts."""
-    spans = [slice(*ends) for ends in pairwise(cuts) if ends[0] < ends[1]]
-    starts = range(0, n_vectors, _LANES)
-    result = np.zeros((n_vectors, shape[transposed]), np.float32)
+def _interleaved(vectors: Array, width: int) -> Array:
+    lanes = aligned_zeros((vectors.shape[1], width), _SINGLE)
+    _copy(vectors, lanes.T)
+    return lanes
 
-    def fill(task: tuple[int, slice]) -> None:
-        k, rows = task
-        _copy(multiply(k, rows), result[k : k + _LANES, np.s_[:] if transposed else rows])
 
-    if transposed and len(spans) > 1:
-        for k in starts:
-            _copy(reduce(iadd, in_order(partial(multiply, k), spans)), result[k:])
-    else:  # No two tasks write to the same place.
-        list(in_order(fill, list(product(starts, spans))))
+def _picked_product(X: Array, picked: Array, vectors: Array) -> Array:
+    from .loops import picked_gather
+
+    batches, width = _batches(len(vectors))
+    pattern = tile_pattern(1, width, _SINGLE)
+    result = np.empty((len(vectors), len(X)), _SINGLE)
+
+    def fill(lanes: Array, target: Array, rows: slice) -> None:
+        out = aligned_zeros((rows.stop - rows.start + 3, width), _SINGLE)
+        picked_gather(X[rows], picked, lanes, pattern, out)
+        _copy(out.T, target[:, rows])
+
+    tasks = spans(len(X), 4 + _PICKED_TASK // max(len(picked), 1))
+    for batch in batches:
+        lanes = _interleaved(vectors[batch], width)
+        list(in_order(partial(fill, lanes, result[batch]), tasks))
     return result
 
 
@@ -82,65 +66,63 @@ def dense_product(
     X: Array, vectors: Array, transposed: bool, picked: Array | None = None
 ) -> Array:
     """Return ``X v``, or ``X' v``, for each v, which may be given at `picked` places."""
-    from . import loops
-
     if not X.flags.c_contiguous:
         X = X.T
         transposed = not transposed
     X = X.view(np.uint8 if X.dtype == bool else X.dtype, np.ndarray)
     X.flags.writeable = False  # so that one compiled version serves both kinds
     n, p = X.shape
-    used = np.arange(n) if picked is None else picked
+    if transposed:
+        used = np.arange(n) if picked is None else picked
+        return sum_rows(RowsAt(X.ravel(), used * p, p), vectors)
+    if picked is None:
+        return dot_rows(RowsAt(X.ravel(), np.arange(n) * p, p), vectors)
+    return _picked_product(X, picked, vectors)
 
-    @cache
-    def shared(k: int) -> Array:
-        return _eight(vectors[k : k + _LANES], interleaved=picked is not None)
 
-    def multiply(k: int, rows: slice) -> Array:
-        if transposed:
-            out = _zeros(p, interleaved=False)
-            loops.dense_scatter(
-                X, used[rows], _eight(vectors[k : k + _LANES, rows], interleaved=True), out
-            )
-        elif picked is None:
-            out = _zeros(rows.stop - rows.start, interleaved=False)
-            loops.dense_gather(X[rows], shared(k), out)
-        else:
-            out = _zeros(rows.stop - rows.start + 3, interleaved=True).T
-            loops.picked_gather(X[rows], picked, shared(k), out.T)
-        return out
-
-    shape = len(used) if transposed else n, p
-    cuts = [*range(0, shape[0], max(_DENSE_TASK // p, _MIN_ROWS)), shape[0]]
-    return _in_tasks(multiply, len(vectors), shape, cuts, transposed)
+def _sparse_spans(X: sparse.sparray, n_batches: int) -> list[slice]:
+    """Cut X into an even number of tasks with as many entries, as words are unequal."""
+    # A task must outweigh adding up its result.
+    size = max(_SPARSE_TASK, 4 * _MIN_LANES * min(X.shape))
+    count = 1 if n_batches >= _MANY_BATCHES else 2 * max(X.nnz // size // 2, 1)
+    inner = np.searchsorted(
+        X.indptr, X.nnz // count * np.arange(1, count, dtype=X.indptr.dtype)
+    )
+    cuts = sorted({0, *inner.tolist(), len(X.indptr) - 1})
+    return [slice(*ends) for ends in pairwise(cuts)]
 
 
 def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array:
     """Return ``X v``, or ``X' v``, for each v, given a well-formed float32 CSR or CSC."""
-    from . import loops
+    from .loops import sparse_gather, sparse_scatter
 
-    shape = X.shape
-    if X.format == "csc":
-        shape = shape[::-1]
-        transposed = not transposed
+    vectors = np.ascontiguousarray(vectors, _SINGLE)
+    result = np.empty((len(vectors), X.shape[transposed]), _SINGLE)
+    batches, width = _batches(len(vectors))
+    pattern = tile_pattern(1, width, _SINGLE)
+    tasks = _sparse_spans(X, len(batches))
 
-    @cache
-    def shared(k: int) -> Array:
-        return _eight(vectors[k : k + _LANES], interleaved=True)
+    def rows_of(span: slice) -> tuple[Array, Array, Array]:
+        return X.data, X.indices, X.indptr[span.start : span.stop + 1]
 
-    def multiply(k: int, rows: slice) -> Array:
-        parts = X.data, X.indices, X.indptr[rows.start : rows.stop + 1]
-        out = _zeros(shape[1] if transposed else rows.stop - rows.start, interleaved=True)
-        if transposed:
-            loops.sparse_scatter(
-                *parts, _eight(vectors[k : k + _LANES, rows], interleaved=True), out
-            )
-        else:
-            loops.sparse_gather(*parts, shared(k), out)
-        return out.T
+    def gather(batch: slice) -> None:
+        lanes = _interleaved(vectors[batch], width)
 
-    # An even number of tasks with as many entries each, since words follow Zipf's law.
-    n_spans = 2 * max(X.nnz // max(_SPARSE_TASK, 4 * _LANES * shape[1]) // 2, 1)
-    n_spans = 1 if len(vectors) >= 8 * _LANES else n_spans  # The vectors make enough tasks.
-    inner = np.searchsorted(X.indptr, X.nnz / n_spans * np.arange(1, n_spans)).tolist()
-    return _in_tasks(multiply, len(vectors), shape, [0, *inner, shape[0]], transposed)
+        def fill(span: slice) -> None:
+            sparse_gather(*rows_of(span), lanes, pattern, result[batch], span.start)
+
+        list(in_order(fill, tasks))
+
+    def scatter(batch: slice) -> None:
+        def add_up(span: slice) -> Array:
+            out = aligned_zeros((result.shape[1], width), _SINGLE)
+            sparse_scatter(*rows_of(span), vectors[batch], span.start, pattern, out)
+            return out
+
+        _copy(reduce(iadd, in_order(add_up, tasks)).T, result[batch])
+
+    multiply = scatter if transposed == (X.format == "csr") else gather
+    # The threads go either to the batches, or to the spans of each.
+    run = in_order if len(tasks) == 1 else map
+    list(run(multiply, batches))
+    return result

@@ -1,7 +1,10 @@
-"""Operations on a *tile*: one SIMD register for each of a few vectors.
+"""Operations on a *tile*: a few SIMD registers.
+
+numba's own vectoriser cannot keep a sparse product's vectors in one register, nor be
+relied on to keep a dense product's sums in registers.
 
 A tile's shape must be known when a loop is compiled. So the loops take a `pattern`: a
-tuple with one number for each vector, in the precision of the arithmetic.
+tuple for each register, with a number for each lane, in the precision of the arithmetic.
 """
 
 from collections.abc import Callable
@@ -21,10 +24,10 @@ REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
 
 class _Register(types.Type):
-    def __init__(self, number: types.Float) -> None:
-        self.number = number
-        self.width = 8 * REGISTER_BYTES // number.bitwidth
-        super().__init__(f"sklearn_earlystop.register({number})")
+    def __init__(self, lanes: types.UniTuple) -> None:
+        self.number = lanes.dtype
+        self.width = lanes.count
+        super().__init__(f"sklearn_earlystop.register({self.number}, {self.width})")
 
 
 @register_model(_Register)
@@ -51,6 +54,48 @@ def _broadcast(builder: ir.IRBuilder, number: ir.Value, width: int) -> ir.Value:
     empty = ir.VectorType(number.type, width)(ir.Undefined)
     first = builder.insert_element(empty, number, _WORD(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(_WORD, width)(None))
+
+
+def _convert(
+    context: Any, builder: ir.IRBuilder, signature: Any, entries: ir.Value
+) -> ir.Value:
+    """Turn entries of the first argument into the register that is returned."""
+    kind = signature.args[0].dtype
+    register = context.get_value_type(signature.return_type)
+    if isinstance(kind, types.Integer):
+        return (builder.sitofp if kind.signed else builder.uitofp)(entries, register)
+    return entries if entries.type == register else builder.fptrunc(entries, register)
+
+
+@intrinsic
+def read(
+    typing: object, array: types.Array, place: types.Integer, pattern: types.UniTuple
+) -> _Intrinsic:
+    """Return one register of consecutive entries, which may be stored in another dtype."""
+    register = _Register(pattern.dtype)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
+        stored = ir.VectorType(context.get_data_type(array.dtype), register.width)
+        pointer = _pointer(context, builder, signature, values)
+        entries = builder.load(builder.bitcast(pointer, stored.as_pointer()), align=1)
+        return _convert(context, builder, signature, entries)
+
+    return register(array, place, pattern), emit
+
+
+@intrinsic
+def spread(
+    typing: object, array: types.Array, place: types.Integer, pattern: types.UniTuple
+) -> _Intrinsic:
+    """Return one register full of an entry, which may be stored in another dtype."""
+    register = _Register(pattern.dtype)
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
+        entry = builder.load(_pointer(context, builder, signature, values), align=1)
+        entries = _broadcast(builder, entry, register.width)
+        return _convert(context, builder, signature, entries)
+
+    return register(array, place, pattern), emit
 
 
 @intrinsic
@@ -150,6 +195,22 @@ def add_products(
         return context.make_tuple(builder, sums, results)
 
     return sums(factor, tile, sums), emit
+
+
+@intrinsic
+def add_lanes(typing: object, register: _Register) -> _Intrinsic:
+    """Return the sum of a register's numbers, whose count is a power of two."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
+        (sums,) = values
+        while half := sums.type.count // 2:
+            lanes = ir.VectorType(_WORD, half)
+            lower = builder.shuffle_vector(sums, sums, lanes(list(range(half))))
+            upper = builder.shuffle_vector(sums, sums, lanes(list(range(half, 2 * half))))
+            sums = builder.fadd(lower, upper)
+        return builder.extract_element(sums, _WORD(0))
+
+    return register.number(register), emit
 
 
 @intrinsic
