@@ -22,10 +22,9 @@ _SPARSE_TASK = 2**20
 _MANY_BATCHES = 8
 
 
-def _batches(n_vectors: int) -> tuple[list[slice], int]:
-    """Return the batches of vectors that share a register, and its lanes."""
-    width = register_width(_SINGLE) if n_vectors > _MIN_LANES else _MIN_LANES
-    return [slice(k, k + width) for k in range(0, n_vectors, width)], width
+def _batches(n_vectors: int, width: int) -> list[slice]:
+    """Return the batches of vectors that share a register."""
+    return [slice(k, k + width) for k in range(0, n_vectors, width)]
 
 
 def _copy(source: Array, target: Array) -> None:
@@ -46,7 +45,7 @@ def _interleaved(vectors: Array, width: int) -> Array:
 def _picked_product(X: Array, picked: Array, vectors: Array) -> Array:
     from .loops import picked_gather
 
-    batches, width = _batches(len(vectors))
+    width = _MIN_LANES
     pattern = tile_pattern(1, width, _SINGLE)
     result = np.empty((len(vectors), len(X)), _SINGLE)
 
@@ -56,7 +55,7 @@ def _picked_product(X: Array, picked: Array, vectors: Array) -> Array:
         _copy(out.T, target[:, rows])
 
     tasks = spans(len(X), 4 + _PICKED_TASK // max(len(picked), 1))
-    for batch in batches:
+    for batch in _batches(len(vectors), width):
         lanes = _interleaved(vectors[batch], width)
         list(in_order(partial(fill, lanes, result[batch]), tasks))
     return result
@@ -98,7 +97,8 @@ def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array
 
     vectors = np.ascontiguousarray(vectors, _SINGLE)
     result = np.empty((len(vectors), X.shape[transposed]), _SINGLE)
-    batches, width = _batches(len(vectors))
+    width = register_width(_SINGLE) if len(vectors) > _MIN_LANES else _MIN_LANES
+    batches = _batches(len(vectors), width)
     pattern = tile_pattern(1, width, _SINGLE)
     tasks = _sparse_spans(X, len(batches))
 

@@ -46,9 +46,9 @@ class RowsAt(NamedTuple):
         return spans(len(self.starts), 1 + _TASK_NUMBERS // (self.per_entry * self.length))
 
 
-def _pattern(vectors: Array) -> tuple:
-    # Rounding the count up leaves fewer loops to compile.
-    count = 2 if len(vectors) <= 2 else _MAX_VECTORS
+def _pattern(rows: RowsAt, vectors: Array) -> tuple:
+    # Few shapes leave few loops to compile. Reading numbers costs too much to gain by two.
+    count = 2 if len(vectors) <= 2 and rows.levels is not None else _MAX_VECTORS
     return tile_pattern(count, register_width(vectors.dtype), vectors.dtype)
 
 
@@ -80,7 +80,7 @@ def dot_rows(rows: RowsAt, vectors: Array) -> Array:
     result = np.empty((len(vectors), len(rows.starts)), dtype)
 
     def fill(batch: slice) -> None:
-        pattern = _pattern(vectors[batch])
+        pattern = _pattern(rows, vectors[batch])
         chunks = _in_chunks(vectors[batch], len(pattern), len(pattern[0]))
 
         def multiply(span: slice) -> None:
@@ -99,7 +99,7 @@ def _sum_in_chunks(rows: RowsAt, coefs: Array) -> Array:
     from .loops import scatter
 
     dtype = coefs.dtype
-    pattern = _pattern(coefs)
+    pattern = _pattern(rows, coefs)
     step = len(pattern[0]) // rows.per_entry
     shape = (-(-rows.length // step), len(pattern), len(pattern[0]))
     by_row = np.zeros((len(rows.starts), len(pattern)), dtype)
