@@ -5,7 +5,7 @@ from unittest import TestCase
 
 from sklearn.datasets import load_diabetes
 
-from sklearn_earlystop import EarlyStoppingRegressor, EffectDisplay, Genotypes
+from sklearn_earlystop import EarlyStoppingRegressor, EffectDisplay
 
 X, y = load_diabetes(return_X_y=True)
 model = EarlyStoppingRegressor().fit(X, y)
@@ -13,7 +13,6 @@ FEATURES = {
     "onnx": model.to_onnx,
     "plot": partial(EffectDisplay.from_estimator, model),
     "pandas": model.inference(X, y).to_frame,
-    "plink": partial(Genotypes, "cohort"),
 }
 for extra, feature in FEATURES.items():
     with TestCase().assertRaisesRegex(ImportError, rf"sklearn_earlystop\[{extra}\]"):
