@@ -117,7 +117,8 @@ def code_table(table: Table, schema: Schema, *, allow_gaps: bool) -> Matrix:
 def read_columns(X: MatrixLike, schema: Schema, owner: str) -> Matrix | Store:
     """Return the coded table of new rows. `owner` names the estimator in messages."""
     table = open_table(X, schema.names)
-    is_numbers = schema.is_plain and not (schema.dates or schema.durations)
+    kinds = (schema.levels, schema.with_gaps, schema.strata, schema.dates, schema.durations)
+    is_numbers = not any(kinds)
     if table is None and is_numbers and not holds_dates(X):
         coded = check_matrix(X, owner, finite=True)
         check_names(dask_labels(X), coded.shape[1], schema, owner)
