@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.utils import estimator_html_repr
 
-from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor
+from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor, Genotypes
 
-from .random_tables import run_onnx
+from .random_tables import by_hand, run_onnx
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N = 120
@@ -128,6 +128,16 @@ def test_skl2onnx_converts_rightly_or_not_at_all(cells):
     assert_allclose(found.ravel(), model.predict(X), atol=1e-4)
 
 
+@pytest.mark.parametrize("edges", [[0], [-1, 1]])
+def test_skl2onnx_gives_the_probabilities(edges):
+    convert, runtime = map(pytest.importorskip, ("skl2onnx", "onnxruntime"))
+    X = np.c_[X1, NOISE].astype(np.float32)
+    model = EarlyStoppingClassifier(max_iter=5).fit(X, np.digitize(X1 + NOISE[::-1], edges))
+    graph = convert.to_onnx(model.to_sklearn(), X[:1], options={"zipmap": False})
+    found = runtime.InferenceSession(graph.SerializeToString()).run(None, {"X": X})[1]
+    assert_allclose(found, model.predict_proba(X), atol=1e-5)
+
+
 @pytest.mark.parametrize("parameters", [{}, {"categorical_features": [1], "smooth": [0]}])
 def test_an_array_is_one_input(parameters):
     X = np.c_[X1, np.arange(N) % 3 / 10]
@@ -171,3 +181,26 @@ def test_onnx_is_optional(monkeypatch):
     monkeypatch.setitem(sys.modules, "onnx", None)
     with pytest.raises(ImportError, match=r"sklearn_earlystop\[onnx\]"):
         fitted([1.0, 2.0])[0].to_onnx()
+
+
+def test_genotypes_give_a_score_file_and_a_graph(tmp_path):
+    bed_reader = pytest.importorskip("bed_reader")
+    pytest.importorskip("numba")
+    calls = np.random.default_rng(0).choice([0, 1, 2, np.nan], (N, 3))
+    names = {"sid": ["rs7", "rs8", "rs9"], "allele_1": list("ACG"), "allele_2": list("TTA")}
+    bed_reader.to_bed(tmp_path / "cohort.bed", calls, properties=names)
+    covariates = pd.DataFrame({"sex": np.where(X1 > 0, "f", "m")})
+    X = Genotypes(tmp_path / "cohort", covariates=covariates)
+    model = EarlyStoppingRegressor().fit(X, np.nansum(calls, axis=1) + X1)
+    expected = model.predict(X)
+
+    table = pd.DataFrame(model.effect_table())
+    scores = table[table.allele != ""]
+    assert scores[["term", "allele", "other_allele"]].T.values.tolist() == [*names.values()]
+    cells = dict(zip(names["sid"], calls.T, strict=True)) | {"sex": covariates.sex.values}
+    assert_allclose(by_hand(table, cells), expected)
+    assert_allclose(model.contributions(X).sum(axis=1) + model.expected_value_, expected)
+    inputs = {"X": calls, "sex": covariates.sex.to_numpy(object)}
+    assert_allclose(run_onnx(model, inputs)[0], expected)
+    with pytest.raises(ValueError, match="rs7"):
+        model.to_sklearn()

@@ -63,8 +63,9 @@ def _slope(model: Model, place: int) -> _Branch:
 def _numbers(model: Model, features: list[int]) -> _Branch:
     schema = model.schema
     marked = sorted(set(schema.with_gaps) & set(features))
-    steps = [*cell_steps(), *number_steps(len(features), schema.missing_code)]
-    steps.append(SimpleImputer(add_indicator=bool(marked)))
+    steps = [SimpleImputer(add_indicator=bool(marked))]
+    if schema.from_frame or schema.missing_code is not None:  # An array may be sparse.
+        steps[:0] = [*cell_steps(), *number_steps(len(features), schema.missing_code)]
     columns = np.r_[schema.starts[features], schema.starts[marked] + 1]
     return _Branch("numbers", steps, features, model.coef[:, columns])
 
