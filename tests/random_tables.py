@@ -6,9 +6,11 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from scipy.special import expit, softmax
 
 TOWNS = ["Lyon", "None", "Straße", "a.b|c", "$x_1$", "(missing)"]
+EXPORT_READS_ARROW = not sklearn.__version__.startswith("1.6.")
 EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 
 

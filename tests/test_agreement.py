@@ -15,6 +15,7 @@ from sklearn_earlystop import (
 
 from . import saved_models
 from .random_tables import (
+    EXPORT_READS_ARROW,
     FACTORS,
     answer,
     by_hand,
@@ -84,13 +85,14 @@ def test_every_way_to_predict_agrees(seed):
     exported = model.compact() if has_pairs else model.to_sklearn()
     for library in LIBRARIES:
         check(answer(model, library(new)))
-        check(answer(exported, library(new)))
+        if EXPORT_READS_ARROW or library is not LIBRARIES[-1]:
+            check(answer(exported, library(new)))
         total = model.contributions(library(new)).sum(axis=1) + model.expected_value_
         check(from_predictor(model, total))
     means = np.average(model.contributions(X), axis=0, weights=weights)
     assert_allclose(means, 0, atol=1e-8)
 
-    tidy = plain_cells(new.replace(RESPELLED))
+    tidy = plain_cells(new.replace(dict.fromkeys(["town", "grade", "postcode"], RESPELLED)))
     check(from_predictor(model, by_hand(model.effect_table(), tidy)))
     outputs = run_onnx(model, plain_cells(new))
     check(outputs[0])

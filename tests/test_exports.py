@@ -15,7 +15,7 @@ from sklearn.utils import estimator_html_repr
 
 from sklearn_earlystop import EarlyStoppingClassifier, EarlyStoppingRegressor, Genotypes
 
-from .random_tables import by_hand, run_onnx
+from .random_tables import EXPORT_READS_ARROW, by_hand, run_onnx
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N = 120
@@ -83,6 +83,7 @@ def test_scikit_learn_reads_cells_by_value(cells, parameters, others):
         assert_allclose(exported.predict(new), model.predict(new))
 
 
+@pytest.mark.skipif(not EXPORT_READS_ARROW, reason="scikit-learn is too old for Arrow")
 @pytest.mark.parametrize("library", [pa.table, lambda X: pl.from_arrow(pa.table(X))])
 def test_a_null_in_a_dictionary_is_neither_a_level_nor_the_text_none(library):
     model, X = fitted(["high", "None", None])

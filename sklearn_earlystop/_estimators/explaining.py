@@ -110,7 +110,7 @@ class Explanations:
 
         It predicts the same, and unpickles without this package. Fitting it again would
         give another model. What cannot be exported is refused by name: an offset, pairs,
-        genotypes, and a factor whose levels are dates.
+        genotypes, and a factor whose levels are dates. Arrow tables need scikit-learn 1.7.
 
         Returns
         -------
