@@ -231,7 +231,7 @@ class _Contest:
         if optimism < (MARGIN - 1) * _stake(sparse):
             return
         denser = "ridge" if self._prefers_ridge else "dense"
-        size = sparse.sizes[sparse.best_iter] / objective.loss.n_outputs
+        size = sparse.sizes[sparse.best_iter]
         is_sparse = (
             size < _SPARSE * min(objective.n, objective.p) and not self._prefers_ridge
         )

@@ -71,7 +71,7 @@ class Runs:
         if name == "dense":
             # Alpha does not wait, so that stopping does the shrinking, as in an elastic
             # net. The most distinct class sets alpha_max, so several need a lower start.
-            return Schedule(start=0.15 if len(gradient) == 1 else 0.03, decay=0.8)
+            return Schedule(start=0.15 if len(gradient) == 1 else 0.03, decay=0.85)
         # Above the noise only true effects enter, so the run can jump there. Alpha then
         # falls as fast as the solver can follow.
         start = round(min(max(0.8 * self._noise_level(), 0.35), 0.85), 2)
