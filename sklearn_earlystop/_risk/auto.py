@@ -101,6 +101,7 @@ def _suits_a_gram_matrix(objective: Objective) -> bool:
     design = objective.design
     effective_rows = objective.n / np.mean(objective.sample.weights**2)
     is_cheap = design.is_dense or design.p**2 <= design.n_stored / 3
+    is_cheap = is_cheap and not design.layout.damping  # as for curves, which are not stored
     has_many_rows = effective_rows >= max(TALL_ROWS, 100 * design.p)
     return objective.loss.is_quadratic and is_cheap and has_many_rows
 

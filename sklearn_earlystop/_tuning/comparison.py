@@ -120,7 +120,9 @@ class _Contest:
         self._can_solve = (
             comparison.penalty == "auto" and self._is_free and is_affordable(design)
         )
-        self._allows_exact = self._can_solve and not self._wants_few
+        self._allows_exact = self._can_solve and not (
+            self._wants_few or design.layout.damping
+        )
         self._floor = self._objective.loss.least_credible_risk(
             self._objective.sample.n_units
         )

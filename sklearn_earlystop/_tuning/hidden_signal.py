@@ -125,7 +125,9 @@ def find_hidden_signal(
     scores = design.rows.weigh(objective.derivatives_at(best.predictor)[0])
     if not (size and scores.any()):
         return None
-    if by_least_squares and design.p <= _MAX_GRAM and size < design.dimension:
+    # The Gram matrix of curves and pairs costs more than a run, and is singular by design.
+    is_cheap = design.p <= _MAX_GRAM and not design.layout.damping
+    if by_least_squares and is_cheap and size < design.dimension:
         found = _by_least_squares(objective, scores)
         # With more columns than this, least squares' own error can hide a pair.
         if found or 2 * size < design.dimension:
