@@ -8,8 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.typing import Array, Matrix
+from .binned import TermStore
+from .cells import MAX_LEVELS
+from .joined import JoinedStore
 from .schema import Schema
 from .store import Store
+from .stores import open_store
+from .terms import FactorAxis, Levels, Term
 
 # The matrix is sparse unless this share of its entries is stored anyway.
 _DENSE_SHARE = 0.2
@@ -53,10 +58,46 @@ def _entries(coded: Array, schema: Schema) -> tuple[Array, Array]:
     return values.T, columns.T
 
 
+def _tabled_terms(schema: Schema) -> dict[int, Term]:
+    """Return the terms that are read off tables, in order: the factors are among them."""
+    terms: dict[int, Term] = dict(schema.tables)
+    for j, levels in schema.levels.items():
+        if len(levels) <= MAX_LEVELS:
+            axis = FactorAxis(feature=j, levels=np.arange(len(levels)))
+            terms[j] = Levels(axes=(axis,), n_columns=len(levels) + (j in schema.with_gaps))
+    return dict(sorted(terms.items()))
+
+
+def _encode_features(coded: Array, schema: Schema, features: list[int]) -> Matrix | Store:
+    """Return the columns of some features that have no curve."""
+    places = {j: place for place, j in enumerate(features)}
+    part = Schema(
+        names=schema.names[features],
+        levels={places[j]: each for j, each in schema.levels.items() if j in places},
+        strata={places[j]: each for j, each in schema.strata.items()},
+        with_gaps=tuple(places[j] for j in schema.with_gaps if j in places),
+        means=None if schema.means is None else schema.means[features],
+    )
+    return encode(coded if len(features) == coded.shape[1] else coded[:, features], part)
+
+
+def _encode_with_tables(coded: Array, schema: Schema) -> Store:
+    terms = _tabled_terms(schema)
+    tabled = TermStore(coded, list(terms.values()))
+    others = [j for j in range(len(schema.names)) if j not in terms]
+    if not others:
+        return tabled
+    parts = [tabled, open_store(_encode_features(coded, schema, others))]
+    return JoinedStore(parts, [schema.columns_of(list(terms)), schema.columns_of(others)])
+
+
 def encode(coded: Matrix | Store, schema: Schema) -> Matrix | Store:
     """Return the matrix that the coefficients multiply. A factor costs one entry a row."""
     if isinstance(coded, Store):  # It reads its own columns.
         return coded
+    if schema.tables:
+        assert isinstance(coded, np.ndarray)
+        return _encode_with_tables(coded, schema)
     if schema.is_plain and (schema.means is None or not may_have_gaps(coded)):
         return coded
     assert isinstance(coded, np.ndarray) and schema.means is not None

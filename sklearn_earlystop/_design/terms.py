@@ -7,8 +7,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from .._utils.typing import Array
+
+# Inference looks at so many columns of a term, each with this share of new shape.
+_COARSE_COLUMNS = 4
+_NEW_SHARE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,6 +83,24 @@ def read_table(axes: tuple[Axis, ...], table: Array, coded: Array) -> Array:
     return np.sum(parts, axis=0)
 
 
+def _first_distinct(columns: Array, known: Array, shares: Array) -> Array:
+    """Return the first few columns that the `known` and the earlier ones do not span.
+
+    Both have a row for each column, with its value in each cell.
+    """
+    roots = np.sqrt(shares)
+    columns = (columns - (columns @ shares)[:, None]) * roots
+    sizes = (columns**2).sum(axis=1)
+    known = known * roots
+    columns -= np.linalg.lstsq(known.T, columns.T, rcond=None)[0].T @ known
+    chosen: list[int] = []
+    for k, column in enumerate(columns):
+        if len(chosen) < _COARSE_COLUMNS and column @ column > _NEW_SHARE * sizes[k]:
+            chosen.append(k)
+            columns -= np.outer(columns @ column, column / (column @ column))
+    return np.array(chosen, np.intp)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Curve:
     """A numeric feature's effect: linear between the knots, and flat beyond them.
@@ -101,9 +124,45 @@ class Curve:
         """The number of coefficients."""
         return len(self.basis)
 
+    @property
+    def coarse(self) -> Array:
+        """The line, the broadest bends and any mark of gaps; chosen without y."""
+        constant = np.ones((1, self.axis.size))
+        marks = np.flatnonzero(~self.basis[:, :-1].any(axis=1))
+        known = np.vstack([constant, self.basis[marks]])
+        return np.union1d(_first_distinct(self.basis, known, self.shares), marks)
+
     def table(self, coefs: Array) -> Array:
         """Return the effect at each place, for coefficients along the last axis."""
         return coefs @ self.basis
+
+    def sparse_basis(self) -> sparse.csr_array:
+        """Return a row for each column, with its value in each cell."""
+        return sparse.csr_array(self.basis)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Levels:
+    """A factor's own columns, as a table: its levels, and perhaps a mark of gaps."""
+
+    axes: tuple[FactorAxis]
+    n_columns: int
+
+    def table(self, coefs: Array) -> Array:
+        """Return the effect at each place, for coefficients along the last axis."""
+        table = np.zeros((*coefs.shape[:-1], self.axes[0].size))
+        table[..., : self.n_columns] = coefs
+        return table
+
+    def sparse_basis(self) -> sparse.csr_array:
+        """Return a row for each column, with its value in each cell."""
+        return sparse.eye_array(self.n_columns, self.axes[0].size, format="csr")
+
+
+def products(grids: tuple[tuple[Array, Array], ...]) -> sparse.csr_array:
+    """Return each product of two rows of a grid's bases, flattened, grid after grid."""
+    blocks = [sparse.kron(*map(sparse.coo_array, grid), format="coo") for grid in grids]
+    return sparse.csr_array(sparse.vstack(blocks))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,8 +170,8 @@ class Pair:
     """The joint effect of two features, on top of their own. The earlier comes first."""
 
     axes: tuple[Axis, Axis]
-    # For each grid, a basis on either axis. Each product of two of their rows is a column.
-    grids: tuple[tuple[Array, Array], ...]
+    grids: tuple[tuple[Array, Array], ...]  # for each grid, a basis on either axis
+    kept: Array  # which of their `products` are columns
     shares: Array  # of the training weight in each cell, shared as for a curve
     damping: Array
     is_chosen: bool  # by the data, and not named by the user
@@ -127,14 +186,31 @@ class Pair:
         """The number of coefficients."""
         return len(self.damping)
 
+    @property
+    def coarse(self) -> Array:
+        """The broadest columns that are no sum of the features' own effects."""
+        down, across = self.shares.shape
+        by_first = np.repeat(np.eye(down), across, axis=1)
+        additive = np.vstack([by_first, np.tile(np.eye(across), down)])
+        n_broad = sum(len(first) * len(second) for first, second in self.grids[:2])
+        columns = self.sparse_basis()[np.flatnonzero(self.kept < n_broad)].toarray()
+        return _first_distinct(columns, additive, self.shares.ravel())
+
     def table(self, coefs: Array) -> Array:
         """Return the effect in each cell, for coefficients along the last axis."""
         stack = coefs.shape[:-1]
+        sizes = [len(first) * len(second) for first, second in self.grids]
+        amounts = np.zeros((*stack, sum(sizes)))
+        amounts[..., self.kept] = coefs
+        blocks = np.split(amounts, np.cumsum(sizes)[:-1], axis=-1)
         table = np.zeros((*stack, *self.shares.shape))
-        start = 0
-        for first, second in self.grids:
-            stop = start + len(first) * len(second)
-            block = coefs[..., start:stop].reshape(*stack, len(first), len(second))
-            table += first.T @ block @ second
-            start = stop
+        for (first, second), block in zip(self.grids, blocks, strict=True):
+            table += first.T @ block.reshape(*stack, len(first), len(second)) @ second
         return table
+
+    def sparse_basis(self) -> sparse.csr_array:
+        """Return a row for each column, with its value in each cell."""
+        return products(self.grids)[self.kept]
+
+
+Term: TypeAlias = Curve | Levels | Pair

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,9 @@ def check_penalty_weights(values: ArrayLike | Mapping | None, schema: Schema) ->
 
 
 def _one_side(name: str, values: Any, schema: Schema, default: float) -> Array:
-    """Return the bound on each coefficient. Factors and marks of gaps have none."""
+    """Return the bound on each feature's slope. Factors have none."""
     if np.ndim(values) == 0 and not isinstance(values, Mapping):
-        values = [default if values is None else values] * len(schema.names)
+        values = np.full(len(schema.names), default if values is None else values)
     limits = per_feature(name, values, schema.names, default)
     factors = list(schema.levels)
     if _by_label(values) is not None and (named := np.isfinite(limits[factors])).any():
@@ -76,36 +77,86 @@ def _one_side(name: str, values: Any, schema: Schema, default: float) -> Array:
             f"{name} excludes zero for {schema.names[wrong][:5].tolist()}, but every run "
             "starts there. Move that much of the effect into offset, and bound the rest."
         )
-    bounds = np.full(schema.starts[-1], default)
-    bounds[schema.starts[:-1]] = limits
-    return bounds
+    return limits
 
 
-def check_bounds(
-    lower: object, upper: object, schema: Schema
-) -> tuple[Array, Array] | None:
-    """Return the limits of each coefficient in the user's units, if there are any."""
-    if lower is None and upper is None:
-        return None
-    bounds = (
-        _one_side("lower_bounds", lower, schema, -np.inf),
-        _one_side("upper_bounds", upper, schema, np.inf),
-    )
-    return bounds if np.isfinite(bounds).any() else None
+def check_directions(values: ArrayLike | Mapping | None, schema: Schema) -> Array:
+    """Return `monotonic_cst` as -1, 0 or 1 for each feature."""
+    if values is None:
+        return np.zeros(len(schema.names))
+    directions = per_feature("monotonic_cst", values, schema.names, 0.0)
+    if len(wrong := np.setdiff1d(directions, [-1, 0, 1])):
+        raise ValueError(f"monotonic_cst must hold -1, 0 or 1; got {wrong[0]:g}.")
+    if factors := [schema.names[j] for j in schema.levels if directions[j]]:
+        raise ValueError(
+            f"monotonic_cst constrains the factors {factors}, whose levels have no order. "
+            "Give them 0, or encode them as numbers."
+        )
+    return directions
+
+
+def with_pair_weights(weights: Array, schema: Schema) -> Array:
+    """Give each pair the larger of its features' weights. None is unpenalised."""
+    penalised = np.where(weights == 0, 1.0, weights)
+    return np.r_[weights, [penalised[list(pair.features)].max() for pair in schema.pairs]]
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What holds back each feature besides the penalty."""
+    """What holds back each feature besides the penalty. Arrays have an entry for each."""
 
     schema: Schema
-    weights: Array  # a factor on each feature's alpha; infinity excludes it
-    bounds: tuple[Array, Array] | None  # of each coefficient, in the user's units
+    weights: Array  # a factor on alpha; infinity excludes the feature
+    lower: Array  # these bound the slope, in the user's units
+    upper: Array
+
+    @property
+    def directions(self) -> Array:
+        """1 where the prediction may only rise, and -1 where it may only fall."""
+        return 1 * (self.lower == 0) - 1 * (self.upper == 0)
+
+    @property
+    def has_limited_slope(self) -> Array:
+        """Where more is bounded than the sign, which no curve or pair could ensure."""
+        sides = np.isfinite([self.lower, self.upper]).sum(axis=0)
+        return sides > np.abs(self.directions)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array] | None:
+        """Those of each coefficient, if there are any. A mark of gaps has none."""
+        if not np.isfinite([self.lower, self.upper]).any():
+            return None
+        schema = self.schema
+        lower = np.full(schema.starts[-1], -np.inf)
+        upper = np.full(schema.starts[-1], np.inf)
+        lower[schema.starts[: len(schema.names)]] = self.lower
+        upper[schema.starts[: len(schema.names)]] = self.upper
+        # A monotone curve is made of rising ramps; a pair's already run the right way.
+        for j in schema.curves:
+            ramps = slice(schema.starts[j], schema.starts[j + 1] - (j in schema.with_gaps))
+            lower[ramps] = self.lower[j]
+            upper[ramps] = self.upper[j]
+        for term, pair in enumerate(schema.pairs, start=len(schema.names)):
+            if self.directions[list(pair.features)].any():
+                lower[schema.columns_of([term])] = 0.0
+        return lower, upper
+
+    @cached_property
+    def _term_weights(self) -> Array:
+        """Of an unpenalised curve, only the line is free: its bends would fit any noise."""
+        weights = with_pair_weights(self.weights, self.schema)
+        weights[[j for j in self.schema.curves if weights[j] == 0]] = 1.0
+        return weights
 
     @property
     def free_columns(self) -> tuple[int, ...]:
         """Those of the free block. It has no bounds, so the solver fits a bounded one."""
-        free = self.weights[self.schema.coef_features] == 0
+        schema = self.schema
+        free = self._term_weights[schema.coef_features] == 0
+        for j in schema.curves:
+            if self.weights[j] == 0:
+                free[schema.starts[j]] = True
+                free[schema.starts[j + 1] - 1] |= j in schema.with_gaps
         if self.bounds is not None:
             free &= ~np.isfinite(self.bounds).any(axis=0)
         return tuple(np.flatnonzero(free).tolist())
@@ -113,12 +164,12 @@ class Limits:
     @property
     def excluded_columns(self) -> tuple[int, ...]:
         """Those that stay at zero."""
-        excluded = np.isinf(self.weights[self.schema.coef_features])
+        excluded = np.isinf(self._term_weights[self.schema.coef_features])
         return tuple(np.flatnonzero(excluded).tolist())
 
     def weights_for(self, solved: Array) -> Array | None:
-        """Return the features' weights, unless all the `solved` columns have one of 1."""
-        weights = np.where(np.isinf(self.weights), 1.0, self.weights)
+        """Return the terms' weights, unless all the `solved` columns have one of 1."""
+        weights = np.where(np.isinf(self._term_weights), 1.0, self._term_weights)
         return None if (weights[self.schema.coef_features][solved] == 1).all() else weights
 
     def bounds_per(self, unit: Array) -> tuple[Array, Array] | None:
@@ -141,17 +192,24 @@ def find_limits(
     """Check the parameters that speak of single features; `free` ones are unpenalised."""
     weights = check_penalty_weights(penalty_weights, schema)
     weights[free] = 0.0
-    bounds = check_bounds(lower_bounds, upper_bounds, schema)
+    lower = _one_side("lower_bounds", lower_bounds, schema, -np.inf)
+    upper = _one_side("upper_bounds", upper_bounds, schema, np.inf)
     if positive:
-        lower, upper = bounds or np.outer([-1, 1], np.full(schema.starts[-1], np.inf))
-        signed = np.setdiff1d(np.arange(len(schema.names)), [*free, *schema.levels])
-        lower[schema.starts[signed]] = 0.0
-        bounds = lower, upper
-    return Limits(schema, weights, bounds)
+        lower[np.setdiff1d(np.arange(len(schema.names)), [*free, *schema.levels])] = 0.0
+    directions = check_directions(terms.monotonic_cst, schema)
+    is_opposed = directions * Limits(schema, weights, lower, upper).directions < 0
+    if is_opposed.any():
+        raise ValueError(
+            f"monotonic_cst gives {schema.names[is_opposed][:5].tolist()} one direction, "
+            "and positive or the bounds give the other. Keep one of the two."
+        )
+    lower[directions > 0] = 0.0
+    upper[directions < 0] = 0.0
+    return Limits(schema, weights, lower, upper)
 
 
 def group_penalty(schema: Schema, weights: Array | None, n_outputs: int) -> Penalty:
-    """Return the group lasso over each feature's coefficients, for all outputs at once."""
+    """Return the group lasso over each term's coefficients, for all outputs at once."""
     groups = np.tile(schema.coef_features, n_outputs)
     factors = np.sqrt(np.bincount(groups)) * (1.0 if weights is None else weights)
     return GroupLasso(groups=groups, weights=factors).prepare(len(groups))
@@ -171,12 +229,16 @@ def on_coefficients(penalty: Penalty, schema: Schema, weights: Array | None) -> 
             "penalty_weights. Use its own parameters, and unpenalized for a weight of zero."
         )
     if isinstance(penalty, GroupLasso):
+        if schema.pairs:
+            raise ValueError(
+                "A GroupLasso's groups say nothing of pairs. Set interactions=0, or "
+                'penalty="group", which makes a group of each term.'
+            )
         penalty.groups = labels_of(penalty.groups, n_features)[features]
     elif by_feature and not (penalty.weights is None and weights is None):
-        own = (
-            1.0
-            if penalty.weights is None
-            else per_feature("weights", penalty.weights, schema.names, 1.0)
-        )
-        penalty.weights = np.multiply(own, 1.0 if weights is None else weights)[features]
+        own = np.ones(n_features)
+        if penalty.weights is not None:
+            own = per_feature("weights", penalty.weights, schema.names, 1.0)
+        own = with_pair_weights(own, schema)
+        penalty.weights = (own if weights is None else own * weights)[features]
     return penalty.prepare(len(features))

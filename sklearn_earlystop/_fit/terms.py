@@ -1,17 +1,212 @@
 """Curves, which are chosen before the first run, and pairs, which are chosen after it."""
 
-from .._input import TrainingData
-from .._run import FinishedRun
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from .._design import Schema
+from .._design.terms import Curve, Pair
+from .._input import TrainingData, warn_of_positions
+from .._input.matrices import check_matrix
+from .._risk import standard_errors
+from .._run import FinishedRun, Path
+from .._terms import (
+    MAX_KNOTS,
+    Screen,
+    TrainingRows,
+    grids_for,
+    left_out_residuals,
+    make_curve,
+    make_pair,
+)
+from .._utils.ram import require_ram
+from .._utils.typing import Array
+from .constraints import Limits, check_directions
+from .importances import feature_importances
+from .preparation import prepare
 from .specification import PreparedFit, Specification, Watch
+from .term_requests import most_pairs, named_pairs, smooth_features
+from .tuning import TuningSpecification
+
+# Pairs are sought among so many features, the most important ones.
+_SCREENED_FEATURES = 200
+# Pairs that leave less than this share of the risk may have hidden weaker ones.
+_SCREEN_AGAIN = 0.8
+_MAX_ROUNDS = 3
+# A pair has about so many columns. Each column costs about so many bytes: in the arrays of
+# eight fits, in its basis, and in a path of a few hundred updates.
+_PAIR_COLUMNS = 400
+_COLUMN_BYTES = 4000
+
+
+def _require_room(data: TrainingData, n_curves: int, n_pairs: int) -> None:
+    n_rows, n_features = data.coded.shape
+    n_outputs = 1 if data.outcome.classes is None else len(data.outcome.classes) - 1
+    n_columns = n_curves * min(MAX_KNOTS, n_rows) + n_pairs * _PAIR_COLUMNS
+    n_bytes = n_columns * n_outputs * _COLUMN_BYTES + 2 * n_rows * (n_curves + n_pairs)
+    if sparse.issparse(data.coded):
+        n_bytes += 8 * n_rows * n_features
+    require_ram(
+        n_bytes,
+        f"Fitting {n_curves:,} curves and {n_pairs:,} pairs on {n_rows:,} dense rows",
+        "Name fewer features in smooth, ask for fewer interactions, or fit straight lines.",
+    )
+
+
+def _in_an_array(specification: Specification, data: TrainingData) -> TrainingData:
+    coded = data.coded.toarray() if sparse.issparse(data.coded) else data.coded
+    if not isinstance(coded, np.ndarray):
+        raise ValueError(
+            "smooth and interactions need X in memory, as an array or a data frame; got "
+            f"{type(data.given_X).__name__}. Load it, or fit straight lines."
+        )
+    if data.schema.means is None:  # A table would take NaN for a gap.
+        check_matrix(coded, specification.reading.owner, finite=True)
+    return data if coded is data.coded else replace(data, coded=coded)
+
+
+def _training_rows(data: TrainingData) -> TrainingRows:
+    weights = data.outcome.weights
+    weights = np.ones(len(data.outcome)) if weights is None else weights / weights.max()
+    return TrainingRows(data.coded, weights, frozenset(data.schema.levels))
+
+
+def _check_combinations(
+    specification: TuningSpecification, data: TrainingData, *, has_pairs: bool
+) -> None:
+    terms = specification.terms
+    classes = data.outcome.classes
+    is_monotone = check_directions(terms.monotonic_cst, data.schema).any()
+    if is_monotone and classes is not None and len(classes) > 2:
+        raise ValueError(
+            f"monotonic_cst needs at most two classes, but y has {len(classes)}: their "
+            "probabilities cannot all rise together. Fit one class against the rest."
+        )
+    if has_pairs and specification.max_features is not None:
+        raise ValueError(
+            "max_features cannot be combined with interactions, since a pair could bring "
+            "in two more features. Select the features first, and fit the pairs on those."
+        )
+    if data.misleading_labels:
+        for name in ("smooth", "interactions"):
+            if np.ndim(np.array(getattr(terms, name), dtype=object)):
+                warn_of_positions(getattr(terms, name), name)
+
+
+def _curves(rows: TrainingRows, features: Array, limits: Limits) -> dict[int, Curve]:
+    monotone = limits.directions != 0
+    with_gaps = set(limits.schema.with_gaps)
+    curves = {
+        j: make_curve(rows, j, monotone=monotone[j], marks_gaps=j in with_gaps)
+        for j in features.tolist()
+    }
+    return {j: curve for j, curve in curves.items() if curve is not None}
+
+
+def _listed_pair(rows: TrainingRows, features: tuple[int, int], limits: Limits) -> Pair:
+    n_grids = grids_for(0.0)
+    pair = make_pair(rows, features, limits.directions, n_grids=n_grids, is_chosen=False)
+    if pair is None:
+        raise ValueError(
+            f"interactions has the pair {limits.schema.names[list(features)].tolist()}, "
+            "but one of the two is constant on the training rows. Leave that pair out."
+        )
+    return pair
 
 
 def with_curves(specification: Specification, data: TrainingData) -> TrainingData:
-    """Return the data with the curves that were asked for in its schema."""
-    return data
+    """Return the data with the curves, and any listed pairs, in its schema."""
+    if not isinstance(specification, TuningSpecification):
+        return data
+    terms = specification.terms
+    limits = specification.limits(data.schema)
+    features = smooth_features(terms.smooth, limits)
+    listed = named_pairs(terms.interactions, limits)
+    n_pairs = len(listed) or min(
+        most_pairs(terms.interactions), math.comb(len(limits.weights), 2)
+    )
+    _check_combinations(specification, data, has_pairs=n_pairs > 0)
+    if not (len(features) or n_pairs):
+        return data
+    _require_room(data, len(features), n_pairs)
+    data = _in_an_array(specification, data)
+    rows = _training_rows(data)
+    schema = replace(
+        data.schema,
+        curves=_curves(rows, features, limits),
+        pairs=tuple(_listed_pair(rows, pair, limits) for pair in listed),
+    )
+    return replace(data, schema=schema) if schema.tables else data
+
+
+def _candidates(prepared: PreparedFit, run: FinishedRun, limits: Limits) -> list[int]:
+    """Return the features among which pairs are sought, ascending."""
+    schema = limits.schema
+    is_allowed = np.isfinite(limits.weights) & ~limits.has_limited_slope
+    is_allowed[list(schema.strata)] = False
+    features = np.flatnonzero(is_allowed)
+    if len(features) > _SCREENED_FEATURES:
+        objective = prepared.objective
+        coef = run.path.iterates.in_user_units(run.path.best_iter, objective)[0]
+        importances = feature_importances(objective.design.plain, schema, coef)
+        order = np.argsort(-importances[features], kind="stable")
+        features = np.sort(features[order[:_SCREENED_FEATURES]])
+    return features.tolist()
+
+
+def _with_more_pairs(
+    prepared: PreparedFit, run: FinishedRun, limits: Limits, n_pairs: int
+) -> Schema:
+    """Add the pairs that a run's left-out residuals ask for, up to `n_pairs` in all."""
+    schema = prepared.data.schema
+    rows = _training_rows(prepared.data)
+    findings = Screen(rows, _candidates(prepared, run, limits)).choose(
+        left_out_residuals(prepared.objective, run.path.best.predictor),
+        limit=n_pairs - len(schema.pairs),
+        known={pair.features for pair in schema.pairs},
+    )
+    directions = limits.directions
+    pairs = [
+        make_pair(rows, features, directions, n_grids=grids_for(strength), is_chosen=True)
+        for features, strength in findings
+    ]
+    return replace(schema, pairs=(*schema.pairs, *filter(None, pairs)))
+
+
+def _is_better(new: Path, old: Path) -> bool:
+    gains = old.best_row_risks - new.best_row_risks
+    return bool(gains.mean() > standard_errors(new.scored, gains[None])[0] > 0)
 
 
 def with_pairs(
     prepared: PreparedFit, run: FinishedRun, watch: Watch
 ) -> tuple[PreparedFit, FinishedRun]:
-    """Return the fit with the pairs that were asked for, given the run without them."""
+    """Return the fit with the pairs that the data choose, given the run without them."""
+    specification = prepared.specification
+    if not isinstance(specification, TuningSpecification):
+        return prepared, run
+    n_pairs = most_pairs(specification.terms.interactions)
+    for _ in range(_MAX_ROUNDS):
+        known = prepared.data.schema
+        if (
+            len(known.pairs) >= n_pairs
+            or len(known.names) < 2
+            or run.path.ending == "interrupted"
+        ):
+            break
+        schema = _with_more_pairs(prepared, run, specification.limits(known), n_pairs)
+        if len(schema.pairs) == len(known.pairs):
+            break
+        data = replace(prepared.data, schema=schema)
+        wider = prepare(specification, data, prepared.seed, prepared.splits)
+        rival = wider.runner.run(watch(wider))
+        if not _is_better(rival.path, run.path):
+            break
+        left = 1 - (run.path.best_risk - rival.path.best_risk) / run.path.yardstick
+        prepared = wider
+        run = rival
+        if left > _SCREEN_AGAIN:
+            break
     return prepared, run
