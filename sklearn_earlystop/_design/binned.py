@@ -110,6 +110,9 @@ class BinnedStore(AssembledStore):
     def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
         return self.block(rows)[:, columns].toarray()
 
+    def medians(self, rows: Array) -> Array:
+        return np.sort(self.take_rows(rows), axis=0)[len(rows) // 2]
+
     def used_columns(self, rows: Array, at_least: int = 1) -> Array:
         return np.flatnonzero((self.block(rows) != 0).sum(axis=0) >= at_least)
 

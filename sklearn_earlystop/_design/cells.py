@@ -3,6 +3,7 @@
 Only two bytes are kept for each row and axis, and tables share their axes.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement
@@ -90,7 +91,7 @@ class Cells:
         self._tables = tables
         self._positions = positions
         self._slots = slots
-        sizes = [np.prod([axis.size for axis in table]) for table in tables]
+        sizes = [math.prod(axis.size for axis in table) for table in tables]
         self.starts = np.cumsum([0, *sizes])
         self.shape = (positions.shape[1], int(self.starts[-1]))
         self._width = count_entries(tables)

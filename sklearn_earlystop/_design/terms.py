@@ -159,19 +159,14 @@ class Levels:
         return sparse.eye_array(self.n_columns, self.axes[0].size, format="csr")
 
 
-def products(grids: tuple[tuple[Array, Array], ...]) -> sparse.csr_array:
-    """Return each product of two rows of a grid's bases, flattened, grid after grid."""
-    blocks = [sparse.kron(*map(sparse.coo_array, grid), format="coo") for grid in grids]
-    return sparse.csr_array(sparse.vstack(blocks))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pair:
     """The joint effect of two features, on top of their own. The earlier comes first."""
 
     axes: tuple[Axis, Axis]
     grids: tuple[tuple[Array, Array], ...]  # for each grid, a basis on either axis
-    kept: Array  # which of their `products` are columns
+    # A column is the product of a row of each. These are kept, counting grid after grid.
+    kept: Array
     shares: Array  # of the training weight in each cell, shared as for a curve
     damping: Array
     is_chosen: bool  # by the data, and not named by the user
@@ -210,7 +205,8 @@ class Pair:
 
     def sparse_basis(self) -> sparse.csr_array:
         """Return a row for each column, with its value in each cell."""
-        return products(self.grids)[self.kept]
+        blocks = [sparse.kron(a, sparse.coo_array(b), format="coo") for a, b in self.grids]
+        return sparse.csr_array(sparse.vstack(blocks))[self.kept]
 
 
 Term: TypeAlias = Curve | Levels | Pair

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._design.terms import Axis, Curve, FactorAxis, NumberAxis, Pair, products
+from .._design.terms import Axis, Curve, FactorAxis, NumberAxis, Pair
 from .._utils.typing import Array
 from .places import TrainingRows
 
@@ -23,6 +23,7 @@ _PAIR_LINES = 0.8
 # The intervals along a number in each of a pair's grids. A factor has twice as many levels.
 GRIDS = (2, 6, 16, 32)
 _MIN_LEVELS = 4
+_LEAST_ROWS = 0.9
 
 
 def _halvings(n_knots: int) -> Iterator[tuple[int, int, int]]:
@@ -141,7 +142,8 @@ def make_pair(
     bases = tuple((_with_means(a, down), _with_means(b, across)) for a, b, _ in layers)
     damping = np.concatenate([np.full(len(a) * len(b), factor) for a, b, factor in layers])
     # Standardising would blow up a column that the rows barely touch.
-    kept = np.flatnonzero(abs(products(bases)) @ shares.ravel() > 0.9 * rows.typical_share)
+    reach = np.concatenate([(abs(a) @ shares @ abs(b).T).ravel() for a, b in bases])
+    kept = np.flatnonzero(reach > _LEAST_ROWS * rows.typical_share)
     if not len(kept):
         return None
     return Pair(
