@@ -96,7 +96,8 @@ def encode(coded: Matrix | Store, schema: Schema) -> Matrix | Store:
     if isinstance(coded, Store):  # It reads its own columns.
         return coded
     if schema.tables:
-        assert isinstance(coded, np.ndarray)
+        if not isinstance(coded, np.ndarray):
+            raise ValueError("Curves and pairs need X in memory. Pass X.compute().")
         return _encode_with_tables(coded, schema)
     if schema.is_plain and (schema.means is None or not may_have_gaps(coded)):
         return coded

@@ -111,7 +111,9 @@ def warn_of_unpredictable_rows(
     rows = rows[np.argsort(-errors[rows])[: 2 * _FEW_ROWS]]
     if 2 * errors[rows].sum() <= errors.sum():
         return
-    rare = np.flatnonzero(design.varies & (design.columns.n_unusual < _FEW_ROWS))
+    # A curve's finest bends, which are damped, rest on few rows by design.
+    is_own = design.varies & np.equal(design.layout.damping or 1, 1)
+    rare = np.flatnonzero(is_own & (design.columns.n_unusual < _FEW_ROWS))
     stands_out = design.take_rows(rows)[:, rare] ** 2 > design.variances[rare]
     apart = stands_out.any(axis=1)
     if (share := errors[rows[apart]].sum() / errors.sum()) > 0.5:

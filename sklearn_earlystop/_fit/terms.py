@@ -10,8 +10,7 @@ from .._design import Schema
 from .._design.terms import Curve, Pair
 from .._input import TrainingData, warn_of_positions
 from .._input.matrices import check_matrix
-from .._risk import standard_errors
-from .._run import FinishedRun, Path
+from .._run import FinishedRun
 from .._terms import (
     MAX_KNOTS,
     Screen,
@@ -21,6 +20,7 @@ from .._terms import (
     make_curve,
     make_pair,
 )
+from .._tuning import beats
 from .._utils.ram import require_ram
 from .._utils.typing import Array
 from .constraints import Limits, check_directions
@@ -60,7 +60,8 @@ def _in_an_array(specification: Specification, data: TrainingData) -> TrainingDa
     if not isinstance(coded, np.ndarray):
         raise ValueError(
             "smooth and interactions need X in memory, as an array or a data frame; got "
-            f"{type(data.given_X).__name__}. Load it, or fit straight lines."
+            f"{type(data.given_X).__name__}. Load it, or add the columns of a "
+            "spline for the features that need a curve."
         )
     if data.schema.means is None:  # A table would take NaN for a gap.
         check_matrix(coded, specification.reading.owner, finite=True)
@@ -175,11 +176,6 @@ def _with_more_pairs(
     return replace(schema, pairs=(*schema.pairs, *filter(None, pairs)))
 
 
-def _is_better(new: Path, old: Path) -> bool:
-    gains = old.best_row_risks - new.best_row_risks
-    return bool(gains.mean() > standard_errors(new.scored, gains[None])[0] > 0)
-
-
 def with_pairs(
     prepared: PreparedFit, run: FinishedRun, watch: Watch
 ) -> tuple[PreparedFit, FinishedRun]:
@@ -202,7 +198,7 @@ def with_pairs(
         data = replace(prepared.data, schema=schema)
         wider = prepare(specification, data, prepared.seed, prepared.splits)
         rival = wider.runner.run(watch(wider))
-        if not _is_better(rival.path, run.path):
+        if not beats(rival.path, run.path, errors=1):
             break
         left = 1 - (run.path.best_risk - rival.path.best_risk) / run.path.yardstick
         prepared = wider

@@ -40,8 +40,7 @@ def _halvings(n_knots: int) -> Iterator[tuple[int, int, int]]:
 def _bends(n_knots: int, *, monotone: bool) -> Iterator[tuple[Array, float]]:
     """Yield each shape at the knots, with its damping: hats, or else rising ramps."""
     ranks = np.arange(n_knots)
-    if n_knots > 2:
-        yield ranks / ranks[-1], _RANK_LINE
+    yield ranks / ranks[-1], _RANK_LINE
     for depth, low, high in _halvings(n_knots):
         if monotone and depth:
             yield np.interp(ranks, [low, high], [0, 1]), _FINER**depth
@@ -53,9 +52,9 @@ def _bends(n_knots: int, *, monotone: bool) -> Iterator[tuple[Array, float]]:
 def make_curve(
     rows: TrainingRows, feature: int, *, monotone: bool, marks_gaps: bool
 ) -> Curve | None:
-    """Return a numeric feature's curve; None if it is constant."""
+    """Return a numeric feature's curve; None if it has too few values to bend."""
     axis = rows.axis(feature, MAX_KNOTS)
-    if not isinstance(axis, NumberAxis):
+    if not isinstance(axis, NumberAxis) or len(axis.knots) < 3:
         return None
     shares = rows.shares((axis,))
     shapes, damping = zip(
