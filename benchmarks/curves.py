@@ -106,7 +106,7 @@ def curves_linear(quick: bool) -> Table:
 
 
 def _with_splines(X: pd.DataFrame, training: pd.DataFrame) -> pd.DataFrame:
-    """Give each number that has many values a cubic spline, with five quantiles as knots."""
+    """Give each number of many values a cubic spline, with five quantiles as knots."""
     numbers = training.select_dtypes("number")
     names = numbers.columns[numbers.nunique() > 10]
     splines = SplineTransformer(knots="quantile", include_bias=False)

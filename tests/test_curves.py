@@ -116,7 +116,9 @@ def test_a_curve_is_flat_beyond_the_training_range(fitted):
     ages = table(600, 0)[0].age
     X = table(20, 1)[0]
     for end, far in ((ages.min(), -1e9), (ages.max(), 1e9)):
-        assert_allclose(fitted.predict(X.assign(age=far)), fitted.predict(X.assign(age=end)))
+        assert_allclose(
+            fitted.predict(X.assign(age=far)), fitted.predict(X.assign(age=end))
+        )
 
 
 def test_a_pickle_keeps_a_few_dozen_knots(fitted):
