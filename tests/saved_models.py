@@ -8,7 +8,9 @@ import importlib
 import lzma
 import pickle
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +20,7 @@ import sklearn_earlystop as package
 N, P, SHOWN = 600, 750, [0, 5, 300, 749]
 SEVERAL_TARGETS = 5  # the max_iter that marks such a model
 FORMS = {6: "pandas", 7: "polars", 8: "int8", 9: "sparse", 10: "offset"}  # likewise
+CURVES, COHORT, GENOTYPES = 11, 12, 13  # likewise
 
 
 def data():
@@ -83,6 +86,65 @@ def table_models():
     yield package.EarlyStoppingCox(**limit["offset"])
 
 
+def write_genotypes(X, folder):
+    """Return a PLINK file set whose two-bit codes, missing calls included, follow X."""
+    codes = np.digitize(X.T, [-0.5, -0.45, 0.5]).reshape(X.shape[1], -1, 4)
+    stem = Path(folder, "cohort")
+    packed = (codes @ [1, 4, 16, 64]).astype(np.uint8)
+    stem.with_suffix(".bed").write_bytes(b"\x6c\x1b\x01" + packed.tobytes())
+    variants = (f"1 rs{j} 0 {j + 1} A G\n" for j in range(X.shape[1]))
+    stem.with_suffix(".bim").write_text("".join(variants))
+    stem.with_suffix(".fam").write_text("".join(f"f p{i} 0 0 0 0\n" for i in range(N)))
+    return stem
+
+
+def terms_data(model, X, y, folder):
+    """Return X and y for the models with curves, strata or variants."""
+    pd = importlib.import_module("pandas")
+    columns = {
+        "age": X[:, 1],
+        "income": np.where(X[:, 9] < 1, X[:, 2], np.nan),
+        "seen": np.datetime64("2020-01-01") + (64 * X[:, 3]).astype(int),
+        "city": np.array(["Lyon", None, "Paris"])[np.digitize(X[:, 8], [-0.2, 0])],
+    }
+    rows = pd.DataFrame(columns)
+    if model.max_iter == GENOTYPES:
+        return package.Genotypes(write_genotypes(X[:, :40], folder), covariates=rows), y
+    if model.max_iter == CURVES:
+        return rows, y + 2 * X[:, 2] ** 2 + 3 * X[:, 2] * (X[:, 8] > 0)
+    start = np.abs(X[:, 21]).round(1)
+    time = start + np.ceil(80 - 8 * y) / 8
+    rows["centre"] = np.digitize(X[:, 22], [-0.3, 0.3])
+    return rows, pd.DataFrame({"start": start, "time": time, "event": X[:, 20] < 0.5})
+
+
+def terms_answers(model, X, y):
+    with tempfile.TemporaryDirectory() as folder:
+        X, y = terms_data(model, X, y, folder)
+        found = [
+            model.predict(X)[:9],
+            model.contributions(X)[:5],
+            model.effect_table()["effect"],
+            model.feature_importances_,
+            model.risk_path_,
+            model.score(X, y),
+        ]
+        if model.max_iter == COHORT:
+            found.append(model.predict_survival_function(X, [9, 11])[:5])
+        else:
+            found.append(model.predict_interval(X)[:5])
+        result = model.inference(X, y, features=["seen"])
+    return [*found, [result.coef, result.stderr]]
+
+
+def terms_models():
+    regressor = package.EarlyStoppingRegressor
+    shapes = {"smooth": ["age", "income"], "monotonic_cst": {"age": 1}}
+    yield regressor(**shapes, interactions=[("income", "city")], max_iter=CURVES)
+    yield package.EarlyStoppingCox(strata="centre", max_iter=COHORT)
+    yield regressor(unpenalized=["age"], max_iter=GENOTYPES)
+
+
 def is_for_tables(model):
     return hasattr(model, "risk_paths_") and getattr(model, "max_iter", 0) in FORMS
 
@@ -96,6 +158,8 @@ def data_for(model, X, y):
 
 
 def answers(model, X, y):
+    if hasattr(model, "risk_paths_") and getattr(model, "max_iter", 0) >= CURVES:
+        return terms_answers(model, X, y)
     if is_for_tables(model):
         return table_answers(model, X, y)
     X, y = data_for(model, X, y)
@@ -152,6 +216,9 @@ def fitted():
         for model in table_models() if hasattr(package, "EarlyStoppingCox") else ():
             rows, target, offset = table(model, X, y)
             found.append(model.fit(rows, target, offset=offset))
+        for model in terms_models() if hasattr(package, "Genotypes") else ():
+            with tempfile.TemporaryDirectory() as folder:
+                found.append(model.fit(*terms_data(model, X, y, folder)))
         return [(model, answers(model, X, y)) for model in found]
 
 
