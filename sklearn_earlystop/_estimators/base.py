@@ -120,7 +120,7 @@ class IterativeEstimator(CallbackMixin, PersistentEstimator, ABC):
         )
         seed = draw_seed(self.random_state)
         tasks = FitTasks(self, None, X, y, metadata)
-        with progress(self.verbose, type(self).__name__, "update", self.max_iter) as report:
+        with progress(self.verbose, type(self).__name__, "update", None) as report:
             watch = partial(monitor_for, report=report, tasks=tasks, task=self._task)
             fitted = attributes_of(fit(specification, data, seed, watch), self._task)
         tasks.finish(fitted)
