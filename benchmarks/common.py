@@ -39,17 +39,28 @@ def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     return result, time.perf_counter() - start
 
 
-def peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, int]:
-    """Return the result of a call, and the process's peak resident bytes during it."""
+def peak_memory(
+    function: Callable[..., Any], *args: Any, mapped: bool = True
+) -> tuple[Any, int]:
+    """Return the result of a call, and the process's peak resident bytes during it.
+
+    Without `mapped`, the pages of mapped files do not count, which only Linux can tell.
+    """
     import psutil
 
-    process, done = psutil.Process(), threading.Event()
-    peak = process.memory_info().rss
+    process = psutil.Process()
+    done = threading.Event()
+
+    def resident() -> int:
+        memory = process.memory_info()
+        return memory.rss - (0 if mapped else memory.shared)
+
+    peak = resident()
 
     def watch() -> None:
         nonlocal peak
         while not done.wait(0.01):
-            peak = max(peak, process.memory_info().rss)
+            peak = max(peak, resident())
 
     watcher = threading.Thread(target=watch)
     watcher.start()
@@ -58,7 +69,7 @@ def peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, int]:
     finally:
         done.set()
         watcher.join()
-    return result, max(peak, process.memory_info().rss)
+    return result, max(peak, resident())
 
 
 def isolated(function: Callable[..., Any], *args: Any) -> Any:

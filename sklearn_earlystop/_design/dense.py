@@ -112,9 +112,20 @@ class DenseStore(Store):
 
     def _pick(self, columns: Array) -> Array:
         # `take` is quicker, but would first copy all of an array in another layout.
-        if self._X.flags.c_contiguous:
+        if not self._X.flags.c_contiguous:
+            return self._X[:, columns]
+        n = self.shape[0]
+        size = 1 + _BAND_ENTRIES // max(len(columns), 1)
+        if size >= n:
             return self._X.take(columns, axis=1)
-        return self._X[:, columns]
+        picked = np.empty((n, len(columns)), self._X.dtype)
+
+        def fill(start: int) -> None:
+            rows = slice(start, start + size)
+            picked[rows] = self._X[rows].take(columns, axis=1)
+
+        list(in_order(fill, range(0, n, size)))
+        return picked
 
     def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
         values = self._X[rows if isinstance(columns, slice) else rows[:, None], columns]

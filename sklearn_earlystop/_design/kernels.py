@@ -16,6 +16,8 @@ from .._utils.typing import Array, Matrix
 
 # BLAS spends longer packing a block in the cache than multiplying it by this few vectors.
 _FEW_VECTORS = 6
+_TILE_ENTRIES = 2**16
+_MIN_TILE_ROWS = 64
 
 
 class RoundTrip(NamedTuple):
@@ -142,16 +144,33 @@ def shifted(block: Matrix, shift: Array) -> Matrix:
     return block - ones @ sparse.csr_array(shift[None])
 
 
+def _tiles(block: Array) -> list[tuple[slice, slice]]:
+    """Cut a dense block into parts whose temporaries stay in the cache."""
+    n, p = block.shape
+    height = min(n, max(_TILE_ENTRIES // p, _MIN_TILE_ROWS))
+    width = _TILE_ENTRIES // height
+    return [
+        (slice(i, i + height), slice(j, j + width))
+        for i in range(0, n, height)
+        for j in range(0, p, width)
+    ]
+
+
 def _dense_moments(block: Array, weights: Array, origin: Array) -> Moments:
-    distances = block - origin.astype(np.result_type(block.dtype, np.float32))
-    is_nonzero = (distances != 0).astype(distances.dtype)
-    count, weight = _times(np.array([weights > 0, weights]), is_nonzero)
-    unweighted, first = _times(np.array([np.ones(len(weights)), weights]), distances)
-    distances *= distances
-    (second,) = _times(weights[None], distances)
-    distances *= distances
-    (fourth,) = _times(weights[None], distances)
-    return Moments(count, weight, unweighted, first, second, fourth)
+    dtype = np.result_type(block.dtype, np.float32)
+    origin = origin.astype(dtype)
+    counting = np.array([weights > 0, weights], dtype)
+    adding = np.array([np.ones(len(weights)), weights], dtype)
+    sums = np.zeros((len(Moments._fields), len(origin)))
+    for rows, columns in _tiles(block):
+        distances = block[rows, columns].astype(dtype)
+        distances -= origin[columns]
+        sums[0:2, columns] += counting[:, rows] @ (distances != 0).astype(dtype)
+        sums[2:4, columns] += adding[:, rows] @ distances
+        for even_power in sums[4:]:
+            distances *= distances
+            even_power[columns] += adding[1, rows] @ distances
+    return Moments(*sums)
 
 
 def _sparse_moments(block: sparse.sparray, weights: Array, origin: Array) -> Moments:
@@ -242,7 +261,9 @@ def copy_scaled(
     block: Array, positions: Array, means: Array, scales: Array, columns: Array
 ) -> tuple[None, None]:
     """Write a dense block, centred and scaled, into its place among `columns`."""
-    centred = block - means
-    centred *= scales
-    columns[:, positions[0] : positions[-1] + 1] = centred.T
+    target = columns[:, positions[0] : positions[-1] + 1].T
+    for rows, part in _tiles(block):
+        centred = block[rows, part] - means[part]
+        centred *= scales[part]
+        target[rows, part] = centred
     return None, None

@@ -66,11 +66,14 @@ def _whitened_sketch(X: Operator) -> Array:
     scales = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
     words = fixed_words(len(scales))
     store = X.store if columns is None else X.store.restricted(columns)
+    if not X.is_dense and X.is_large and X.fits_float32:
+        store = store.for_float32()
+        scales = scales.astype(np.float32)
     sketch = np.empty((_DIMENSIONS, X.n))
-    for batch in X.batches(_DIMENSIONS):
+    for batch in X.batches(_DIMENSIONS, _DIMENSIONS // 2):
         bits = words >> np.arange(_DIMENSIONS, dtype=np.uint64)[batch, None] & np.uint64(1)
-        mixes = np.where(bits, scales, -scales)
-        sketch[batch] = store.forward(mixes)[:, X.rows.kept]
+        fitted = store.forward(np.where(bits, scales, -scales))
+        sketch[batch] = fitted if X.n == X.rows.n_given else fitted[:, X.rows.kept]
     sketch -= sketch.mean(axis=1, keepdims=True)
     # Under a few strong factors, all rows would otherwise seem close.
     values, vectors = np.linalg.eigh(sketch @ sketch.T)

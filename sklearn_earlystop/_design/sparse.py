@@ -77,8 +77,21 @@ class SparseStore(Store):
             return compiled.sparse_product(self._X, values, True)
         return (self._transposed @ values.astype(self.dtype, copy=False).T).T
 
-    def for_float32(self) -> Store:
+    @cached_property
+    def _in_float32(self) -> Store:
         return SparseStore(self._X, self.precision, np.float32)
+
+    def for_float32(self) -> Store:
+        return self if self.dtype == np.float32 else self._in_float32
+
+    def hash_rows(self, wanted: Array, keys: Array, columns: Array | None) -> Array:
+        # Equal rows add up their terms in one order, so only equal sums need a closer look.
+        X = self._X if columns is None else self._X[:, columns]
+        hashes = ((X @ (keys / 2.0**64) + 0.0) * wanted).view(np.uint64)
+        _, labels, counts = np.unique(hashes, return_inverse=True, return_counts=True)
+        is_tied = wanted & (counts[labels] > 1)
+        hashes[is_tied] = super().hash_rows(is_tied, keys, columns)[is_tied]
+        return hashes
 
     def shifted(self, shift: Array) -> Store:
         return SparseStore(kernels.shifted(self._X, shift), self.precision)
