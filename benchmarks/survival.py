@@ -109,8 +109,8 @@ def survival_simulated(quick: bool) -> Table:
 # Rows, columns, effects, strata, and the correlation of neighbouring columns.
 COHORTS = [
     (500, 2000, 10, 5, 0.0),
-    (600, 1500, 20, 20, 0.5),
-    (800, 2000, 5, 100, 0.0),
+    (1000, 3000, 20, 20, 0.5),
+    (2000, 4000, 30, 200, 0.0),
 ]
 
 
@@ -168,7 +168,7 @@ def survival_cohorts(quick: bool) -> Table:
     for n, p, n_effects, n_strata, correlation in COHORTS[: 1 if quick else None]:
         runs = [
             _beside_adelie(n, p, n_effects, n_strata, correlation, seed)
-            for seed in range(1 if quick else 3)
+            for seed in range(1 if quick else 6)
         ]
         seconds, peer_seconds, gain, peer_gain = np.mean(runs, axis=0)
         rows.append(

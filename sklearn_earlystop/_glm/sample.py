@@ -1,5 +1,6 @@
 """The observations without X: targets, weights, and the units that are independent."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from .cox import CoxResponse
 from .follow_up import FollowUp
 from .loss import Loss
 from .response import Response
+
+# Among so few rows at risk, as in a matched set, one's event is the others' survival.
+_SMALL_RISK_SET = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,22 @@ class Sample:
         if self.counts is not None:
             return round(self.counts.sum())
         return self.n if self.units is None else int(self.units.max()) + 1
+
+    @property
+    def design_effect(self) -> float:
+        """A bound on how much more a sum of residuals varies than if rows were independent.
+
+        A patient's episodes are uncorrelated, except through repeated events. For other
+        units there is no bound.
+        """
+        if self.n_units == self.n:
+            return 1.0
+        if self.follow_up is None or self.units is None:
+            return math.inf
+        if np.mean(1 / self.follow_up.risk_sets.sizes()) > 1 / _SMALL_RISK_SET:
+            return math.inf
+        events = np.bincount(self.units, self.y)
+        return float(events @ events / events.sum())
 
     @property
     def copy_share(self) -> float:
