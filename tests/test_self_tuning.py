@@ -16,7 +16,7 @@ from sklearn.model_selection import GroupKFold, KFold, RepeatedKFold, TimeSeries
 from sklearn.preprocessing import scale
 
 from sklearn_earlystop import AGDRegressor, EarlyStoppingRegressor, check_derivatives
-from sklearn_earlystop._tuning import comparison
+from sklearn_earlystop._tuning import contest
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from .helpers import forced_on_small_data, regression, true_risks
@@ -30,7 +30,7 @@ def held_out(model, X, y, n):
 def only(monkeypatch):
     def enter(name):
         monkeypatch.setattr(
-            comparison._Contest, "_make_usual_runs", lambda self: self._make(name)
+            contest.Contest, "_make_usual_runs", lambda self: self._make(name)
         )
 
     return enter
@@ -99,7 +99,7 @@ def test_derivatives(params):
     [KFold(3), TimeSeriesSplit(3), RepeatedKFold(n_splits=2, n_repeats=2, random_state=0)],
 )
 def test_the_exact_ridge_path_is_scikit_learns(only, cv, shape):
-    only(comparison.EXACT_RIDGE)
+    only(contest.EXACT_RIDGE)
     X, y = regression(*shape)
     weights = np.linspace(0.5, 1.5, len(y))
     model = EarlyStoppingRegressor(cv=cv, standardize=False).fit(X, y, weights)
@@ -280,7 +280,7 @@ def test_very_tall_data_get_the_papers_estimate():
 
 
 @forced_on_small_data
-@pytest.mark.parametrize("name", ["l1", "mcp", "ridge", comparison.EXACT_RIDGE])
+@pytest.mark.parametrize("name", ["l1", "mcp", "ridge", contest.EXACT_RIDGE])
 @pytest.mark.parametrize("method", ["kfold", "hutchinson"])
 def test_every_run_can_be_replayed(only, name, method):
     only(name)

@@ -91,7 +91,7 @@ class Iterates:
         path = np.empty((0 if keep_sparse else length, width), dtype)
         pieces = []
         intercepts = []
-        for batch in objective.design.batches(length):
+        for batch in objective.design.batches(length, max(2**19 // width, 1)):
             rows = np.concatenate([self[t] for t in range(length)[batch]])
             self._coefs[batch] = [np.empty(0)] * (batch.stop - batch.start)
             rows, levels = objective.to_user(rows, np.concatenate(self._free[batch]))

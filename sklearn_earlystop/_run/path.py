@@ -55,6 +55,11 @@ class Path:
         return float(self.best_row_risks.mean(dtype=np.float64))
 
     @property
+    def best_size(self) -> int:
+        """Its number of nonzero coefficients."""
+        return int(self.sizes[self.best_iter])
+
+    @property
     def best(self) -> Snapshot:
         """Its snapshot."""
         return self.snapshots[self.best_iter]

@@ -133,3 +133,8 @@ class PairedProgress(Progress):
             return -math.inf
         trend = paired_difference(self._tracker.scored, mark.row_risks, self._latest)
         return self.score - max(_HORIZON * trend.gain + 2 * trend.error, 0.0)
+
+    def has_risen(self, errors: float) -> bool:
+        """Tell whether the latest iterate is worse than the best by so many errors."""
+        rise = paired_difference(self._tracker.scored, self._latest, self.best_row_risks)
+        return rise.gain > errors * rise.error > 0

@@ -38,6 +38,11 @@ class Schedule(NamedTuple):
     # It falls half as fast when coefficients move by this share of the threshold.
     lag: float = math.inf
 
+    @property
+    def follows_the_path(self) -> bool:
+        """Whether alpha waits for the solver, so that iterates are nearly solutions."""
+        return self.lag < math.inf
+
 
 class Controls(NamedTuple):
     """The constants of one update."""
@@ -142,17 +147,16 @@ class Continuation(AdaptiveRecursion):
         return 0.0 if self._affine else -self._momentum.weight(t + 1)
 
     def has_settled_above(self, t: int) -> bool:
-        """Tell whether the run had followed the path for a whole fall before iterate t.
+        """Tell whether the run has seen the stretch of the path just before iterate t.
 
-        Zero is exact at alpha_max. From there the first update jumps, and alpha only falls
-        further as the iterates catch up with it.
+        Zero is exact at alpha_max, and from there the first update jumps. Alpha then falls
+        only as the iterates catch up, so after one whole fall they are on the path again.
         """
         schedule = self._schedule
-        if math.isinf(self.alpha_max) or schedule.start >= schedule.decay:
+        if not schedule.follows_the_path or schedule.start >= schedule.decay:
             return True
-        return (
-            t > 0 and self.controls[t - 1].alpha <= schedule.decay * self.controls[0].alpha
-        )
+        after_a_fall = schedule.decay * self.controls[0].alpha
+        return t > 0 and self.controls[t - 1].alpha <= after_a_fall
 
     def _ahead(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]
@@ -199,7 +203,7 @@ class Continuation(AdaptiveRecursion):
         floor = _FLOOR * curvature * self._largest
         shrink = _SHRINK ** (min(_FAST_UPDATES / t, 1) ** 2)
         shrunk = shrink * self.controls[-1].lipschitz
-        if t == 1 and self._schedule.lag < math.inf:
+        if t == 1 and self._schedule.follows_the_path:
             # Near the path few columns move at once, and bend little more than one does.
             shrunk = min(
                 shrunk, _MARGIN * curvature * float(self._variances.max()) or shrunk
@@ -253,12 +257,9 @@ class Continuation(AdaptiveRecursion):
         self, t: int, leading: Array, memory: tuple[Array, ...]
     ) -> Array:
         """Guess the penalty's next subgradient along the leading vectors."""
-        first = self.controls[0].alpha
-        share = (
-            first / self.alpha_max
-            if first < self.alpha_max < math.inf
-            else self._schedule.start
-        )
+        share = self._schedule.start
+        if 0 < self.alpha_max < math.inf:
+            share = self.controls[0].alpha / self.alpha_max
         guess = share * leading
         if t:
             alpha = self.controls[t].alpha

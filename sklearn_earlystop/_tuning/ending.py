@@ -9,62 +9,75 @@ from .._glm import Objective
 from .._run import MIN_WINDOW, NEGLIGIBLE, PairedProgress, is_overfitted
 from .._utils.typing import Array
 from .continuation import Continuation
+from .judging import is_exact, stake
+from .ridge import RidgePath
+
+# By this many updates, the exact ridge path would have cost less.
+BUDGET = 300
+# Fitting k columns of noise raises the risk by about sqrt(k) / 2 standard errors. A rise
+# of so many takes more columns than a plateau of strong factors has.
+_PLAIN_RISE = 6
 
 
-def crowding(objective: Objective, movable: Array | bool = True) -> float:
-    """Return the number of columns for each case. One that is damped counts for less."""
+def n_cases(objective: Objective) -> float:
+    """Count the cases that are left to fit, once the free block has had its share."""
+    design = objective.design
+    return float(design.dimension + objective.sample.cases.sum() - design.n)
+
+
+def _crowding(objective: Objective, movable: Array) -> float:
+    """Return the number of movable columns for each case. A damped one counts for less."""
     design = objective.design
     layout = design.layout
     sizes = design.variances if layout.standardize or layout.damping else design.varies
-    cases = design.dimension + objective.sample.cases.sum() - design.n
-    return float((np.minimum(sizes, 1.0) * movable).sum() / cases)
-
-
-def stake(yardstick: float, first_risk: float, best_risk: float) -> float:
-    """Return the size by which a change in risk is judged.
-
-    Where the signal is modest the risk is mostly noise, and the gain so far is smaller.
-    """
-    return min(yardstick, max(first_risk - best_risk, NEGLIGIBLE * yardstick))
+    return float(np.minimum(sizes, 1.0) @ movable / n_cases(objective))
 
 
 @dataclass(frozen=True)
-class Ending:
+class StoppingTest:
     """A run ends when it has no hope of a gain, unless it may be on a plateau."""
 
     objective: Objective
-    recursion: Continuation
-    rival: float = math.inf  # the least risk of the runs before it
+    recursion: Continuation | RidgePath
     target: float = math.inf  # a risk that is known to be within reach
 
-    def _has_hope(self, run: PairedProgress) -> bool:
-        least = min(run.best_score, self.rival)
-        return run.hope < least - NEGLIGIBLE * stake(
-            run.seen.yardstick, run.risks[0], least
-        )
+    def _has_hope(self, run: PairedProgress, rival: float) -> bool:
+        least = min(run.best_score, rival)
+        margin = NEGLIGIBLE * stake(run.seen.yardstick, run.risks[0], least)
+        return run.hope < least - margin
 
-    def _overfits(self, run: PairedProgress) -> bool:
-        """Tell whether the fit has begun on the noise, and not only a few heavy rows'."""
+    def _fits_noise(self, run: PairedProgress, recursion: Continuation) -> bool:
+        """Tell whether the fit has begun on the bulk of the rows and of the spectrum."""
         objective = self.objective
         outputs = slice(objective.loss.n_outputs)
         in_use = run.coefs[outputs].any(axis=0)
-        may_enter = self.recursion.may_enter(run.seen.gradient[outputs])
-        columns_per_case = crowding(objective, in_use | may_enter)
+        gap = (run.risks[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0)
         # A column in use takes up a row, which opens a gap of 2 / n. More than twice that
         # comes from heavy rows, which are overfitted long before the others are fitted.
-        gap = min(
-            (run.risks[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0),
-            4 * np.count_nonzero(in_use) / objective.sample.n_units,
-        )
-        return bool(is_overfitted(1.0, 1 - gap, columns_per_case))
-
-    def is_reached(self, run: PairedProgress) -> bool:
-        """The stopping test."""
-        if self._has_hope(run):
-            return False
-        if self.recursion.is_solved:
+        credible = 4 * np.count_nonzero(in_use) / objective.sample.n_units
+        if gap <= credible and run.has_risen(_PLAIN_RISE):
             return True
-        # An earlier run has been past any plateau.
-        is_outrun = self.rival < math.inf and run.t >= MIN_WINDOW
-        is_past_plateaus = is_outrun or self._overfits(run)
-        return is_past_plateaus and run.best_score <= self.target
+        movable = in_use | recursion.may_enter(run.seen.gradient[outputs])
+        training_share = 1 - min(gap, credible)
+        return bool(is_overfitted(1.0, training_share, _crowding(objective, movable)))
+
+    def is_met(self, run: PairedProgress, rival: float) -> bool:
+        """Judge a run, given the least score of those before it."""
+        objective = self.objective
+        recursion = self.recursion
+        if run.best_risk <= objective.loss.least_credible_risk(objective.sample.n_units):
+            return True
+        if isinstance(recursion, RidgePath):  # It has few steps, and any may bring signal.
+            return run.t > 0 and recursion.is_solved
+        # Without noise the risk falls for ever, but a slow fall gains only digits.
+        if run.t >= BUDGET and is_exact(run.risks[-1], run.risks[0]):
+            return True
+        if self._has_hope(run, rival):
+            return False
+        if recursion.is_solved:
+            return True
+        if run.best_score > self.target:
+            return False
+        # An earlier run has been past any plateau, but this one needs time to get going.
+        is_outrun = rival < math.inf and run.t >= MIN_WINDOW
+        return is_outrun or self._fits_noise(run, recursion)

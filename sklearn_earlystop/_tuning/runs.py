@@ -20,6 +20,20 @@ from .ridge import RidgePath
 EXACT_RIDGE = "exact ridge"
 PENALTIES = ("auto", "l1", "mcp", "group")
 
+# Keeps close to the exact path, and so to its sizes.
+_SLOW = Schedule(start=1.0, decay=0.85, lag=0.1)
+# Falls as fast as the solver can follow. Its start is the lowest that any run jumps to.
+_FAST = Schedule(start=0.35, decay=0.7, lag=0.5)
+# Where this share of the noise level is higher, the run starts there.
+_BELOW_NOISE = 0.85
+# A concave penalty keeps a wrong column that has once come in, so it waits longer.
+_CONCAVE_LAG = 0.2
+# Alpha does not wait, so that stopping does the shrinking, as in an elastic net. The most
+# distinct class sets alpha_max, so several need a lower start.
+_DENSE = Schedule(start=0.15, decay=0.85)
+_DENSE_FOR_CLASSES = _DENSE._replace(start=0.03)
+_RIDGE = Schedule(start=0.3, decay=0.7)
+
 
 @dataclass(frozen=True)
 class Runs:
@@ -61,32 +75,39 @@ class Runs:
         rows = objective.sample.effective_units()
         return math.sqrt(2 * math.log(n_chances) * variance / rows) / steepest
 
-    def _schedule(self, name: str, regulariser: Regulariser) -> Schedule:
+    def _schedule(
+        self, name: str, regulariser: Regulariser, from_the_top: bool
+    ) -> Schedule:
         gradient = np.atleast_2d(self.problem.gradient_at_zero)
-        if math.isinf(regulariser.alpha_max(gradient)):  # as for ridge
-            return Schedule(start=0.3, decay=0.7)
-        if name.startswith("slow"):
-            # It keeps close to the exact path, and so to its sizes.
-            return Schedule(start=1.0, decay=0.85, lag=0.1)
+        if math.isinf(regulariser.alpha_max(gradient)):
+            return _RIDGE
+        if from_the_top or name.startswith("slow"):
+            return _SLOW
         if name == "dense":
-            # Alpha does not wait, so that stopping does the shrinking, as in an elastic
-            # net. The most distinct class sets alpha_max, so several need a lower start.
-            return Schedule(start=0.15 if len(gradient) == 1 else 0.03, decay=0.85)
-        # Above the noise only true effects enter, so the run can jump there. Alpha then
-        # falls as fast as the solver can follow.
-        start = round(min(max(0.8 * self._noise_level(), 0.35), 0.85), 2)
+            return _DENSE if len(gradient) == 1 else _DENSE_FOR_CLASSES
+        # Above the noise only true effects enter, so the run can jump there. Two digits
+        # keep rounding errors out of it.
+        start = round(_BELOW_NOISE * min(self._noise_level(), 1.0), 2)
+        start = max(start, _FAST.start)
         # The higher the start, the shorter the stretch of the path that matters.
-        lag = 0.2 if regulariser.is_concave else 0.175 / start
-        return Schedule(start=start, decay=0.7, lag=lag)
+        lag = _FAST.lag * (_FAST.start / start) ** 1.5
+        if regulariser.is_concave:
+            lag = _CONCAVE_LAG
+        return Schedule(start, _FAST.decay, lag)
 
     def continuation(
-        self, name: str, dtype: np.dtype, alphas: Sequence[float] = ()
+        self,
+        name: str,
+        dtype: np.dtype,
+        alphas: Sequence[float] = (),
+        *,
+        from_the_top: bool = False,
     ) -> Continuation:
         """Return the recursion of a run other than the exact ridge path."""
         kind = {"mcp": MCP, "ridge": Ridge}.get(name.removeprefix("slow "), L1)
         penalty = self.penalty or kind(weights=self.constraints.weights)
         regulariser = Regulariser(penalty, self._constraints, self.joint, dtype)
-        schedule = self._schedule(name, regulariser)
+        schedule = self._schedule(name, regulariser, from_the_top)
         return Continuation(self.problem, schedule, regulariser, dtype, alphas)
 
     def recursion(
@@ -95,17 +116,19 @@ class Runs:
         plan: RiskPlan,
         alphas: Sequence[float] = (),
         used: Array | None = None,
+        *,
+        from_the_top: bool = False,
     ) -> Continuation | RidgePath:
         """Return a new recursion.
 
         In a replay, it follows the recorded alphas. The exact ridge path can be kept to the
-        `used` columns.
+        `used` columns. A run `from_the_top` makes no jump, and falls slowly.
         """
         if name != EXACT_RIDGE:
             # On a working set, gradients are taken ahead and not extrapolated.
             affine = self.problem.affine and not plan.working_set
             runs = replace(self, problem=replace(self.problem, affine=affine))
-            return runs.continuation(name, plan.dtype, alphas)
+            return runs.continuation(name, plan.dtype, alphas, from_the_top=from_the_top)
         assert self.objective is not None
         training = None
         if plan.method in REFIT_METHODS:

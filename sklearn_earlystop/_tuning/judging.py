@@ -1,0 +1,31 @@
+"""How the best iterates of runs on the same folds are judged."""
+
+from .._risk import paired_difference
+from .._run import NEGLIGIBLE, Path
+
+# To single precision, a risk below this share of the first is an exact fit.
+_EXACT = 1e-9
+
+
+def is_exact(risk: float, first_risk: float) -> bool:
+    """Tell whether a risk is rounding error."""
+    return bool(risk < _EXACT * first_risk)
+
+
+def stake(yardstick: float, first_risk: float, best_risk: float) -> float:
+    """Return the size by which a change in risk is judged.
+
+    That is the risk itself, unless it is mostly noise: then a few times the gain so far.
+    """
+    return min(yardstick, max(3 * (first_risk - best_risk), NEGLIGIBLE * yardstick))
+
+
+def beats(new: Path, old: Path, errors: float = 0.0) -> bool:
+    """Tell whether a run's best iterate is clearly better than another's.
+
+    It must gain so many standard `errors`. It needs more, up to two, the more of its whole
+    gain on the constant model is in doubt.
+    """
+    gain, error = paired_difference(new.scored, old.best_row_risks, new.best_row_risks)
+    whole = new.risks[0] - new.best_score
+    return bool(gain > errors * error and gain * whole > (2 * error) ** 2)
