@@ -79,6 +79,16 @@ def test_a_wide_cohort_is_tuned_within_its_strata(n_strata):
     assert model.coef_[400] == 0
 
 
+def test_many_episodes_need_refits_only_if_their_events_go_together():
+    X, y = cohort(20_000)
+    y.event[1::2] = False
+    patients = EarlyStoppingCox(strata=3).fit(X, y, groups=np.arange(20_000) // 2)
+    wards = EarlyStoppingCox(strata=3).fit(X, y, groups=np.arange(20_000) % 20)
+    assert (patients.risk_method_, wards.risk_method_) == ("gcv", "kfold")
+    assert patients.best_risk_ == pytest.approx(wards.best_risk_, abs=1e-3)
+    assert_allclose(patients.coef_, wards.coef_, atol=0.02)
+
+
 def test_strata_are_combinations_and_new_ones_are_scored_but_have_no_curve():
     pd = pytest.importorskip("pandas")
     X, y = cohort(n_strata=60)

@@ -34,7 +34,7 @@ def is_tall(objective: Objective) -> bool:
     loss = objective.loss
     df = objective.design.varies.sum() + len(objective.design.free_basis)
     if (
-        sample.n_units != sample.n
+        np.isinf(sample.design_effect)
         or sample.n < max(TALL_ROWS, 10 * df)
         or loss.n_outputs > 1
     ):
@@ -47,7 +47,8 @@ def is_tall(objective: Objective) -> bool:
         @ response.risks(_corrected(response, sample.weights, eta, df))
         / sample.n
     )
-    return bool(risk - training.mean() <= _MAX_OPTIMISM * response.yardstick(training))
+    optimism = (risk - training.mean()) * sample.design_effect
+    return bool(optimism <= _MAX_OPTIMISM * response.yardstick(training))
 
 
 class _Counting(Tracker):
