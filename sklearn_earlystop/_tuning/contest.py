@@ -174,14 +174,14 @@ class Contest:
             return
         # Another penalty gains only by fitting less noise.
         optimism = lasso.best_risk - lasso.training_risks[lasso.best_iter]
-        at_stake = stake(lasso.yardstick, lasso.risks[0], lasso.best_score)
-        if optimism < (MARGIN - 1) * at_stake:
+        margin = (MARGIN - 1) * stake(lasso.yardstick, lasso.risks[0], lasso.best_score)
+        if optimism < margin:
             return
         rivals = ["ridge" if self._prefers_ridge else "dense", "mcp"]
         if lasso.best_size < _SPARSE * side and not self._prefers_ridge:
             rivals.reverse()
         likelier, other = rivals
-        if beats(lasso, self._make(likelier), errors=1):
+        if self._make(likelier).best_score > lasso.best_score + margin:
             self._make(other)
         if self.leader == "dense" and self._allows_ridge:
             self._make("ridge")

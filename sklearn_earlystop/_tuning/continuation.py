@@ -155,6 +155,8 @@ class Continuation(AdaptiveRecursion):
         schedule = self._schedule
         if not schedule.follows_the_path or schedule.start >= schedule.decay:
             return True
+        if not self.controls:  # There was nothing to fit.
+            return True
         after_a_fall = schedule.decay * self.controls[0].alpha
         return t > 0 and self.controls[t - 1].alpha <= after_a_fall
 
