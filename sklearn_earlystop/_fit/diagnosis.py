@@ -24,8 +24,6 @@ _MANY_COLUMNS = 0.1
 _WIDE_RATIO = 20
 # The entries of a column that rests on fewer rows can be small by chance.
 _FEW_ROWS = 5
-# A squared error of this many times the mean is beyond chance.
-_GROSS = 12
 # A concave penalty that cuts the step to less than this share of 1 / L stalls the run.
 _STALLED_STEP = 0.1
 # How far the top eigenvalue may exceed that of independent columns, for AMP.
@@ -107,7 +105,8 @@ def warn_of_unpredictable_rows(
     design = objective.design
     errors = objective.derivatives_at(predictor)[0][0]
     errors = design.rows.weigh(errors) ** 2
-    rows = np.flatnonzero(errors > _GROSS * errors.mean())
+    # By chance, the largest of n squared errors is under 2 log(n) times their mean.
+    rows = np.flatnonzero(errors > 2 * np.log(design.n) * errors.mean())
     rows = rows[np.argsort(-errors[rows])[: 2 * _FEW_ROWS]]
     if 2 * errors[rows].sum() <= errors.sum():
         return

@@ -50,7 +50,8 @@ class OneFitTracker(PredictorTracker):
         # The tangents of the iterate, of the recursion's state and of the last predictor.
         self._coef = np.empty((0, objective.p), self._probes.dtype)
         self._carry: tuple[Array, ...] = ()
-        self._fitted = self._curved = self._probes[:0]
+        self._fitted = self._probes[:0]
+        self._curved = self._probes[:0]
         self._corrected = np.zeros(n)
 
     def _traces(self, rows: Array) -> Array:

@@ -1,7 +1,4 @@
-"""Signs that the premises of the paper's theorem fail on the data at hand.
-
-The thresholds come from ``benchmarks/auto_rule.py``.
-"""
+"""Signs that the premises of the paper's theorem fail on the data at hand."""
 
 import numpy as np
 
@@ -54,20 +51,19 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     units = objective.sample.units
     if n >= _ROWS_PER_COLUMN_FOR_TWINS * p or objective.sample.counts is not None:
         return 0.0
-    n_anchors, anchors, partners, counts = objective.design.twins
-    if len(anchors) < _TWIN_SHARE * n_anchors:
+    twins = objective.design.twins
+    anchors = twins.anchors
+    if len(anchors) < _TWIN_SHARE * twins.n_anchors:
         return 0.0
-    leaks = (
-        np.ones(len(anchors), bool) if units is None else units[anchors] != units[partners]
-    )
-    leaks &= counts < max(
-        0.1 * n, 10
-    )  # One large block is a mode, where new rows fall too.
+    # One large block is a mode, where new rows fall too.
+    leaks = twins.counts < max(0.1 * n, 10)
+    if units is not None:
+        leaks &= units[anchors] != units[twins.partners]
     if folds is not None:
         tested = np.isin(np.arange(folds.n_fits)[:, None] * n + anchors, folds.tested)
-        leaks &= (tested & (folds.training(n)[:, partners] > 0)).any(axis=0)
-    share = leaks.sum() / n_anchors
-    leverage = counts[leaks].sum() / n_anchors * p / n
+        leaks &= (tested & (folds.training(n)[:, twins.partners] > 0)).any(axis=0)
+    share = leaks.sum() / twins.n_anchors
+    leverage = twins.counts[leaks].sum() / twins.n_anchors * p / n
     return float(share) if share >= _TWIN_SHARE and leverage >= _TWIN_LEVERAGE else 0.0
 
 
@@ -81,10 +77,12 @@ def _related_rows(objective: Objective) -> list[str]:
         > design.varies.sum() / 2
     ):
         return []
-    spread, kurtosis, of_columns, *_ = design.hat_shape
-    if kurtosis > _KURTOSIS + _TAIL_FACTOR * max(of_columns, 0.0):
+    shape = design.hat_shape
+    if shape.kurtosis > _KURTOSIS + _TAIL_FACTOR * max(shape.kurtosis_of_columns, 0.0):
         return ["some rows are far more alike than Gaussian ones, as in a mixture"]
-    return ["the rows have uneven leverage"] if spread > _LEVERAGE_SPREAD else []
+    if shape.leverage_spread > _LEVERAGE_SPREAD:
+        return ["the rows have uneven leverage"]
+    return []
 
 
 def uneven_rows(design: Design, *, selective: bool = True) -> list[str]:

@@ -43,7 +43,8 @@ class Iterates:
         self._coefs: list[Matrix] = []
         self._free: list[Array] = []
         self.sizes: list[int] = []  # of their supports
-        self._n_bytes = self._checked_bytes = 0
+        self._n_bytes = 0
+        self._checked_bytes = 0
 
     def append(self, coef: Array, free: Array, other_bytes: int = 0) -> None:
         """Record the next iterate, with its amounts of the free basis.

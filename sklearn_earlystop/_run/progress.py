@@ -27,7 +27,8 @@ class Progress:
     def __init__(self) -> None:
         self.risks: list[float] = []
         self.training_risks: list[float] = []
-        self.best_iter = self.last_clear_gain = 0
+        self.best_iter = 0
+        self.last_clear_gain = 0
         self.best_risk = math.inf
         self._recent: deque[Array] = deque(maxlen=3)
 

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._estimators import IterativeEstimator, PreparedFit
+from .._fit import FixedSpecification, PreparedFit
 from .._glm import Objective
-from .._risk import REFIT_METHODS
+from .._risk import REFIT_METHODS, with_folds
 from .._run import FinishedRun, Job, Plateau, Rule
 from .._run.stopping import after, at_rest, behind, every, levelled_off
 
@@ -46,7 +46,7 @@ _CHALLENGED_ENTRIES = 2**19
 # With the fit on all rows, 7 folds fill a vector register; 10 cost nearly twice as much.
 # They also train on 4% fewer rows, which few units cannot spare.
 _THRIFTY_FOLDS = 7
-_FEW_UNITS = 200
+_SPARING_UNITS = 200
 # Nor can data with about as many columns as rows, where the error falls steeply with each
 # row, unless a few factors leave less than this share of the columns' variance.
 _STEEP_COLUMNS_PER_ROW = (_MANY_COLUMNS_PER_ROW, 2)
@@ -56,7 +56,7 @@ _STEEP_BULK = 0.05
 def _can_spare_rows(objective: Objective) -> bool:
     design = objective.design
     low, high = _STEEP_COLUMNS_PER_ROW
-    return objective.sample.n_units >= _FEW_UNITS and not (
+    return objective.sample.n_units >= _SPARING_UNITS and not (
         low < objective.p / objective.n < high
         and design.hat_shape.bulk_variance > _STEEP_BULK * design.variances.mean()
     )
@@ -126,18 +126,17 @@ class _ThriftyStep(Step):
             and objective.design.fits_float32
             and 1e-12 < objective.target_variance < 1e12
         )
-        plan = replace(job.plan, method="kfold", float32=float32)
-        if _can_spare_rows(objective):
-            plan = replace(plan, n_folds=_THRIFTY_FOLDS, folds=None)
-        risk, noise, time_to_near, _ = self.rival
+        n_folds = _THRIFTY_FOLDS if _can_spare_rows(objective) else None
+        plan = with_folds(replace(job.plan, float32=float32), objective, n_folds)
+        rival = self.rival
         # A run that is close behind may share a plateau with the rival. Looking for one
         # costs half an update on small data, so it is done only now and then.
         ruled_out = Rule(every, 4) & Rule(Plateau(objective, job.recursion).is_ruled_out)
-        stalled = Rule(behind, risk) | Rule(levelled_off, True)
+        stalled = Rule(behind, rival.risk) | Rule(levelled_off, True)
         beaten = stalled & (Rule(after, self.plateau_length) | ruled_out)
-        beaten |= Rule(behind, risk + _TURN * noise)
-        race = Rule(at_rest, self.tol) | Rule(after, time_to_near) & beaten
-        return replace(prepared, runner=replace(job, plan=plan.drawn(objective), rule=race))
+        beaten |= Rule(behind, rival.risk + _TURN * rival.noise)
+        race = Rule(at_rest, self.tol) | Rule(after, rival.time_to_near) & beaten
+        return replace(prepared, runner=replace(job, plan=plan, rule=race))
 
 
 # Each item lists the step to evaluate, then those likely to follow, which idle workers
@@ -150,20 +149,22 @@ def alpha_at(largest: float, position: int) -> float:
     return largest * _HALF_STEP**-position
 
 
-def walk(estimator: IterativeEstimator, prepared: PreparedFit) -> Walk:
+def walk(prepared: PreparedFit) -> Walk:
     """Start the walk that suits an estimator's work on some data."""
     job = prepared.runner
     objective = prepared.objective
+    specification = prepared.specification
     if not (
         isinstance(job, Job)
+        and isinstance(specification, FixedSpecification)
         and job.plan.automatic
-        and estimator.n_iter_no_change == "auto"
+        and specification.n_iter_no_change == "auto"
         and objective.loss.is_quadratic
     ):
         return _descend(objective, abandon=False)
     size = objective.n * objective.p
     if job.plan.method in REFIT_METHODS and size >= _THRIFTY_ENTRIES:
-        return _climb(objective, estimator.tol)
+        return _climb(objective, specification.tol)
     return _descend(objective, abandon=size >= _CHALLENGED_ENTRIES)
 
 
@@ -219,7 +220,8 @@ def _may_gain_lower_down(
 def _descend(objective: Objective, *, abandon: bool) -> Walk:
     """Walk alpha downwards until the risk has turned up, then try beside the best."""
     risks: dict[int, float] = {}
-    position = last_gain = 0
+    position = 0
+    last_gain = 0
     flat = 0.0
     rival = None
 
@@ -228,7 +230,9 @@ def _descend(objective: Objective, *, abandon: bool) -> Walk:
 
     while True:
         outcome = yield [step(x) for x in range(position, _LAST_POSITION + 1, 2)]
-        risk, noise, *_ = trial = _Trial.of(outcome)
+        trial = _Trial.of(outcome)
+        risk = trial.risk
+        noise = trial.noise
         best = min(risks.values(), default=math.inf)
         risks[position] = risk
         if risk < best:

@@ -248,7 +248,7 @@ class Evaluator:
 
         # Work done ahead is dropped if the walk ends, so results ignore `n_jobs`.
         ahead: dict[alpha_walk.Step, Candidate] = {}
-        steps = alpha_walk.walk(last_step(probe.model), probe.prepared)
+        steps = alpha_walk.walk(probe.prepared)
         upcoming = next(steps)
         while True:
             if upcoming[0] not in ahead:

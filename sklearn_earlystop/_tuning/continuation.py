@@ -240,9 +240,8 @@ class Continuation(AdaptiveRecursion):
         self._seen_curvature = self._curvature_along(t, coef, self._move, bend)
         if self._seen_curvature <= controls.lipschitz:
             return True
-        growth = _on_grid(min(_MARGIN * self._seen_curvature / controls.lipschitz, _GROWTH))
-        # Not min(), since an overflow leaves NaN.
-        growth = growth if growth < _GROWTH else _GROWTH
+        # In this order, the NaN that an overflow leaves gives the largest growth.
+        growth = _on_grid(min(_GROWTH, _MARGIN * self._seen_curvature / controls.lipschitz))
         self.controls[t] = controls._replace(lipschitz=growth * controls.lipschitz)
         return False
 

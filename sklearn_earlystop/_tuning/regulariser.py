@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from .._utils.typing import Array
 from ..penalties import Penalty
 from ..penalties._base import diagonal_slopes, is_separable
 from ..penalties._concave import concave_part, convex_part
+
+
+class _Bounds(NamedTuple):
+    lower: Array
+    upper: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +75,14 @@ class Regulariser:
         self.is_concave = self._penalty is not self._whole
         self.max_step_size = self._penalty.max_step_size()
         self.is_diagonal = joint > 1 or is_separable(self._penalty)
-        self._bounds = self._cone = None
+        self._bounds: _Bounds | None = None
+        self._cone: _Bounds | None = None  # the signs that they allow
         if constraints.bounds is not None:
-            self._bounds = [limit.astype(dtype) for limit in constraints.bounds]
-            self._cone = [
-                np.where(limit, np.copysign(np.inf, limit), limit) for limit in self._bounds
-            ]
+            lower, upper = (limit.astype(dtype) for limit in constraints.bounds)
+            self._bounds = _Bounds(lower, upper)
+            self._cone = _Bounds(
+                np.where(lower, -np.inf, lower), np.where(upper, np.inf, upper)
+            )
 
     def allowed_part(self, points: Array) -> Array:
         """Drop the signs that the bounds forbid."""
@@ -94,7 +102,7 @@ class Regulariser:
         return concave_part(self._whole, coefs)
 
     def prox(self, points: Array, alpha: float, step: float) -> Array:
-        """Return the proximal map. Bounds are exact in it unless they cut into a group."""
+        """Return the proximal map. _Bounds are exact in it unless they cut into a group."""
         self._penalty.alpha = alpha
         shrunk = self._penalty.prox(self._as_seen(points), step).reshape(points.shape)
         shrunk = shrunk.astype(self._dtype, copy=False)
@@ -102,7 +110,7 @@ class Regulariser:
 
     def _inside(self, shrunk: Array) -> Array:
         assert self._bounds is not None
-        return (shrunk > self._bounds[0]) & (shrunk < self._bounds[1])
+        return (shrunk > self._bounds.lower) & (shrunk < self._bounds.upper)
 
     def slopes(self, points: Array, shrunk: Array, step: float) -> Array:
         """Return the diagonal of the latest `prox`'s Jacobian; one row, if all share it."""

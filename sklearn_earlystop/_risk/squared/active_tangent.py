@@ -28,7 +28,8 @@ class ActiveTangent(Tangent):
         self._columns = np.empty(0, dtype=np.intp)
         self._held = np.zeros(forcing.shape[1], dtype=bool)
         self._supports: list[Array] = []
-        self._current = self._previous = np.empty((0, len(forcing), 0), forcing.dtype)
+        self._current = np.empty((0, len(forcing), 0), forcing.dtype)
+        self._previous = self._current
         self._amounts = np.empty(0)
         # The update under way: de, the slope, and the amounts at the extrapolated point.
         self._pending = self._current, np.empty(0), self._amounts
@@ -51,10 +52,9 @@ class ActiveTangent(Tangent):
 
     def remix(self, mixing: Array) -> None:
         self._amounts = mixing @ self._amounts
-        self._current, self._previous = (
-            np.tensordot(mixing.astype(blocks.dtype), blocks, 1)
-            for blocks in (self._current, self._previous)
-        )
+        mixing = mixing.astype(self._current.dtype)
+        self._current = np.tensordot(mixing, self._current, 1)
+        self._previous = np.tensordot(mixing, self._previous, 1)
 
     def _hold(self, needed: Array, n_blocks: int) -> None:
         """Make room for these columns and blocks. New columns go last."""

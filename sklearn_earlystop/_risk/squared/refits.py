@@ -31,9 +31,10 @@ class ResidualRefits(ResidualTracker):
         if len(basis):
             grams = [(basis * kept) @ basis.T for kept in lockstep.training[1:]]
             inverses[1:] = np.linalg.pinv(grams, 1e-9, hermitian=True)
-        self._y, self._training, self._basis, self._inverses = (
-            a.astype(self.dtype) for a in (objective.y, lockstep.training, basis, inverses)
-        )
+        self._y = objective.y.astype(dtype)
+        self._training = lockstep.training.astype(dtype)
+        self._basis = basis.astype(dtype)
+        self._inverses = inverses.astype(dtype)
 
     def _residuals(self, coefs: Array) -> Array:
         """Return each fit's residuals on all the rows."""

@@ -45,7 +45,8 @@ class GeneralTangent(Tangent):
     def __init__(self, recursion: Recursion, probes: Probes) -> None:
         self._recursion = recursion
         self._probes = probes
-        self._coef = self._gradient = probes.forcing[:0]
+        self._coef = probes.forcing[:0]
+        self._gradient = probes.forcing[:0]
         self._carry: tuple[Array, ...] = ()
 
     def _map(self, change: Callable[[Array], Array]) -> None:
