@@ -40,10 +40,10 @@ def schema():
         levels={2: list("1234567"), 3: list("123")},
         with_gaps=(1,),
         means=np.zeros(5),
-        curves={j: make_curve(rows, j, monotone=j, marks_gaps=j) for j in (0, 1)},
-        pairs=tuple(
-            make_pair(rows, pair, directions, n_grids=2, is_chosen=False) for pair in PAIRS
-        ),
+        curves={
+            j: make_curve(rows, j, monotone=j, marks_gaps=j, rough=True) for j in (0, 1)
+        },
+        pairs=tuple(make_pair(rows, pair, directions) for pair in PAIRS),
     )
 
 

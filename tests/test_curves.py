@@ -227,6 +227,25 @@ def test_a_monotone_curve_is_the_isotonic_one():
     assert np.mean((model.predict(x) - np.tanh(4 * x[:, 0])) ** 2) < 0.003
 
 
+def test_only_a_feature_with_spikes_gets_them():
+    X = np.random.default_rng(0).integers(40, size=(3000, 2))
+    y = noisy(np.sin(X[:, 0] / 8) + (X[:, 1] % 10 == 0), scale=0.5)
+    model = EarlyStoppingRegressor(smooth=True, random_state=0).fit(X, y)
+    values = np.arange(40)
+    wave, spikes = model.contributions(np.column_stack([values, values])).T
+    assert np.abs(np.diff(wave, 2)).max() < 0.08
+    assert_allclose(spikes - np.median(spikes), values % 10 == 0, atol=0.2)
+
+
+def test_a_flag_stays_straight():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.uniform(-2, 2, 400), rng.integers(2, size=400)])
+    y = noisy(X[:, 0] ** 2 + X[:, 1])
+    model = EarlyStoppingRegressor(smooth=True, random_state=0).fit(X, y)
+    ((lower, upper),) = model.inference(X, y, features=[1]).conf_int()
+    assert 0.85 < lower < 1 < upper < 1.15
+
+
 def test_a_linear_signal_costs_little_and_its_risk_stays_honest():
     costs = []
     ratios = []

@@ -1,4 +1,4 @@
-"""Curves, which are chosen before the first run, and pairs, which are chosen after it."""
+"""Curves, which are laid out before the first run, and the terms added after it."""
 
 import math
 from dataclasses import replace
@@ -13,16 +13,16 @@ from .._input.matrices import check_matrix
 from .._run import FinishedRun
 from .._terms import (
     MAX_KNOTS,
-    Screen,
+    PairScreen,
+    Residuals,
     TrainingRows,
-    grids_for,
+    find_rough,
     left_out_residuals,
     make_curve,
     make_pair,
 )
 from .._tuning import beats
 from .._utils.ram import require_ram
-from .._utils.typing import Array
 from .constraints import Limits, check_directions
 from .importances import feature_importances
 from .preparation import prepare
@@ -32,7 +32,7 @@ from .tuning import TuningSpecification
 
 # Pairs are sought among so many features, the most important ones.
 _SCREENED_FEATURES = 200
-# Pairs that leave less than this share of the risk may have hidden weaker ones.
+# New terms that leave less than this share of the risk may have hidden weaker ones.
 _SCREEN_AGAIN = 0.8
 _MAX_ROUNDS = 3
 # A pair has about so many columns. Each column costs about so many bytes: in the arrays of
@@ -96,19 +96,20 @@ def _check_combinations(
                 warn_of_positions(getattr(terms, name), name)
 
 
-def _curves(rows: TrainingRows, features: Array, limits: Limits) -> dict[int, Curve]:
+def _curves(
+    rows: TrainingRows, features: list[int], limits: Limits, *, rough: bool = False
+) -> dict[int, Curve]:
     monotone = limits.directions != 0
     with_gaps = set(limits.schema.with_gaps)
     curves = {
-        j: make_curve(rows, j, monotone=monotone[j], marks_gaps=j in with_gaps)
-        for j in features.tolist()
+        j: make_curve(rows, j, monotone=monotone[j], marks_gaps=j in with_gaps, rough=rough)
+        for j in features
     }
     return {j: curve for j, curve in curves.items() if curve is not None}
 
 
 def _listed_pair(rows: TrainingRows, features: tuple[int, int], limits: Limits) -> Pair:
-    n_grids = grids_for(0.0)
-    pair = make_pair(rows, features, limits.directions, n_grids=n_grids, is_chosen=False)
+    pair = make_pair(rows, features, limits.directions)
     if pair is None:
         raise ValueError(
             f"interactions has the pair {limits.schema.names[list(features)].tolist()}, "
@@ -136,7 +137,7 @@ def with_curves(specification: Specification, data: TrainingData) -> TrainingDat
     rows = _training_rows(data)
     schema = replace(
         data.schema,
-        curves=_curves(rows, features, limits),
+        curves=_curves(rows, features.tolist(), limits),
         pairs=tuple(_listed_pair(rows, pair, limits) for pair in listed),
     )
     return replace(data, schema=schema) if schema.tables else data
@@ -157,43 +158,58 @@ def _candidates(prepared: PreparedFit, run: FinishedRun, limits: Limits) -> list
     return features.tolist()
 
 
-def _with_more_pairs(
-    prepared: PreparedFit, run: FinishedRun, limits: Limits, n_pairs: int
-) -> Schema:
-    """Add the pairs that a run's left-out residuals ask for, up to `n_pairs` in all."""
-    schema = prepared.data.schema
-    rows = _training_rows(prepared.data)
-    findings = Screen(rows, _candidates(prepared, run, limits)).choose(
-        left_out_residuals(prepared.objective, run.path.best.predictor),
-        limit=n_pairs - len(schema.pairs),
-        known={pair.features for pair in schema.pairs},
+def _more_pairs(
+    rows: TrainingRows,
+    features: list[int],
+    residuals: Residuals,
+    limits: Limits,
+    count: int,
+) -> tuple[Pair, ...]:
+    known = {pair.features for pair in limits.schema.pairs}
+    findings = PairScreen(rows, features).choose(residuals, count, known)
+    pairs = (
+        make_pair(rows, pair, limits.directions, strength=strength)
+        for pair, strength in findings
     )
-    directions = limits.directions
-    pairs = [
-        make_pair(rows, features, directions, n_grids=grids_for(strength), is_chosen=True)
-        for features, strength in findings
-    ]
-    return replace(schema, pairs=(*schema.pairs, *filter(None, pairs)))
+    return tuple(filter(None, pairs))
+
+
+def _widened(
+    specification: TuningSpecification, prepared: PreparedFit, run: FinishedRun
+) -> Schema:
+    """Add what a run's left-out residuals ask for; if nothing, return the same schema."""
+    schema = prepared.data.schema
+    room = most_pairs(specification.terms.interactions) - len(schema.pairs)
+    axes = [curve.axis for curve in schema.curves.values()]
+    if not axes and (room <= 0 or len(schema.names) < 2):
+        return schema
+    limits = specification.limits(schema)
+    rows = _training_rows(prepared.data)
+    residuals = left_out_residuals(prepared.objective, run.path.best.predictor)
+    offered = _curves(rows, find_rough(rows, axes, residuals), limits, rough=True)
+    rough = {j: c for j, c in offered.items() if c.n_columns > schema.curves[j].n_columns}
+    pairs: tuple[Pair, ...] = ()
+    if room > 0:
+        pairs = _more_pairs(
+            rows, _candidates(prepared, run, limits), residuals, limits, room
+        )
+    if not (rough or pairs):
+        return schema
+    return replace(schema, curves=schema.curves | rough, pairs=schema.pairs + pairs)
 
 
 def with_pairs(
     prepared: PreparedFit, run: FinishedRun, watch: Watch
 ) -> tuple[PreparedFit, FinishedRun]:
-    """Return the fit with the pairs that the data choose, given the run without them."""
+    """Return the fit with the pairs and spikes that a first run's residuals ask for."""
     specification = prepared.specification
     if not isinstance(specification, TuningSpecification):
         return prepared, run
-    n_pairs = most_pairs(specification.terms.interactions)
     for _ in range(_MAX_ROUNDS):
-        known = prepared.data.schema
-        if (
-            len(known.pairs) >= n_pairs
-            or len(known.names) < 2
-            or run.path.ending == "interrupted"
-        ):
+        if run.path.ending == "interrupted":
             break
-        schema = _with_more_pairs(prepared, run, specification.limits(known), n_pairs)
-        if len(schema.pairs) == len(known.pairs):
+        schema = _widened(specification, prepared, run)
+        if schema is prepared.data.schema:
             break
         data = replace(prepared.data, schema=schema)
         wider = prepare(specification, data, prepared.seed, prepared.splits)

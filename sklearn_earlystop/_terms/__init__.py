@@ -1,6 +1,7 @@
 """The choice of knots, bases and pairs."""
 
-from .bases import MAX_KNOTS, grids_for, make_curve, make_pair
+from .curves import MAX_KNOTS, make_curve
+from .pairs import make_pair
 from .places import TrainingRows
-from .score_test import left_out_residuals
-from .screening import Screen
+from .score_test import Residuals, left_out_residuals
+from .screening import PairScreen, find_rough

@@ -44,6 +44,10 @@ class TrainingRows:
             return None
         return NumberAxis(feature=feature, knots=values[_spaced(weights, n_places)])
 
+    def nearest_places(self, axis: Axis) -> Array:
+        """Return each row's level, or its nearest knot."""
+        return np.rint(axis.positions(self.coded[:, axis.feature])).astype(np.intp)
+
     def shares(self, axes: tuple[Axis, ...]) -> Array:
         """Return the share of the weight in each cell of a table."""
         shape = [axis.size for axis in axes]

@@ -1,4 +1,4 @@
-"""Test whether a table of residuals has a pattern beyond its rows' and columns' effects."""
+"""Score tests of whether the residuals in the cells of a table have a pattern."""
 
 from typing import NamedTuple
 
@@ -52,6 +52,15 @@ def left_out_residuals(objective: Objective, predictor: Array) -> Residuals:
     return Residuals(*(sample.rows.scatter(part.astype(np.float32)) for part in parts))
 
 
+def in_any_cell(
+    scores: Array, variances: Array, freedom: Array | float, least_variance: Array
+) -> ChiSquared:
+    """Test all the cells that have enough variance, which is given for each output."""
+    counted = freedom * (variances > least_variance[:, None, None, None])
+    squares = counted * scores**2 / (variances + _TINY)
+    return ChiSquared(squares.sum(axis=(0, 2, 3)), counted.sum(axis=(0, 2, 3)))
+
+
 class Interaction:
     """What is left of some tables once their rows and columns are fitted.
 
@@ -80,9 +89,7 @@ class Interaction:
 
     def in_any_cell(self, least_variance: Array) -> ChiSquared:
         """Test all the cells that have enough variance, given for each output."""
-        freedom = self._freedom * (self._variances > least_variance[:, None, None, None])
-        squares = freedom * self._scores**2 / (self._variances + _TINY)
-        return ChiSquared(squares.sum(axis=(0, 2, 3)), freedom.sum(axis=(0, 2, 3)))
+        return in_any_cell(self._scores, self._variances, self._freedom, least_variance)
 
     def along(self, patterns: Array) -> ChiSquared:
         """Test one pattern in each table."""

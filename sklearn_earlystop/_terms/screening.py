@@ -1,7 +1,7 @@
-"""Find the pairs of features in whose cells the left-out residuals still have a pattern.
+"""Find the pairs, and the rough curves, that a fit's left-out residuals still ask for.
 
-Only pairs that pass a test are offered to the run. Were the best few offered regardless,
-they would fit the noise that chose them, and the estimated risk would be too low.
+Only those that pass a test are offered to the next run. Were the best few offered in any
+case, they would fit the noise that chose them, and the estimated risk would be too low.
 """
 
 from collections.abc import Collection, Sequence
@@ -14,7 +14,7 @@ from .._design.cells import Cells
 from .._design.terms import Axis, FactorAxis, NumberAxis
 from .._utils.typing import Array
 from .places import TrainingRows
-from .score_test import Evidence, Interaction, Residuals, strongest
+from .score_test import Evidence, Interaction, Residuals, in_any_cell, strongest
 
 # A feature is cut into so many bins, besides its gaps. They are also merged into fewer.
 _FINE_BINS = 16
@@ -22,7 +22,7 @@ _COARSE_BINS = 4
 _SIZE = _FINE_BINS + 1
 # The bins as the levels of a factor, which has two places besides.
 _BIN_AXIS = FactorAxis(feature=0, levels=np.arange(_SIZE - 2))
-# The expected share of the passing pairs that are only noise.
+# The expected share of the passing terms that are only noise.
 _FALSE_SHARE = 0.1
 # A cell counts if it has about so many rows' worth of variance.
 _MIN_ROWS = 3
@@ -55,7 +55,32 @@ def _passing_level(pvalues: Array) -> float:
     return levels[np.sort(pvalues) <= levels].max(initial=0.0)
 
 
-class Screen:
+def _least_variance(residuals: Residuals) -> Array:
+    return _MIN_ROWS * residuals.variances.mean(axis=1)
+
+
+def find_rough(
+    rows: TrainingRows, axes: Sequence[NumberAxis], residuals: Residuals
+) -> list[int]:
+    """Return the features whose residuals still differ from one knot to the next."""
+    if not axes:
+        return []
+    n_outputs = len(residuals.scores)
+    size = max(axis.size for axis in axes)
+    scores = np.empty((n_outputs, len(axes), 1, size))
+    variances = np.empty_like(scores)
+    for k, axis in enumerate(axes):
+        nearest = rows.nearest_places(axis)
+        scores[:, k, 0] = [np.bincount(nearest, row, size) for row in residuals.scores]
+        variances[:, k, 0] = [
+            np.bincount(nearest, row, size) for row in residuals.variances
+        ]
+    test = in_any_cell(scores, variances, 1.0, _least_variance(residuals))
+    pvalues = strongest([test], n_outputs).pvalues
+    return [axes[k].feature for k in np.flatnonzero(pvalues <= _passing_level(pvalues))]
+
+
+class PairScreen:
     """Holds each row's bin of some features. A pair is two positions among those."""
 
     def __init__(self, rows: TrainingRows, features: Sequence[int]) -> None:
@@ -66,7 +91,7 @@ class Screen:
         self._merges = np.zeros((len(axes), _COARSE_BINS + 1, _SIZE), np.float32)
         self._lines = np.zeros((len(axes), _SIZE), np.float32)
         for k, axis in enumerate(axes):
-            self._bins[k] = np.rint(axis.positions(rows.coded[:, axis.feature]))
+            self._bins[k] = rows.nearest_places(axis)
             shares = np.bincount(self._bins[k], rows.weights, axis.size)
             coarse, line = _summaries(axis, shares / shares.sum())
             self._merges[k, coarse, np.arange(axis.size)] = 1.0
@@ -86,7 +111,7 @@ class Screen:
         across = self._merges[second].transpose(0, 2, 1)
         coarse = Interaction(Residuals(*(down @ table @ across for table in tables)))
         fine = Interaction(tables)
-        least_variance = _MIN_ROWS * residuals.variances.mean(axis=1)
+        least_variance = _least_variance(residuals)
         tests = [
             fine.along(self._lines[first, :, None] * self._lines[second, None, :]),
             coarse.in_any_cell(least_variance),
