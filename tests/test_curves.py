@@ -243,7 +243,9 @@ def test_a_flag_stays_straight():
     y = noisy(X[:, 0] ** 2 + X[:, 1])
     model = EarlyStoppingRegressor(smooth=True, random_state=0).fit(X, y)
     ((lower, upper),) = model.inference(X, y, features=[1]).conf_int()
-    assert 0.85 < lower < 1 < upper < 1.15
+    oracle = np.column_stack([np.ones(400), X[:, 0] ** 2, X[:, 1]])
+    effect = np.linalg.lstsq(oracle, y, rcond=None)[0][2]
+    assert_allclose([lower, upper], effect + np.array([-0.059, 0.059]), atol=0.02)
 
 
 def test_a_linear_signal_costs_little_and_its_risk_stays_honest():
