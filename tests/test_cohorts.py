@@ -122,10 +122,15 @@ def test_a_feature_that_only_tells_the_stratum_has_no_effect():
     assert model.inference(X, y).identified.tolist() == [True, True, False]
 
 
-def test_inference_needs_the_starts_again():
+def test_inference_needs_the_same_starts_and_strata_again():
     X, y = cohort()
+    model = EarlyStoppingCox(strata=3, precision="auto").fit(X, y)
     with pytest.raises(ValueError, match="not the training data"):
-        EarlyStoppingCox().fit(X, y).inference(X, y[["time", "event"]])
+        model.inference(X, y[["time", "event"]])
+    with pytest.raises(ValueError, match="their strata differ"):
+        model.inference(np.c_[X[:, :3], X[::-1, 3]], y)
+    with pytest.raises(ValueError, match="each is a stratum"):
+        model.inference(features=[3])
 
 
 @pytest.mark.parametrize("seed", range(3))

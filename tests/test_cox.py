@@ -73,9 +73,9 @@ def test_rows_of_weight_zero_are_dropped_and_groups_and_splits_are_followed():
     X, y = draw(200, 20)
     model = EarlyStoppingCox().fit(X, y, sample_weight=np.arange(200) < 150)
     assert_allclose(model.coef_, EarlyStoppingCox().fit(X[:150], y[:150]).coef_, atol=1e-8)
-    single = EarlyStoppingCox(cv=StratifiedKFold(4)).fit(X, y)
+    single = EarlyStoppingCox(penalty="l1", cv=StratifiedKFold(4)).fit(X, y)
     # Were copies dealt to different folds, the fit would chase their noise.
-    doubled = EarlyStoppingCox().fit(np.vstack([X, X]), np.r_[y, y])
+    doubled = EarlyStoppingCox(penalty="l1").fit(np.vstack([X, X]), np.r_[y, y])
     assert np.abs(doubled.coef_ - single.coef_).max() < 0.2
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from sklearn_earlystop import EarlyStoppingCox, EarlyStoppingRegressor
+from sklearn_earlystop import EarlyStoppingCox, EarlyStoppingRegressor, InferenceDisplay
 
 from .cohorts import outcome
 
@@ -89,6 +89,16 @@ def test_a_curve_is_adjusted_for_and_tested_as_a_whole(loss, p):
         assert result.joint_pvalue([0]) < 1e-4
         assert result.joint_pvalue("x2") > 0.01
         assert "curve or pair" in result.summary()
+
+
+def test_curves_alone_give_tests_and_nothing_to_draw():
+    pytest.importorskip("matplotlib").use("agg")
+    X, signal, rng = mediated(200, 2)
+    model, y = as_target("squared_error", signal, rng)
+    result = model.set_params(smooth=True).fit(X, y).inference(X, y)
+    assert result.summary().splitlines()[1].startswith("curve or pair")
+    with pytest.raises(ValueError, match="no intervals to draw"):
+        InferenceDisplay(result).plot()
 
 
 def test_a_named_pair_is_tested_and_a_chosen_one_refused():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._design import label_combinations, predict_rows
-from .._glm import CoxResponse, rounding_of
+from .._glm import CoxResponse, FollowUp, rounding_of
 from .._input.survival import strata_codes
 from .._utils.typing import Array
 from .specification import PreparedFit
@@ -30,6 +30,11 @@ class Baseline:
         places = np.full(labels.max() + 1, -1)
         places[labels[:n_known]] = np.arange(n_known)
         return places[labels[n_known:]]
+
+    def has_strata_of(self, follow_up: FollowUp) -> bool:
+        """Tell whether the training outcome is dealt into the strata that it had."""
+        times = follow_up.risk_sets.times
+        return len(times) == len(self.times) and np.allclose(times, self.times, atol=0)
 
     def survival(self, predictor: Array, places: Array, times: Array) -> Array:
         """Return each row's chance of surviving beyond each time, given its stratum."""

@@ -16,6 +16,7 @@ from .._design import (
 )
 from .._glm import Objective
 from .._inference import (
+    NOTHING_TO_TEST,
     ONE_OUTPUT_ONLY,
     VARIANCES,
     InferenceResult,
@@ -42,7 +43,8 @@ def _asked_terms(features: Selection, schema: Schema) -> Array:
     if features is None:
         return np.arange(len(schema.term_names))
     pairs = set(schema.term_names[len(schema.names) :])
-    names_a_pair = pairs and any(entry in pairs for entry in np.ravel(features).tolist())
+    entries = np.asarray(features, dtype=object).ravel()
+    names_a_pair = any(isinstance(entry, str) and entry in pairs for entry in entries)
     names = schema.term_names if names_a_pair else schema.names
     return check_feature_selection(features, names)
 
@@ -142,6 +144,8 @@ def stored_inference(record: FitRecord, features: Selection) -> InferenceResult:
     schema = record.schema
     stored = replace(stored, feature_names=schema.coef_names[columns_of(stored)])
     asked = _asked_terms(features, schema)
+    if not (np.isin(asked, stored.features) | np.isin(asked, list(schema.tables))).any():
+        raise ValueError(f"There is no inference here, because {NOTHING_TO_TEST}.")
     return keep_features(_with_fit_caveats(record, stored), asked)
 
 
@@ -173,6 +177,13 @@ def debias_again(
     check_option("variance", question.variance, VARIANCES)
     record = replay.fit.record
     schema = record.schema
+    if schema.strata and not record.baseline.has_strata_of(
+        replay.objective.sample.follow_up
+    ):
+        raise ValueError(
+            "X and y are not the training data: their strata differ. Pass the rows that "
+            "were given to fit."
+        )
     terms = _asked_terms(question.features, schema)
     precision = _known_precision(replay, question)
     unlabeled = None

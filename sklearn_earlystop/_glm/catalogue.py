@@ -10,7 +10,9 @@ from .regression import Huber, SquaredError
 REGRESSION_LOSSES: dict[str, type[Loss]] = {
     loss.name: loss for loss in (SquaredError, Huber, Poisson, Gamma, Tweedie, Binomial)
 }
-_BY_NAME = REGRESSION_LOSSES | {loss.name: loss for loss in (Logistic, Multinomial, Cox)}
+_BY_NAME: dict[str, type[Loss]] = REGRESSION_LOSSES | {
+    loss.name: loss for loss in (Logistic, Multinomial, Cox)
+}
 
 
 def ratio_name_of(loss_name: str) -> str:

@@ -1,7 +1,7 @@
 """Debiased coefficients, their standard errors and tests; and prediction intervals."""
 
 from .base import Request
-from .debias import ONE_OUTPUT_ONLY, VARIANCES, debias, refusal_of
+from .debias import NOTHING_TO_TEST, ONE_OUTPUT_ONLY, VARIANCES, debias, refusal_of
 from .known import check_precision
 from .prediction import MarginTable, prediction_intervals, tabulate_margins
 from .result import (

@@ -82,7 +82,8 @@ def _cover_weights(overlaps: Array, shares: Array) -> Array:
         for t in range(_RELAXATION_STEPS):
             misfit = target - ahead - penalty * (crossings @ ahead)
             new = np.maximum(ahead + steps * misfit, 0.0)
-            slopes, ahead = new, new + t / (t + 3) * (new - slopes)
+            ahead = new + t / (t + 3) * (new - slopes)
+            slopes = new
     return slopes / target
 
 

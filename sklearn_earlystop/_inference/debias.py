@@ -32,6 +32,10 @@ ONE_OUTPUT_ONLY = (
     "with more than two classes a feature has no single coefficient to test; fit one "
     "class against another, or against the rest"
 )
+NOTHING_TO_TEST = (
+    "these features have no coefficient to test: each is a stratum, is excluded by its "
+    "penalty weight, has one level, or is a pair that the data chose; name others"
+)
 _TESTS_ONLY = (
     "There are no intervals for these log odds: with few rows of the rarer class for each "
     "column, or classes that are nearly separated, the estimates stay too close to zero "
@@ -246,11 +250,7 @@ def refusal_of(objective: Objective, request: Request) -> str | None:
     if objective.loss.n_outputs > 1:
         return ONE_OUTPUT_ONLY
     if not len(request.columns):
-        return (
-            "these features have no coefficient to test: each is a stratum, is excluded by "
-            "its penalty weight, has one level, or is a pair that the data chose; name "
-            "others"
-        )
+        return NOTHING_TO_TEST
     if objective.loss.couples_rows:
         design = submodel_design(objective.design.plain, request.schema, request.left_out)
         return cox_refusal(design, objective.sample, request)

@@ -140,7 +140,7 @@ class Likelihood:
 
     def _walk(self, centre: Point, side: int, stop: float) -> list[tuple[float, float]]:
         """Return the first coefficient's distances, among them `stop`, and their roots."""
-        found = []
+        found: list[tuple[float, float]] = []
         point = centre
         distance = 0.0
         root = 0.0

@@ -30,7 +30,7 @@ _BYTES_PER_ENTRY = 64.0
 
 def cox_refusal(design: Design, sample: Sample, request: Request) -> str | None:
     """Say why there is no inference, if so."""
-    n_events = round(sample.cases @ sample.y)
+    n_events = round(float(sample.cases @ sample.y))
     n_columns = int(design.varies.sum())
     if not request.estimates_precision or request.variance == "self-normalized":
         return "Cox's model cannot use a known precision or unlabeled rows; leave those out"

@@ -389,6 +389,8 @@ class InferenceResult:
         if len(shown) < len(self.coef):
             notes.append(f"The {max_rows} most significant of {len(self.coef)} features.")
         title = f"Debiased coefficients at iteration {self.iteration} ({self.method})"
+        if not len(shown):  # Every term is a curve.
+            return Report(title, self._joint_tables(), self._notes())
         return Report(title, [table, *self._joint_tables()], notes + self._notes())
 
     def __repr__(self) -> str:

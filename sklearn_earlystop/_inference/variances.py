@@ -32,7 +32,8 @@ def _noise_by_weight(squares: Array, weights: Array) -> Array:
     fitted = 1 + weights
     if not squares.any():
         return squares
-    squares, size = squares / squares.mean(), squares.mean()
+    size = squares.mean()
+    squares = squares / size
     for _ in range(5):  # A square's spread is in proportion to its mean.
         fitted = nnls((terms / fitted).T, squares / fitted)[0] @ terms
         fitted = np.maximum(fitted, 1e-6 * fitted.mean())

@@ -33,10 +33,11 @@ class _Field(NamedTuple):
     @property
     def kind(self) -> Quantity:
         """What it holds, going by its dtype or else by its first cell that tells."""
-        kinds = [self.table.storages[self.position]]
-        if kinds[0] not in _QUANTITIES:
-            kinds += [meaning.kind for meaning in self.table.column(self.position).meanings]
-        return next((kind for kind in kinds if kind in _QUANTITIES), "number")
+        storage = self.table.storages[self.position]
+        if storage in _QUANTITIES:
+            return storage
+        meanings = self.table.column(self.position).meanings
+        return next((each.kind for each in meanings if each.kind in _QUANTITIES), "number")
 
     def values(self) -> Array:
         """Return numbers or days, with NaN for any cell that is not of its `kind`."""

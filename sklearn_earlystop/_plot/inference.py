@@ -23,7 +23,7 @@ from .._inference import (
 )
 from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
-from .._utils.typing import Array, MatrixLike, Selection
+from .._utils.typing import Array, Attributes, MatrixLike, Selection
 from .base import LITERAL, Display, common_scale, draw_legend, full_names
 from .models import find_fit
 
@@ -226,7 +226,12 @@ class InferenceDisplay(Display):
         check_number("max_features", max_features, at_least=1, integer=True, options=[None])
         check_flag("exponentiate", exponentiate)
         result = self.result
-        shown = most_significant(self.result, max_features)
+        if not len(result.coef):
+            raise ValueError(
+                "There are no intervals to draw, since these terms are all curves or "
+                "pairs. The result's summary() tests them, and EffectDisplay draws them."
+            )
+        shown = most_significant(result, max_features)
         points = self._points(shown, level, standardize, exponentiate)
         no_effect = 1 if points.are_ratios else 0
         ax = self._use_axes(ax)
@@ -236,7 +241,7 @@ class InferenceDisplay(Display):
         values = points.values[known]
         margins = None if points.limits is None else abs(points.limits[:, known] - values)
         self.errorbar_ = ax.errorbar(values, rows[known], xerr=margins, **style)
-        remark = {"va": "center", "color": "0.4", "fontsize": "small"}
+        remark: Attributes = {"va": "center", "color": "0.4", "fontsize": "small"}
         for row in rows[~known]:
             ax.text(no_effect, row, " not identified", **remark)
         ax.axvline(no_effect, color="0.5", linewidth=0.8, zorder=0)
