@@ -212,7 +212,7 @@ def survival_episodes(quick: bool) -> Table:
             EarlyStoppingCox(strata=50).fit, np.c_[X, patients % 100], y, groups=patients
         ),
     }
-    seconds = {name: min(timed(fit)[1] for _ in range(2)) for name, fit in fits.items()}
+    seconds = {name: min(timed(fit)[1] for _ in range(3)) for name, fit in fits.items()}
     return [
         {f"{n:,} x 50": name, "seconds": spent, "ratio": spent / seconds["plain rows"]}
         for name, spent in seconds.items()
