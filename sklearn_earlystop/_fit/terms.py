@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -32,8 +33,8 @@ from .tuning import TuningSpecification
 
 # Pairs are sought among so many features, the most important ones.
 _SCREENED_FEATURES = 200
-# New terms that leave less than this share of the risk may have hidden weaker ones.
-_SCREEN_AGAIN = 0.8
+# New terms that take away this share of the risk may have hidden weaker ones.
+_LARGE_GAIN = 0.2
 _MAX_ROUNDS = 3
 # A pair has about so many columns. Each column costs about so many bytes: in the arrays of
 # eight fits, in its basis, and in a path of a few hundred updates.
@@ -174,51 +175,69 @@ def _more_pairs(
     return tuple(filter(None, pairs))
 
 
-def _widened(
-    specification: TuningSpecification, prepared: PreparedFit, run: FinishedRun
-) -> Schema:
-    """Add what a run's left-out residuals ask for; if nothing, return the same schema."""
+def _rougher_curves(
+    rows: TrainingRows, residuals: Residuals, limits: Limits
+) -> dict[int, Curve]:
+    known = limits.schema.curves
+    features = find_rough(rows, [curve.axis for curve in known.values()], residuals)
+    curves = _curves(rows, features, limits, rough=True)
+    return {j: curve for j, curve in curves.items() if curve.n_columns > known[j].n_columns}
+
+
+def _widened(prepared: PreparedFit, run: FinishedRun, *, is_first: bool) -> Schema | None:
+    """Return the schema with what a run's left-out residuals ask for, if anything."""
+    specification = prepared.specification
+    if (
+        not isinstance(specification, TuningSpecification)
+        or run.path.ending == "interrupted"
+    ):
+        return None
     schema = prepared.data.schema
     room = most_pairs(specification.terms.interactions) - len(schema.pairs)
-    axes = [curve.axis for curve in schema.curves.values()]
-    if not axes and (room <= 0 or len(schema.names) < 2):
-        return schema
+    seeks_pairs = room > 0 and len(schema.names) > 1
+    if not (seeks_pairs or (is_first and schema.curves)):
+        return None
     limits = specification.limits(schema)
     rows = _training_rows(prepared.data)
     residuals = left_out_residuals(prepared.objective, run.path.best.predictor)
-    offered = _curves(rows, find_rough(rows, axes, residuals), limits, rough=True)
-    rough = {j: c for j, c in offered.items() if c.n_columns > schema.curves[j].n_columns}
     pairs: tuple[Pair, ...] = ()
-    if room > 0:
-        pairs = _more_pairs(
-            rows, _candidates(prepared, run, limits), residuals, limits, room
-        )
-    if not (rough or pairs):
-        return schema
+    if seeks_pairs:
+        features = _candidates(prepared, run, limits)
+        pairs = _more_pairs(rows, features, residuals, limits, room)
+    if not (pairs or is_first):
+        return None
+    rough = _rougher_curves(rows, residuals, limits)
+    if not (pairs or rough):
+        return None
     return replace(schema, curves=schema.curves | rough, pairs=schema.pairs + pairs)
 
 
-def with_pairs(
-    prepared: PreparedFit, run: FinishedRun, watch: Watch
+def continue_fit(
+    prepared: PreparedFit, run: FinishedRun | None = None, watch: Watch = lambda _: None
 ) -> tuple[PreparedFit, FinishedRun]:
-    """Return the fit with the pairs and spikes that a first run's residuals ask for."""
-    specification = prepared.specification
-    if not isinstance(specification, TuningSpecification):
-        return prepared, run
-    for _ in range(_MAX_ROUNDS):
-        if run.path.ending == "interrupted":
+    """Make the first run, unless it is given, and any with more terms. Return the best."""
+    run = run or prepared.runner.run(watch(prepared))
+    prepared.specification.reject_failure(prepared.problem, run.path.ending)
+    again = partial(
+        prepare, prepared.specification, seed=prepared.seed, splits=prepared.splits
+    )
+    for turn in range(_MAX_ROUNDS):
+        schema = _widened(prepared, run, is_first=turn == 0)
+        if schema is None:
             break
-        schema = _widened(specification, prepared, run)
-        if schema is prepared.data.schema:
-            break
-        data = replace(prepared.data, schema=schema)
-        wider = prepare(specification, data, prepared.seed, prepared.splits)
-        rival = wider.runner.run(watch(wider))
+        data = replace(prepared.data)  # without its columns
+        del prepared  # It is as large as the next, and quickly made again if that loses.
+        prepared = again(replace(data, schema=schema))
+        rival = prepared.runner.run(watch(prepared))
         if not beats(rival.path, run.path, errors=1):
-            break
-        left = 1 - (run.path.best_risk - rival.path.best_risk) / run.path.yardstick
-        prepared = wider
+            del prepared
+            return again(data), run
+        gain = run.path.best_risk - rival.path.best_risk
+        may_have_hidden_more = gain > _LARGE_GAIN * run.path.yardstick
         run = rival
-        if left > _SCREEN_AGAIN:
+        if not may_have_hidden_more:
             break
     return prepared, run
+
+
+with_pairs = continue_fit
