@@ -8,7 +8,7 @@ from .debiasing import (
     stored_inference,
 )
 from .diagnosis import mean_variance
-from .fitting import continue_fit, finish_fit, fit, fit_so_far, start_fit
+from .fitting import finish_fit, fit, fit_so_far, start_fit
 from .fixed import FixedSpecification
 from .preparation import find_objective
 from .record import Fit, FitRecord, RunRecord
@@ -24,4 +24,5 @@ from .targets import (
     pool_as_fitted,
     target_index,
 )
+from .terms import continue_fit
 from .tuning import TuningSpecification

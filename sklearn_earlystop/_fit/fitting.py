@@ -19,7 +19,7 @@ from .debiasing import debias_in_fit
 from .preparation import prepare
 from .record import Fit, FitRecord, RunRecord
 from .specification import PreparedFit, Specification, Watch
-from .terms import with_curves, with_pairs
+from .terms import continue_fit, with_curves
 from .variants import with_variant_importances
 
 
@@ -32,21 +32,12 @@ def start_fit(specification: Specification, data: TrainingData, seed: int) -> Pr
     return prepare(specification, with_curves(specification, data), seed)
 
 
-def continue_fit(
-    prepared: PreparedFit, run: FinishedRun, watch: Watch = _unwatched
-) -> tuple[PreparedFit, FinishedRun]:
-    """Check the first run, and make any that build on it. Return the one to keep."""
-    prepared.specification.reject_failure(prepared.problem, run.path.ending)
-    return with_pairs(prepared, run, watch)
-
-
 def fit(
     specification: Specification, data: TrainingData, seed: int, watch: Watch = _unwatched
 ) -> Fit:
     """Fit a model."""
-    prepared = start_fit(specification, data, seed)
-    run = prepared.runner.run(watch(prepared))
-    return finish_fit(*continue_fit(prepared, run, watch))
+    # The first work has no name here, so that a wider fit can take its place in RAM.
+    return finish_fit(*continue_fit(start_fit(specification, data, seed), None, watch))
 
 
 def record_model(prepared: PreparedFit) -> FitRecord:
