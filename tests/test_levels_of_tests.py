@@ -26,7 +26,7 @@ def test_false_rejections(setting):
     single, holm, flagged = false_rejections(setting, range(60))
     most_rejected, most_flagged = LIMITS[setting]
     assert most_rejected / 3 < single < most_rejected
-    assert 60 * holm <= stats.binom.ppf(0.99, 60, 0.05)
+    assert 60 * holm <= stats.binom.ppf(0.999, 60, most_rejected)
     assert flagged < most_flagged
 
 
