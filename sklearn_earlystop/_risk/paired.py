@@ -72,7 +72,10 @@ def paired_difference(sample: Sample, old: Array, new: Array) -> Difference:
         return Difference(float(old.mean() - new.mean()), 0.0)
     gains = _gains_of_units(sample, old, new)
     gain = gains.sum() / sample.n
-    gains -= gain * sample.unit_sums(sample.weights[None])[0]
-    if sample.counts is not None:
-        gains /= np.sqrt(sample.counts)
+    weights = sample.unit_sums(sample.weights[None])[0]
+    gains -= gain * weights
+    counts = 1.0 if sample.counts is None else sample.counts
+    # A heavy case pulls the mean towards itself, so it is measured from the others'.
+    others = np.maximum(1 - weights / counts / sample.n, np.finfo(float).eps)
+    gains /= others * np.sqrt(counts)
     return Difference(float(gain), float(norm(gains, check_finite=False)) / sample.n)

@@ -1,5 +1,7 @@
 """Refits in lockstep for any loss: every left-out fit is a row of one matrix product."""
 
+import numpy as np
+
 from .._glm import Lockstep, Objective, Sample
 from .._utils.typing import Array
 from .base import Observation, Tracker
@@ -64,6 +66,16 @@ class PredictorRefits(PredictorTracker):
 
     def predictor(self, corrected: Array) -> Array:
         return self._lockstep.by_row(corrected)
+
+    def paired_risks(self, seen: Observation) -> Array:
+        loss = self.objective.loss
+        if loss.couples_rows:
+            # A refit may extrapolate wildly to one row, which then swamps the others' risk
+            # sets, so that tempering its own risk is not enough.
+            highest = self._predictors.eta[0].max() + loss.max_shift
+            if seen.corrected.max() > highest:
+                return self.row_risks(np.minimum(seen.corrected, highest))
+        return super().paired_risks(seen)
 
     def centre(self, coefs: Array) -> Array:
         return self._lockstep.centre(coefs)

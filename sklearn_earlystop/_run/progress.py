@@ -81,7 +81,8 @@ class _Mark(NamedTuple):
     """An earlier iterate, from which the trend can be taken."""
 
     t: int
-    row_risks: Array
+    score: float
+    row_risks: Array  # not tempered
 
 
 class PairedProgress(Progress):
@@ -90,6 +91,7 @@ class PairedProgress(Progress):
     best_row_risks: Array
     _constant: Array  # the row risks of the first iterate
     _latest: Array
+    _untempered: Array
 
     def __init__(self, tracker: Tracker) -> None:
         super().__init__()
@@ -101,10 +103,11 @@ class PairedProgress(Progress):
 
     def add(self, coefs: Array, seen: Observation) -> None:
         row_risks = self._tracker.paired_risks(seen)
+        self._untempered = row_risks
         if not self.risks:
             self._constant = row_risks
         self._latest = tempered(self._tracker.scored, self._constant, row_risks)
-        self.score = seen.risk if self._latest is row_risks else float(self._latest.mean())
+        self.score = float(self._latest.mean(dtype=np.float64))
         super().add(coefs, seen)
         if self.best_iter == self.t:
             self.best_score = self.score
@@ -122,7 +125,7 @@ class PairedProgress(Progress):
         """Keep a few iterates of the last window, since each has a number for every row."""
         marks = self._marks
         if not marks or self.t - marks[-1].t >= self._window // _MIN_PAIRED_WINDOW:
-            marks.append(_Mark(self.t, self._latest))
+            marks.append(_Mark(self.t, self.score, self._untempered))
         while len(marks) > 1 and marks[1].t <= self.t - self._window:
             marks.popleft()
 
@@ -132,10 +135,16 @@ class PairedProgress(Progress):
         mark = self._marks[0]
         if self.t - mark.t < self._window:
             return -math.inf
-        trend = paired_difference(self._tracker.scored, mark.row_risks, self._latest)
-        return self.score - max(_HORIZON * trend.gain + 2 * trend.error, 0.0)
+        fall = _HORIZON * (mark.score - self.score)
+        if not self.has_risen(2):
+            # Rows that are too heavy to be judged by are moving the fit all the same.
+            scored = self._tracker.scored
+            fall += 2 * paired_difference(scored, mark.row_risks, self._untempered).error
+        return self.score - max(fall, 0.0)
 
     def has_risen(self, errors: float) -> bool:
         """Tell whether the latest iterate is worse than the best by so many errors."""
+        if self.best_iter == self.t:
+            return False
         rise = paired_difference(self._tracker.scored, self._latest, self.best_row_risks)
         return rise.gain > errors * rise.error > 0

@@ -7,10 +7,9 @@ from .._glm import Objective
 from .._risk import RiskPlan
 from .._run import MARGIN, FinishedRun, Job, Monitor, PairedProgress, Path, Rule
 from .._utils.typing import Array
-from .continuation import Continuation
 from .ending import BUDGET, StoppingTest, n_cases
 from .hidden_signal import HiddenSignal, find_hidden_signal
-from .judging import beats, is_exact, stake
+from .judging import beats, is_bracketed, is_exact, stake
 from .ridge import is_affordable
 from .runs import EXACT_RIDGE, Runs
 
@@ -136,13 +135,7 @@ class Contest:
         if name not in self.made:
             self._run(name)
             self._heed_the_user()
-            run = self.made[name]
-            recursion = run.recursion
-            if (
-                isinstance(recursion, Continuation)
-                and not recursion.has_settled_above(run.path.best_iter)
-                and self.leader == name
-            ):
+            if not is_bracketed(self.made[name]) and self.leader == name:
                 del self.made[name]
                 self._run(name, from_the_top=True)
                 self._heed_the_user()
@@ -181,7 +174,7 @@ class Contest:
         if lasso.best_size < _SPARSE * side and not self._prefers_ridge:
             rivals.reverse()
         likelier, other = rivals
-        if self._make(likelier).best_score > lasso.best_score + margin:
+        if self._make(likelier).best_score > lasso.best_score + margin / 2:
             self._make(other)
         if self.leader == "dense" and self._allows_ridge:
             self._make("ridge")

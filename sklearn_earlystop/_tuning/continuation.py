@@ -146,19 +146,21 @@ class Continuation(AdaptiveRecursion):
     def lookahead(self, t: int) -> float:
         return 0.0 if self._affine else -self._momentum.weight(t + 1)
 
-    def has_settled_above(self, t: int) -> bool:
-        """Tell whether the run has seen the stretch of the path just before iterate t.
-
-        Zero is exact at alpha_max, and from there the first update jumps. Alpha then falls
-        only as the iterates catch up, so after one whole fall they are on the path again.
-        """
+    @property
+    def has_jumped(self) -> bool:
+        """Whether the first update, if any, skipped more than a fall of the exact path."""
         schedule = self._schedule
-        if not schedule.follows_the_path or schedule.start >= schedule.decay:
-            return True
-        if not self.controls:  # There was nothing to fit.
-            return True
-        after_a_fall = schedule.decay * self.controls[0].alpha
-        return t > 0 and self.controls[t - 1].alpha <= after_a_fall
+        skips = schedule.follows_the_path and schedule.start < schedule.decay
+        return skips and bool(self.controls)
+
+    def has_fallen(self, since: int, until: int) -> bool:
+        """Tell whether a whole fall of alpha lies between two iterates.
+
+        Alpha falls only as the iterates catch up, so the later one is near the path.
+        """
+        first = self.controls[max(since - 1, 0)]
+        last = self.controls[max(until - 1, 0)]
+        return last.alpha <= self._schedule.decay * first.alpha
 
     def _ahead(
         self, t: int, coef: Array, gradient: Array, memory: tuple[Array, ...]

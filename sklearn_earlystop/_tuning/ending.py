@@ -57,6 +57,9 @@ class StoppingTest:
         credible = 4 * np.count_nonzero(in_use) / objective.sample.n_units
         if gap <= credible and run.has_risen(_PLAIN_RISE):
             return True
+        # Until the iterates catch up with alpha, they use more columns than they need.
+        if run.t > run.best_iter and not recursion.has_fallen(run.best_iter, run.t):
+            return False
         movable = in_use | recursion.may_enter(run.seen.gradient[outputs])
         training_share = 1 - min(gap, credible)
         return bool(is_overfitted(1.0, training_share, _crowding(objective, movable)))

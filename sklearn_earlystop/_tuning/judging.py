@@ -1,7 +1,8 @@
 """How the best iterates of runs on the same folds are judged."""
 
 from .._risk import paired_difference
-from .._run import NEGLIGIBLE, Path
+from .._run import NEGLIGIBLE, FinishedRun, Path
+from .continuation import Continuation
 
 # To single precision, a risk below this share of the first is an exact fit.
 _EXACT = 1e-9
@@ -29,3 +30,20 @@ def beats(new: Path, old: Path, errors: float = 0.0) -> bool:
     gain, error = paired_difference(new.scored, old.best_row_risks, new.best_row_risks)
     whole = new.risks[0] - new.best_score
     return bool(gain > errors * error and gain * whole > (2 * error) ** 2)
+
+
+def is_bracketed(run: FinishedRun) -> bool:
+    """Tell whether a run has followed the path from above its best alpha.
+
+    It has been below, or it would not have ended. Zero is exact at alpha_max, so only the
+    first update can have skipped the best.
+    """
+    recursion = run.recursion
+    path = run.path
+    if not (isinstance(recursion, Continuation) and recursion.has_jumped):
+        return True
+    if not recursion.has_fallen(1, path.best_iter):
+        return False
+    # By the best alpha, only about a third of all that has been fitted is signal.
+    fitted = path.training_risks[0] - path.training_risks[1]
+    return bool(path.risks[0] - path.risks[1] > fitted / 3)
