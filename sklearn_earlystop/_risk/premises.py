@@ -49,7 +49,9 @@ def leaking_twins(objective: Objective, folds: Folds | None = None) -> float:
     n = objective.n
     p = objective.p
     units = objective.sample.units
-    if n >= _ROWS_PER_COLUMN_FOR_TWINS * p or objective.sample.counts is not None:
+    # The damped columns of curves and pairs take up few rows.
+    n_undamped = objective.design.layout.damping.count(1.0) or p
+    if n >= _ROWS_PER_COLUMN_FOR_TWINS * n_undamped or objective.sample.counts is not None:
         return 0.0
     twins = objective.design.twins
     anchors = twins.anchors

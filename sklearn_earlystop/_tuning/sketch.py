@@ -7,6 +7,7 @@ from .._utils.noise import fixed_normals
 from .._utils.typing import Array
 
 _ROUNDING = 1e-12
+_SPAN = 2**16
 # With so many rows for each of its entries, a Gram matrix costs less than the products.
 _GRAM_ROWS = 10
 # A very wide X is sampled in runs of columns, since neighbours are often alike: one run in
@@ -18,10 +19,16 @@ _MIN_SAMPLE = 1024
 
 def _orthonormal(rows: Array) -> tuple[Array, Array]:
     """Return the squared singular values and right singular vectors, largest first."""
-    rows = rows.astype(np.float64, copy=False)
-    values, mixes = np.linalg.eigh(rows @ rows.T)
+    # Long rows go through double precision a span at a time.
+    spans = [slice(i, i + _SPAN) for i in range(0, rows.shape[1], _SPAN)]
+    pieces = (rows[:, span].astype(np.float64, copy=False) for span in spans)
+    values, mixes = np.linalg.eigh(sum(piece @ piece.T for piece in pieces))
     keep = np.flatnonzero(values > _ROUNDING * max(values[-1], 0.0))[::-1]
-    return values[keep], (mixes[:, keep] / np.sqrt(values[keep])).T @ rows
+    mixes = (mixes[:, keep] / np.sqrt(values[keep])).T
+    vectors = np.empty((len(keep), rows.shape[1]), rows.dtype)
+    for span in spans:
+        vectors[:, span] = mixes @ rows[:, span]
+    return values[keep], vectors
 
 
 def _iterate_subspace(
@@ -35,8 +42,9 @@ def _iterate_subspace(
     values, fitted = _orthonormal(products.forward(vectors))
     if not len(fitted):
         return values, fitted
-    _, vectors = _orthonormal(products.backward(fitted.astype(dtype)))
-    return _orthonormal(products.forward(vectors.astype(dtype)))
+    _, vectors = _orthonormal(products.backward(fitted))
+    del fitted
+    return _orthonormal(products.forward(vectors))
 
 
 def _sample_columns(X: Design) -> Array:
@@ -68,6 +76,6 @@ def leading_eigenpairs(X: Design, size: int, dtype: np.dtype) -> tuple[Array, Ar
         weights, left = _iterate_subspace(products, X.varies, size, dtype)
     if not len(left):
         return np.empty(0), np.empty((0, X.p))
-    values, vectors = _orthonormal(products.backward(left.astype(dtype)))
+    values, vectors = _orthonormal(products.backward(left))
     later = values[-1] * weights[len(left) :] / weights[len(left) - 1]
     return X.n * np.r_[values, later], vectors
