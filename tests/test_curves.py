@@ -219,6 +219,28 @@ def test_constraints_hold_at_random_points(smooth, interactions):
             assert (direction * change).min() > -1e-12
 
 
+@pytest.mark.parametrize("task", ["poisson", "logistic", "cox"])
+def test_constraints_follow_the_prediction_under_other_links(task):
+    kind, parameters, draw = TASKS[task]
+    X, eta = table(500, 0)
+    model = kind(smooth=True, monotonic_cst={"age": 1}, random_state=0, **parameters)
+    model.fit(X, draw(eta + (X.age.to_numpy() - 50) / 30, np.random.default_rng(0)))
+    rows = X.iloc[[0] * 300].assign(age=np.linspace(0, 100, 300))
+    found = model.predict_proba(rows)[:, 1] if task == "logistic" else model.predict(rows)
+    assert np.diff(found).min() > -1e-12
+    assert found[-1] > found[0] + 0.05
+
+
+def test_strata_get_no_curve_and_no_pair():
+    X, eta = table(600, 0)
+    X["town"] = X.town.map({"Ayr": 1, "Bath": 2, "Cork": 3})
+    y = survival(eta, np.random.default_rng(0))
+    model = EarlyStoppingCox(strata="town", **TERMS).fit(X, y)
+    assert_allclose(model.predict(X.assign(town=1)), model.predict(X.assign(town=2)))
+    with pytest.raises(ValueError, match="strata get no effect"):
+        model.set_params(interactions=[("town", "dose")]).fit(X, y)
+
+
 def test_a_monotone_curve_is_the_isotonic_one():
     rng = np.random.default_rng(0)
     x = rng.uniform(-3, 3, (1500, 1))

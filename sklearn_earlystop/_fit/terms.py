@@ -238,6 +238,3 @@ def continue_fit(
         if not may_have_hidden_more:
             break
     return prepared, run
-
-
-with_pairs = continue_fit

@@ -5,7 +5,7 @@ case, they would fit the noise that chose them, and the estimated risk would be 
 """
 
 from collections.abc import Collection, Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +77,7 @@ def find_rough(
         ]
     test = in_any_cell(scores, variances, 1.0, _least_variance(residuals))
     pvalues = strongest([test], n_outputs).pvalues
-    return [axes[k].feature for k in np.flatnonzero(pvalues <= _passing_level(pvalues))]
+    return [axis.feature for axis in compress(axes, pvalues <= _passing_level(pvalues))]
 
 
 class PairScreen:
