@@ -176,7 +176,8 @@ class Contest:
         likelier, other = rivals
         if self._make(likelier).best_score > lasso.best_score + margin / 2:
             self._make(other)
-        if self.leader == "dense" and self._allows_ridge:
+        dense = self.made.get("dense")
+        if dense and self._allows_ridge and beats(dense.path, lasso):
             self._make("ridge")
 
     def _hidden_signal(self) -> HiddenSignal | None:
