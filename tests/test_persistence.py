@@ -210,7 +210,7 @@ def test_pickles_of_every_estimator_name_no_private_module():
 def test_the_guard_on_pickled_classes_can_fail():
     model = FISTARegressor().fit(*regression())
     model.layout_ = Layout()
-    assert modules_named(model) - PUBLIC == {"sklearn_earlystop._design.design"}
+    assert modules_named(model) - PUBLIC == {Layout.__module__}
 
 
 def test_pickles_do_not_hold_the_data():
