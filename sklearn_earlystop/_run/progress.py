@@ -15,8 +15,9 @@ NEGLIGIBLE = 0.01
 # updates, to span a ripple of momentum. It is extended by so many such windows.
 MIN_WINDOW = 10
 _HORIZON = 4
-# A paired trend knows its own error, so a shorter window does. It gets the benefit of two.
+# A paired trend knows its own error, so a shorter window does.
 _MIN_PAIRED_WINDOW = 3
+_DOUBT = 2  # standard errors
 
 
 class Progress:
@@ -136,15 +137,23 @@ class PairedProgress(Progress):
         if self.t - mark.t < self._window:
             return -math.inf
         fall = _HORIZON * (mark.score - self.score)
-        if not self.has_risen(2):
-            # Rows that are too heavy to be judged by are moving the fit all the same.
+        if not self._has_risen():
+            # Not tempered, since rows too heavy to judge by may still be on the move.
             scored = self._tracker.scored
-            fall += 2 * paired_difference(scored, mark.row_risks, self._untempered).error
+            fall += (
+                _DOUBT * paired_difference(scored, mark.row_risks, self._untempered).error
+            )
         return self.score - max(fall, 0.0)
 
-    def has_risen(self, errors: float) -> bool:
-        """Tell whether the latest iterate is worse than the best by so many errors."""
+    @property
+    def effective_rows(self) -> float:
+        """The number of equal rows that would share the latest risk as evenly (Kish)."""
+        shares = self._untempered / (self.seen.risk or 1.0)
+        return float(shares.sum() ** 2 / (shares @ shares or 1.0))
+
+    def _has_risen(self) -> bool:
+        """Tell whether the latest iterate is worse than the best, beyond doubt."""
         if self.best_iter == self.t:
             return False
         rise = paired_difference(self._tracker.scored, self._latest, self.best_row_risks)
-        return rise.gain > errors * rise.error > 0
+        return rise.gain > _DOUBT * rise.error > 0

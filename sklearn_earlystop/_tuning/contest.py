@@ -9,18 +9,12 @@ from .._run import MARGIN, FinishedRun, Job, Monitor, PairedProgress, Path, Rule
 from .._utils.typing import Array
 from .ending import BUDGET, StoppingTest, n_cases
 from .hidden_signal import HiddenSignal, find_hidden_signal
-from .judging import beats, is_bracketed, is_exact, stake
+from .judging import beats, is_bracketed, is_exact, is_sparse, stake
 from .ridge import is_affordable
 from .runs import EXACT_RIDGE, Runs
 
 # A run must clearly beat those before it, so a tie goes to the sparser.
 _PREFERENCE = ("l1", "mcp", "slow l1", "slow mcp", "dense", "ridge", EXACT_RIDGE)
-# A model is sparse if it keeps under this share of the columns that a lasso could.
-_SPARSE = 1 / 3
-# Leading eigenvalues that fall so steeply mark a hard spectrum. With at most so many rows
-# or columns, the exact ridge path is then about as cheap as the dense run, and finds more.
-_STEEP = 1e-4
-_CHEAP_SIDE = 250
 # On fewer units, ridge wins by luck as often as not.
 _RIDGE_UNITS = 200
 
@@ -88,7 +82,7 @@ class Contest:
         old = self.made[leader].path
         # A lasso has room for no more columns than rows. Once it nears that, it is not
         # sparse by choice, and loses a tie.
-        if name == "dense" and old.best_size > _SPARSE * self._objective.sample.n_units:
+        if name == "dense" and not is_sparse(old, self._objective.sample.n_units):
             return not beats(old, new)
         # MCP's risk is the noisiest.
         return beats(new, old, errors=1 if "mcp" in name else 0)
@@ -157,13 +151,7 @@ class Contest:
     def _make_rivals(self, lasso: Path) -> None:
         """Try a sparser or a denser run, and the other only if that was the wrong way."""
         objective = self._objective
-        side = min(objective.n, objective.p)
         if self._is_unbeatable(lasso) or EXACT_RIDGE in self.made:
-            return
-        is_steep = self._settings.runs.problem.steepness < _STEEP
-        is_cheap = objective.loss.is_quadratic and side <= _CHEAP_SIDE
-        if self._allows_exact and is_steep and is_cheap:
-            self._make(EXACT_RIDGE)
             return
         # Another penalty gains only by fitting less noise.
         optimism = lasso.best_risk - lasso.training_risks[lasso.best_iter]
@@ -171,10 +159,10 @@ class Contest:
         if optimism < margin:
             return
         rivals = ["ridge" if self._prefers_ridge else "dense", "mcp"]
-        if lasso.best_size < _SPARSE * side and not self._prefers_ridge:
+        if is_sparse(lasso, min(objective.n, objective.p)) and not self._prefers_ridge:
             rivals.reverse()
         likelier, other = rivals
-        if self._make(likelier).best_score > lasso.best_score + margin / 2:
+        if self._make(likelier).best_score > lasso.best_score + margin:
             self._make(other)
         dense = self.made.get("dense")
         if dense and self._allows_ridge and beats(dense.path, lasso):

@@ -141,7 +141,7 @@ class Continuation(AdaptiveRecursion):
 
     def may_enter(self, gradient: Array) -> Array:
         """Mark the columns that no bound keeps at zero, given one fit's gradient."""
-        return self._regulariser.allowed_part(gradient).any(axis=0)
+        return np.count_nonzero(self._regulariser.allowed_part(gradient), axis=0) > 0
 
     def lookahead(self, t: int) -> float:
         return 0.0 if self._affine else -self._momentum.weight(t + 1)

@@ -14,10 +14,8 @@ from .ridge import RidgePath
 
 # By this many updates, the exact ridge path would have cost less.
 BUDGET = 300
-# A fit that has taken up so many rows is past any few strong factors.
-_MANY_FACTORS = 100
-# On large data, a rise of so many standard errors comes long before alpha has fallen far.
-_PLAIN_RISE = 6
+# A fit that has taken up about so many rows is past any few strong factors.
+_MANY_ROWS = 100
 
 
 def n_cases(objective: Objective) -> float:
@@ -47,26 +45,22 @@ class StoppingTest:
         margin = NEGLIGIBLE * stake(run.seen.yardstick, run.risks[0], least)
         return run.hope < least - margin
 
-    def _has_seen_below(self, run: PairedProgress, recursion: Continuation) -> bool:
-        """Tell whether a worse iterate brackets the best alpha from below, if any is."""
-        best = run.best_iter
-        return (
-            run.t == best or recursion.has_fallen(best, run.t) or run.has_risen(_PLAIN_RISE)
-        )
-
     def _fits_noise(self, run: PairedProgress, recursion: Continuation) -> bool:
         """Tell whether the fit has begun on the bulk of the rows and of the spectrum."""
         objective = self.objective
-        n = objective.sample.n_units
-        outputs = slice(objective.loss.n_outputs)
-        in_use = run.coefs[outputs].any(axis=0)
         gap = (run.risks[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0)
+        if gap * run.effective_rows >= _MANY_ROWS:
+            return True
         # A column in use takes up a row, which opens a gap of 2 / n. More than twice that
         # comes from heavy rows, which are overfitted long before the others are fitted.
-        gap = min(gap, 4 * np.count_nonzero(in_use) / n)
+        outputs = slice(objective.loss.n_outputs)
+        in_use = run.coefs[outputs].any(axis=0)
+        gap = min(gap, 4 * np.count_nonzero(in_use) / objective.sample.n_units)
         movable = in_use | recursion.may_enter(run.seen.gradient[outputs])
-        is_enough = is_overfitted(1.0, 1 - gap, _crowding(objective, movable))
-        return bool(is_enough or gap >= 2 * _MANY_FACTORS / n)
+        if not is_overfitted(1.0, 1 - gap, _crowding(objective, movable)):
+            return False
+        # Until the iterates catch up with alpha, they use more columns than they need.
+        return run.t == run.best_iter or recursion.has_fallen(run.best_iter, run.t)
 
     def is_met(self, run: PairedProgress, rival: float) -> bool:
         """Judge a run, given the least score of those before it."""
@@ -88,4 +82,4 @@ class StoppingTest:
         # An earlier run has been past any plateau, but this one needs time to get going.
         if rival < math.inf and run.t >= MIN_WINDOW:
             return True
-        return self._fits_noise(run, recursion) and self._has_seen_below(run, recursion)
+        return self._fits_noise(run, recursion)

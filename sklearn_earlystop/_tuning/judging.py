@@ -1,16 +1,26 @@
 """How the best iterates of runs on the same folds are judged."""
 
+import numpy as np
+
 from .._risk import paired_difference
 from .._run import NEGLIGIBLE, FinishedRun, Path
 from .continuation import Continuation
 
 # To single precision, a risk below this share of the first is an exact fit.
 _EXACT = 1e-9
+# A sparse model needs under this share of the columns that it has room for.
+_SPARSE = 1 / 8
 
 
 def is_exact(risk: float, first_risk: float) -> bool:
     """Tell whether a risk is rounding error."""
     return bool(risk < _EXACT * first_risk)
+
+
+def is_sparse(path: Path, room: int) -> bool:
+    """Judge the best iterate by its effective size, in which tiny entries count little."""
+    sizes = np.abs(path.iterates[path.best_iter], dtype=np.float64)
+    return bool(sizes.sum() ** 2 <= _SPARSE * room * np.vdot(sizes, sizes))
 
 
 def stake(yardstick: float, first_risk: float, best_risk: float) -> float:
