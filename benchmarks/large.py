@@ -1,4 +1,4 @@
-"""Default fits on large data beside the peers, and what the products reach."""
+"""Default fits on large data beside the peers on one thread, and what the products reach."""
 
 import tempfile
 from collections.abc import Iterator
@@ -65,7 +65,8 @@ def _peer(name: str, problem: Problem) -> tuple[np.ndarray, float]:
     X, y, X_test, _, family = problem
     if not sparse.issparse(X):
         scaler = StandardScaler().fit(X)
-        X, X_test = scaler.transform(X), scaler.transform(X_test)
+        X = scaler.transform(X)
+        X_test = scaler.transform(X_test)
     if name == "adelie":
         fit = fit_adelie(X, y, family)
         eta = X_test @ fit.coef + fit.intercept
@@ -79,10 +80,12 @@ def _peer(name: str, problem: Problem) -> tuple[np.ndarray, float]:
         )
     else:
         model = LogisticRegressionCV(scoring="neg_log_loss")
-    seconds = timed(model.fit, X, y)[1]
+    with threadpool_limits(1):  # Importing a peer may have loaded another pool.
+        seconds = timed(model.fit, X, y)[1]
     return getattr(model, "predict_proba", model.predict)(X_test), seconds
 
 
+@threadpool_limits.wrap(1)
 def _row(name: str, problem: Problem) -> dict[str, Any]:
     error = ERRORS.get(problem.family, log_loss)
     # The first fit in an environment also compiles.
@@ -155,7 +158,8 @@ def large_scaling(quick: bool) -> Table:
         "text, 2 classes": (lambda: text(6000), text),
     }
     for name, (make_tenth, make) in pairs.items():
-        tenth, whole = make_tenth(), (make_tenth if quick else make)()
+        tenth = make_tenth()
+        whole = tenth if quick else make()
         both = min(_ours(whole)[1], _ours(whole)[1])
         with threadpool_limits(1):
             one = _ours(whole)[1]
@@ -177,8 +181,10 @@ def _least_seconds(function: Any, *args: Any) -> float:
 @threadpool_limits.wrap(1)
 def large_products(quick: bool) -> Table:
     """Each product with eight vectors, against a large matrix product and a long sum."""
-    rng, scale = np.random.default_rng(0), 10 if quick else 1
-    square, line = np.ones((2000, 2000), np.float32), np.ones(10**8 // scale, np.float32)
+    rng = np.random.default_rng(0)
+    scale = 10 if quick else 1
+    square = np.ones((2000, 2000), np.float32)
+    line = np.ones(10**8 // scale, np.float32)
     flops = 2 * 2000**3 / _least_seconds(np.matmul, square, square)
     bandwidth = line.nbytes / _least_seconds(np.dot, line, line)
     counts = rng.integers(3, size=(6000 // scale, 20_000), dtype=np.int8)
@@ -189,7 +195,8 @@ def large_products(quick: bool) -> Table:
     }
     rows = []
     for name, X in forms.items():
-        store, row = open_store(X).for_float32(), {"X": name}
+        store = open_store(X).for_float32()
+        row = {"X": name}
         size = store.n_stored * (8 if sparse.issparse(X) else X.itemsize)
         floor = max(16 * store.n_stored / flops, size / bandwidth)
         row["bound by"] = "memory" if floor == size / bandwidth else "arithmetic"

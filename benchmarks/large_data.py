@@ -25,7 +25,8 @@ def fill_genotypes(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Fill X with allele counts, linked in blocks of 20; return a trait of 200 columns."""
     p = X.shape[1]
     cuts = ndtri(rng.uniform(0.05, 0.5, p)).astype(np.float32)
-    causal, effects = rng.choice(p, 200, replace=False), rng.normal(size=200)
+    causal = rng.choice(p, 200, replace=False)
+    effects = rng.normal(size=200)
     for rows in np.array_split(np.arange(len(X)), len(X) // 100):
         shared = rng.standard_normal((2, len(rows), p // 20), np.float32).repeat(20, axis=2)
         liability = 0.9 * shared + 0.44 * rng.standard_normal(shared.shape, np.float32)
@@ -50,7 +51,8 @@ def rare_event(n: int = 400_000, p: int = 100) -> Problem:
 
 
 def factors(n: int = 300_000) -> Problem:
-    rng, blocks = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    blocks = []
     for size in (3, 5, 7, 20, 30, 50, 200, 500, 1200):
         shares = 1 / np.arange(5.0, size + 5)
         codes = rng.choice(size, n * 6 // 5, p=shares / shares.sum())
@@ -62,8 +64,10 @@ def factors(n: int = 300_000) -> Problem:
 
 def text(n: int = 60_000, p: int = 150_000, n_classes: int = 2) -> Problem:
     """Documents of 130 words by Zipf's law, which each class tilts its own way."""
-    rng, total = np.random.default_rng(0), n * 6 // 5
-    y, words = rng.integers(n_classes, size=total), np.empty((total, 130), np.int32)
+    rng = np.random.default_rng(0)
+    total = n * 6 // 5
+    y = rng.integers(n_classes, size=total)
+    words = np.empty((total, 130), np.int32)
     for label in range(n_classes):
         tilts = 0.55 * rng.normal(size=p) * (rng.random(p) < 0.2)
         shares = np.exp(tilts * (1.2 if n_classes > 2 else 1)) / np.arange(20.0, p + 20)

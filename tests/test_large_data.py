@@ -31,7 +31,7 @@ def always_compiled(monkeypatch):
         (products, "_PICKED_TASK", 1000),
         (products, "_SPARSE_TASK", 1),
         (rows, "_TASK_NUMBERS", 20_000),
-        (rows, "_TASK_CHUNKS", 24),
+        (rows, "_BAND_BYTES", 512),
     ]:
         monkeypatch.setattr(module, name, value)
 

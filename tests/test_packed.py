@@ -13,7 +13,7 @@ from sklearn_earlystop._design.packed import PackedStore
 from sklearn_earlystop._utils.noise import fixed_words
 
 bed_reader = pytest.importorskip("bed_reader")
-P = 70
+P = 40
 
 
 def packed(folder, n, people=None, *, compile=False):
@@ -45,7 +45,7 @@ def check_products(store, matrix):
 
 
 @pytest.mark.parametrize("compile", [False, True])
-@pytest.mark.parametrize("n", [64, 65, 70, 75, 124, 4200, 4201, 4206, 4211])
+@pytest.mark.parametrize("n", [64, 65, 70, 75, 124, 16_400, 16_401, 16_406, 16_411])
 def test_products_equal_those_of_bed_readers_matrix(tmp_path, n, compile):
     check_products(*packed(tmp_path, n, compile=compile))
 

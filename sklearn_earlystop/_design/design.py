@@ -73,6 +73,7 @@ class Design:
         self._free = np.array(layout.unpenalized, dtype=np.intp)
         self._products: dict[np.dtype, Products] = {}
         self._working_sets: dict[np.dtype, WorkingSet] = {}
+        self._first_gradients: dict[bytes, Array] = {}
         # Apart from `Spectrum`, since a reference cycle would keep X alive after the fit.
         self._spectral_facts = SpectralFacts()
 
@@ -190,7 +191,9 @@ class Design:
     def with_working_set(self, n_outputs: int, dtype: np.dtype) -> "Design":
         """Return this design for one run, whose products go through a `WorkingSet`."""
         own = copy.copy(self)
-        working_set = WorkingSet(self.products(dtype), n_outputs, self._free)
+        working_set = WorkingSet(
+            self.products(dtype), n_outputs, self._free, self._first_gradients
+        )
         own._working_sets = {dtype: working_set}
         return own
 

@@ -31,7 +31,8 @@ class RoundTrip(NamedTuple):
 class Moments(NamedTuple):
     """Sums down each column, of the distances from some origin."""
 
-    count: Array  # of the nonzero distances, on rows that have weight
+    # Of the nonzero distances, on rows that have weight.
+    count: Array  # type: ignore[assignment]
     weight: Array  # of those rows
     unweighted: Array
     first: Array  # this and the others are weighted powers

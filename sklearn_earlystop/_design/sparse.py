@@ -21,7 +21,11 @@ class SparseStore(Store):
     """Holds the matrix along its long side, in double precision unless told otherwise."""
 
     def __init__(
-        self, X: sparse.sparray, precision: DTypeLike, dtype: DTypeLike = np.float64
+        self,
+        X: sparse.sparray,
+        precision: DTypeLike,
+        dtype: DTypeLike = np.float64,
+        taken_from: int = 0,
     ) -> None:
         # Products then run in order along the long side, and jump about the short one.
         layout = sparse.csc_array if X.shape[1] > X.shape[0] else sparse.csr_array
@@ -33,6 +37,8 @@ class SparseStore(Store):
         self.shape = X.shape
         self.dtype = self._X.dtype
         self.n_stored = self._X.nnz
+        # A part of a large X has the loops for free, so it counts with that one's entries.
+        self._whole_size = max(self.n_stored, taken_from)
         self.precision = np.dtype(np.float32 if precision == np.float32 else np.float64)
         self.picked_share = 0.25 if layout is sparse.csc_array else 0.0
 
@@ -57,14 +63,16 @@ class SparseStore(Store):
         return self._by_row[rows]
 
     def restricted(self, columns: Array) -> Store:
-        return SparseStore(self._X[:, columns], self.precision, self.dtype)
+        return SparseStore(
+            self._X[:, columns], self.precision, self.dtype, self._whole_size
+        )
 
     def uses_blas(self, n_vectors: int) -> bool:
         return False
 
     def is_compiled(self, n_vectors: int) -> bool:
         """Tell whether products with so many vectors take the compiled loops."""
-        pays = n_vectors > 2 and self.n_stored * n_vectors >= _COMPILED_WORK
+        pays = n_vectors > 2 and self._whole_size * n_vectors >= _COMPILED_WORK
         return pays and self.dtype == np.float32 and compiled.is_available()
 
     def forward(self, coefs: Array) -> Array:

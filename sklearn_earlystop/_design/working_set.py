@@ -92,9 +92,17 @@ class WorkingSet:
     """The products of one run, whose every gradient follows a product with its iterate.
 
     Vectors have `n_outputs` rows for each fit. The columns `kept` are in every set.
+    Runs on the same folds start alike, so they share `first_gradients`, by residuals.
     """
 
-    def __init__(self, products: Products, n_outputs: int, kept: Array) -> None:
+    def __init__(
+        self,
+        products: Products,
+        n_outputs: int,
+        kept: Array,
+        first_gradients: dict[bytes, Array],
+    ) -> None:
+        self._first_gradients = first_gradients
         self._products = products
         self._n_outputs = n_outputs
         self._kept = kept
@@ -120,11 +128,20 @@ class WorkingSet:
         if self._last and self._last.covers(used) and self._last.is_recent(by_fit):
             return self._last.gradient(by_fit).reshape(-1, self._p)
         self._last = None  # This frees any copy of its columns.
-        gradient = self._products.backward(residuals)
+        gradient = (
+            self._products.backward(residuals) if used.any() else self._first(residuals)
+        )
         own = self._choose(self._by_fit(gradient), used)
         if own is not None:
             self._last = _Pass(self._products, by_fit, self._by_fit(gradient), own)
         return gradient
+
+    def _first(self, residuals: Array) -> Array:
+        key = residuals.tobytes()
+        if key not in self._first_gradients:
+            self._first_gradients.clear()
+            self._first_gradients[key] = self._products.backward(residuals)
+        return self._first_gradients[key].copy()
 
     def _choose(self, gradient: Array, used: Array) -> Array | None:
         """Mark each fit's set; return None if together they are too many columns."""

@@ -63,7 +63,7 @@ class Genotypes:
     def __init__(self, path: str | os.PathLike, *, covariates: Any = None) -> None:
         self._files = read_file_set(path)
         self._rows = np.arange(len(self._files.people))
-        self._covariates = None if covariates is None else self._checked(covariates)
+        self._covariates: Any = None if covariates is None else self._checked(covariates)
 
     def _checked(self, covariates: Any) -> Any:
         if not nw.dependencies.is_into_dataframe(covariates):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._utils.typing import Array
 from .tiles import (
+    REGISTER_BYTES,
     add_lanes,
     add_products,
     count_bits,
@@ -33,6 +34,8 @@ from .tiles import (
 _PANEL = 32
 _BAND = 32
 _LINE = 64  # the bytes in a line of the cache
+# Processors with the widest registers have enough of them to add to two chunks at once.
+_ABREAST = 2 if REGISTER_BYTES == 64 else 1
 
 
 def _compiled(function: Callable) -> Callable:
@@ -103,20 +106,31 @@ def scatter(
     n_chunks, n_vectors, width = out.shape
     step = width if levels is None else width // 4
     size = n_vectors * width
+    per_line = _LINE // data.itemsize
     for top in range(0, len(starts), _PANEL):
         bottom = min(top + _PANEL, len(starts))
-        for chunk in range(n_chunks):
+        for chunk in range(0, n_chunks, _ABREAST):
+            # Where there is one chunk at a time, the compiler drops the second.
+            other = min(chunk + _ABREAST - 1, n_chunks - 1)
             offset = min(chunk * step, length - step)
-            if chunk * step * data.itemsize % _LINE == 0:
+            other_offset = min(other * step, length - step)
+            for line in range(
+                (chunk * step - 1) // per_line + 1, other * step // per_line + 1
+            ):
                 for i in range(bottom, min(bottom + _PANEL, len(starts))):
-                    prefetch(data, starts[np.uint64(i)] + offset)
+                    prefetch(data, starts[np.uint64(i)] + line * per_line)
             tile = read_tile(out, chunk * size, pattern)
+            other_tile = read_tile(out, other * size, pattern)
             for i in range(top, bottom):
-                place = starts[np.uint64(i)] + offset
-                entries = _read_chunk(data, place, levels, i, pattern)
+                start = starts[np.uint64(i)]
                 factors = spread_tile(coefs, n_vectors * i, pattern)
+                entries = _read_chunk(data, start + offset, levels, i, pattern)
                 tile = add_products(entries, factors, tile)
+                entries = _read_chunk(data, start + other_offset, levels, i, pattern)
+                other_tile = add_products(entries, factors, other_tile)
             write_tile(out, chunk * size, tile)
+            if _ABREAST == 2:
+                write_tile(out, other * size, other_tile)
 
 
 @_compiled

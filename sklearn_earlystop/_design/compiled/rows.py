@@ -1,7 +1,6 @@
 """Products with contiguous rows, of numbers or of packed codes."""
 
-from functools import reduce
-from operator import iadd
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from .tasks import aligned_zeros, register_width, spans, tile_pattern
 MIN_LENGTH = 16
 # A task takes a few milliseconds, so Ctrl-C never waits long.
 _TASK_NUMBERS = 2**24
-# The sums of so many chunks stay in the second cache.
-_TASK_CHUNKS = 256
+# A task that adds up rows reads a page of each, so its sums stay in the second cache.
+_BAND_BYTES = 4096
 _MAX_VECTORS = 8
 _WORD_CODES = 32
 
@@ -105,24 +104,21 @@ def _sum_in_chunks(rows: RowsAt, coefs: Array) -> Array:
     by_row = np.zeros((len(rows.starts), len(pattern)), dtype)
     by_row[:, : len(coefs)] = coefs.T
 
-    def add_some_rows(span: slice) -> Array:
-        out = aligned_zeros(shape, dtype)
-        scatter(*rows.take(span, dtype), by_row[span], pattern, out)
+    def add_up(task: tuple[slice, slice]) -> Array:
+        band, span = task
+        skipped = band.start * step
+        part = rows.take(span, dtype)
+        part = part._replace(data=rows.data[skipped:], length=rows.length - skipped)
+        out = aligned_zeros((band.stop - band.start, *shape[1:]), dtype)
+        scatter(*part, by_row[span], pattern, out)
         return out
 
-    bands = spans(shape[0], _TASK_CHUNKS)
-    if len(bands) == 1:  # The rows are short, so each task has sums of its own.
-        return reduce(iadd, in_order(add_some_rows, rows.spans() or [slice(0)]))
-
-    chunks = aligned_zeros(shape, dtype)
-    every_row = rows.take(slice(None), dtype)
-
-    def add_a_band(band: slice) -> None:
-        skipped = band.start * step
-        rest = every_row._replace(data=rows.data[skipped:], length=rows.length - skipped)
-        scatter(*rest, by_row, pattern, chunks[band])
-
-    list(in_order(add_a_band, bands))
+    bands = spans(shape[0], _BAND_BYTES // (step * rows.data.itemsize))
+    depth = 1 + _TASK_NUMBERS * len(bands) // (rows.per_entry * rows.length)
+    tasks = list(product(bands, spans(len(rows.starts), depth)))
+    chunks = np.zeros(shape, dtype)
+    for (band, _), sums in zip(tasks, in_order(add_up, tasks), strict=True):
+        chunks[band] += sums
     return chunks
 
 
