@@ -165,6 +165,14 @@ def test_a_pickle_holds_the_path_and_the_rows(stem, model, monkeypatch):
         model.predict(G)
 
 
+def test_a_large_fit_without_numba_says_what_to_install(stem, model, monkeypatch):
+    monkeypatch.setattr("sklearn_earlystop._design.calls._FEW_CALLS", 0)
+    monkeypatch.setattr("sklearn_earlystop._design.compiled.is_available", lambda: False)
+    with pytest.warns(UserWarning, match="pip install numba"):
+        slow = clone(model).fit(Genotypes(stem), Y)
+    assert_allclose(slow.coef_, model.coef_, atol=1e-6)
+
+
 def test_nothing_is_written_beside_the_files(stem):
     def listing():
         return {path: path.stat().st_mtime_ns for path in stem.parent.iterdir()}

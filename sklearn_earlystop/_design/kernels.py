@@ -162,16 +162,16 @@ def _dense_moments(block: Array, weights: Array, origin: Array) -> Moments:
     origin = origin.astype(dtype)
     counting = np.array([weights > 0, weights], dtype)
     adding = np.array([np.ones(len(weights)), weights], dtype)
-    sums = np.zeros((len(Moments._fields), len(origin)))
+    counts, totals, even_powers = np.zeros((3, 2, len(origin)))
     for rows, columns in _tiles(block):
         distances = block[rows, columns].astype(dtype)
         distances -= origin[columns]
-        sums[0:2, columns] += counting[:, rows] @ (distances != 0).astype(dtype)
-        sums[2:4, columns] += adding[:, rows] @ distances
-        for even_power in sums[4:]:
+        counts[:, columns] += counting[:, rows] @ (distances != 0).astype(dtype)
+        totals[:, columns] += adding[:, rows] @ distances
+        for even_power in even_powers:
             distances *= distances
             even_power[columns] += adding[1, rows] @ distances
-    return Moments(*sums)
+    return Moments(*counts, *totals, *even_powers)
 
 
 def _sparse_moments(block: sparse.sparray, weights: Array, origin: Array) -> Moments:
@@ -179,36 +179,23 @@ def _sparse_moments(block: sparse.sparray, weights: Array, origin: Array) -> Mom
         pattern = type(block)((entries, block.indices, block.indptr), block.shape)
         return pattern.T @ row_factors.astype(entries.dtype)
 
-    def absent(row_factors: Array) -> Array:
-        """Add up the factors of the rows on which each column stores nothing."""
-        total = row_factors.sum()
-        rest = total - column_sums(row_factors, np.ones(block.nnz))
-        return np.where(rest < 1e-12 * total, 0.0, rest)
-
-    if block.format == "csr":
-        distances = block.data - origin[block.indices]
-    else:
-        distances = block.data - origin.repeat(np.diff(block.indptr))
-    has_weight = 1.0 * (weights > 0)
-    ones = np.ones(len(weights))
-    is_nonzero = 1.0 * (distances != 0)
-    count = column_sums(has_weight, is_nonzero)
-    weight = column_sums(weights, is_nonzero)
-    unweighted = column_sums(ones, distances)
-    first = column_sums(weights, distances)
-    distances *= distances
-    second = column_sums(weights, distances)
-    distances *= distances
-    fourth = column_sums(weights, distances)
-    if origin.any():  # Then the entries that are not stored count too.
-        absent_weight = absent(weights)
-        count += absent(has_weight) * (origin != 0)
-        weight += absent_weight * (origin != 0)
-        unweighted -= absent(ones) * origin
-        first -= absent_weight * origin
-        second += absent_weight * origin**2
-        fourth += absent_weight * origin**4
-    return Moments(count, weight, unweighted, first, second, fourth)
+    is_weighted = (weights != 1).any()
+    entries = (block.data != 0).astype(np.float64)
+    weight = column_sums(weights, entries)
+    count = column_sums(weights > 0, entries) if is_weighted else weight
+    entries[:] = block.data
+    first = column_sums(weights, entries)
+    unweighted = column_sums(np.ones(len(weights)), entries) if is_weighted else first
+    entries *= entries
+    second = column_sums(weights, entries)
+    entries *= entries
+    fourth = column_sums(weights, entries)
+    sums = np.array([count, weight, unweighted, first, second, fourth])
+    # An origin is a median, so only a column that is mostly filled has another than zero.
+    if len(filled := np.flatnonzero(origin)):
+        values = block[:, filled].toarray()
+        sums[:, filled] = _dense_moments(values, weights, origin[filled])
+    return Moments(*sums)
 
 
 def moments(block: Matrix, weights: Array, origin: Array) -> tuple[None, Array]:

@@ -13,9 +13,11 @@ from .._design import (
     Schema,
     Store,
     Variants,
+    compiled,
     encode,
     open_store,
 )
+from .._utils.optional import install_hint
 from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
 from .alleles import Matches, match_variants
@@ -100,6 +102,11 @@ def learn_genotypes(X: Genotypes, reading: Reading, weights: Array) -> Features:
     if X._covariates is not None:  # They are quicker to refuse.
         covariates = learn_columns(X._covariates, reading, weights)
     calls = _open_calls(X)
+    if calls.is_large and not compiled.is_available():
+        warn(
+            "Without numba, a fit on so many calls takes many times as long. "
+            + install_hint("numba", "plink")
+        )
     means = calls.means(weights)
     variants = _packed(calls, COPIES, means)
     if covariates is None:
