@@ -20,6 +20,8 @@ from sklearn_earlystop import (
     Genotypes,
 )
 
+from .conftest import SHARED_DATA
+
 bed_reader = pytest.importorskip("bed_reader")
 pd = pytest.importorskip("pandas")
 
@@ -118,6 +120,20 @@ def test_a_missing_call_gets_the_weighted_mean_of_the_training_people(stem):
     means = np.nanmean(CALLS[:150].repeat(weights, axis=0), axis=0)
     expected = filled(CALLS[150:], means) @ model.coef_ + model.intercept_
     assert_allclose(model.predict(G[150:]), expected)
+
+
+@pytest.mark.parametrize("name", ["example", "example-missing"])
+def test_real_file_sets_are_read_as_bed_reader_reads_them(name):
+    path = SHARED_DATA / f"{name}.bed"
+    if not path.exists():
+        pytest.skip(f"the {name} file set is not available")
+    calls = bed_reader.open_bed(path).read(dtype="float64")
+    X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
+    y = X[:, :3].sum(axis=1) + 0.3 * np.random.default_rng(0).normal(size=len(X))
+    model = EarlyStoppingRegressor(penalty="l1", random_state=0).fit(Genotypes(path), y)
+    assert_array_equal(model.feature_names_in_, bed_reader.open_bed(path).sid)
+    assert_allclose(model.predict(Genotypes(path)), X @ model.coef_ + model.intercept_)
+    assert_allclose(model.coef_, clone(model).fit(X, y).coef_, atol=0.01)
 
 
 def test_a_variant_that_is_never_called_gets_no_effect(tmp_path):
