@@ -9,11 +9,12 @@ from .copies import (
     label_rows,
     linked_groups,
 )
-from .design import MAX_GRAM_FEATURES, Design, Layout, make_design
+from .design import MAX_GRAM_FEATURES, Design, make_design
 from .encoding import encode
 from .factorisations import Lanczos, orthonormal_coordinates, plain_cholesky, square_root
 from .fingerprint import fingerprint, match_fingerprint
 from .joined import JoinedStore
+from .layout import Layout
 from .marks import find_training_rows, mark_rows
 from .packed import PackedStore
 from .products import Products

@@ -38,6 +38,11 @@ class Columns:
     effective_rows: Array  # how many rows carry the column's variance
     precentred: bool  # no intercept was asked for, but the columns have mean zero
 
+    @property
+    def inverse_spread(self) -> Array:
+        """One over each standard deviation; zero for a constant column."""
+        return np.where(self.variance > 0, self.variance, np.inf) ** -0.5
+
     def lone_entry_factors(self) -> Array:
         """Return factors of at most one, for columns whose scale rests on an entry or two.
 

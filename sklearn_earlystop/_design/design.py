@@ -2,7 +2,7 @@
 
 import copy
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._utils.typing import Array
 from . import kernels
 from .columns import Columns, describe_columns
 from .dense import DenseStore
+from .layout import Layout
 from .neighbours import HatShape, Twins, find_twins, measure_hat_shape
 from .products import ExplicitProducts, ImplicitProducts, Products
 from .rows import Rows
@@ -27,22 +28,6 @@ LARGE_ENTRIES = 10**6
 _COPIED_ENTRIES = {4: 2**22, 8: 2**26}
 # A column is lost in the unpenalised ones if they leave less than this share of it.
 _COLLINEAR = 1e-11
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The parameters that say how the columns enter a fit."""
-
-    fit_intercept: bool = True
-    standardize: bool = False
-    unpenalized: tuple[int, ...] = ()
-    # Whether standardising scales some columns further down; see `Columns`.
-    damp_lone: bool = False
-    damp_rare: bool = False
-    excluded: tuple[int, ...] = ()
-    # Columns that are standardised in any case, and a last factor on each column's scale.
-    standardized: tuple[int, ...] = ()
-    damping: tuple[float, ...] = ()
 
 
 class Design:
@@ -77,8 +62,8 @@ class Design:
         # Apart from `Spectrum`, since a reference cycle would keep X alive after the fit.
         self._spectral_facts = SpectralFacts()
 
-        inverse_spread = np.where(columns.variance > 0, columns.variance, np.inf) ** -0.5
-        self._whitening, self._basis = self._orthogonalise(inverse_spread[self._free])
+        inverse_spread = columns.inverse_spread[self._free]
+        self._whitening, self._basis = self._orthogonalise(inverse_spread)
         # The free block, as orthogonal vectors of mean square one. Any intercept is first.
         intercept = rows.root_weights[None][: int(self.fit_intercept)]
         self.free_basis = np.vstack([intercept, self._basis])
@@ -90,7 +75,7 @@ class Design:
         usable = left > rounding * columns.variance
         usable[[*layout.unpenalized, *layout.excluded]] = False
 
-        self.scales = usable * self._column_scales(inverse_spread)
+        self.scales = usable * layout.scales(columns)
         self._loadings = loadings * self.scales
         self._implicit = ImplicitProducts(
             store=self.store,
@@ -104,22 +89,6 @@ class Design:
         self.variances = usable * left * self.scales**2
         self.varies = self.variances > 0
         self.effective_rows = np.where(self.varies, columns.effective_rows, np.inf)
-
-    def _column_scales(self, inverse_spread: Array) -> Array:
-        layout = self.layout
-        scales = np.ones(self.p)
-        if layout.standardize:
-            scales *= inverse_spread
-            if layout.damp_lone:
-                scales *= self.columns.lone_entry_factors()
-            if layout.damp_rare:
-                scales *= self.columns.rarity_factors()
-        else:
-            chosen = list(layout.standardized)
-            scales[chosen] = inverse_spread[chosen]
-        if layout.damping:
-            scales *= layout.damping
-        return scales
 
     def _orthogonalise(self, inverse_spread: Array) -> tuple[Array, Array]:
         """Return mixes of the unpenalised columns, and the orthogonal basis they make."""
