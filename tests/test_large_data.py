@@ -39,7 +39,7 @@ def always_compiled(monkeypatch):
 def check_products(X, rng):
     values = (X.toarray() if sparse.issparse(X) else X).astype(float)
     store = open_store(X) if sparse.issparse(X) else dense.DenseStore(X)
-    store, count = store.for_float32(), rng.integers(1, 20)
+    store, count = store.for_float32(), rng.integers(1, 40)
     coefs = rng.standard_normal((count, X.shape[1]), np.float32)
     coefs *= rng.random(X.shape[1]) < rng.choice([0, 0.1, 1])
     residuals = rng.standard_normal((count, X.shape[0]), np.float32)

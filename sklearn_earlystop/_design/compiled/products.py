@@ -10,16 +10,18 @@ from scipy import sparse
 from ..._utils.threads import in_order
 from ..._utils.typing import Array
 from .rows import RowsAt, dot_rows, sum_rows
-from .tasks import aligned_zeros, register_width, spans, tile_pattern
+from .tasks import aligned_zeros, spans, tile_pattern
 
 _SINGLE = np.dtype(np.float32)
+# A sparse product pays for each jump in memory, so many vectors share one.
 _MIN_LANES = 8
+_MAX_LANES = 32
 _COPIED_LENGTH = 2048
 # A task has about so many entries.
 _PICKED_TASK = 2**22
 _SPARSE_TASK = 2**20
 # So many batches of vectors make enough tasks.
-_MANY_BATCHES = 8
+_MANY_BATCHES = 4
 
 
 def _batches(n_vectors: int, width: int) -> list[slice]:
@@ -97,7 +99,7 @@ def sparse_product(X: sparse.sparray, vectors: Array, transposed: bool) -> Array
 
     vectors = np.ascontiguousarray(vectors, _SINGLE)
     result = np.empty((len(vectors), X.shape[transposed]), _SINGLE)
-    width = register_width(_SINGLE) if len(vectors) > _MIN_LANES else _MIN_LANES
+    width = _MAX_LANES if len(vectors) > 2 * _MIN_LANES else _MIN_LANES
     batches = _batches(len(vectors), width)
     pattern = tile_pattern(1, width, _SINGLE)
     tasks = _sparse_spans(X, len(batches))
