@@ -1,4 +1,4 @@
-"""Default fits on large data beside the peers on one thread, and what the products reach."""
+"""Default fits on large data beside the peers, on one thread; and the products alone."""
 
 import tempfile
 from collections.abc import Iterator
