@@ -243,6 +243,14 @@ def test_gamma_predictions_do_not_hang_on_the_random_state():
     assert mean_gamma_deviance(mean, first) < 0.5 * constant
 
 
+def test_a_single_event_gives_the_constant_model():
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame({"time": rng.exponential(size=200), "event": np.arange(200) == 0})
+    with pytest.warns(UserWarning, match="single event"):
+        model = EarlyStoppingCox().fit(rng.standard_normal((200, 50)), y)
+    assert not model.coef_.any()
+
+
 def test_the_1se_rule_keeps_the_effects_of_a_cox_model():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((200, 1000))

@@ -15,7 +15,15 @@ from .._input import TrainingData, check_splits
 from .._risk import plan_tuning_risk
 from .._run import FinishedRun, iterate_at
 from .._solvers import FitProblem, Recursion
-from .._tuning import Comparison, Constraints, Runs, TunedRun, TuningProblem, tuning_problem
+from .._tuning import (
+    Comparison,
+    Constraints,
+    Runs,
+    TunedRun,
+    TuningProblem,
+    has_one_event,
+    tuning_problem,
+)
 from .._utils.checks import is_option
 from .._utils.typing import Array, Attributes
 from .._utils.warnings import warn
@@ -162,7 +170,12 @@ class TuningSpecification(Specification):
         predictor = run.path.best.predictor
         warn_about_model(prepared.objective, run, predictor)
         warn_of_unpredictable_rows(prepared.objective, predictor, schema.coef_names)
-        if message := self._why_unfinished(run, schema):
+        if has_one_event(prepared.objective):
+            warn(
+                "y has a single event, which cannot both train a model and test it, so "
+                "every penalised coefficient is zero. Add rows with events."
+            )
+        elif message := self._why_unfinished(run, schema):
             warn(message, ConvergenceWarning)
 
     def _why_unfinished(self, run: TunedRun, schema: Schema) -> str | None:

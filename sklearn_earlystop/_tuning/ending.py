@@ -24,6 +24,13 @@ def n_cases(objective: Objective) -> float:
     return float(design.dimension + objective.sample.cases.sum() - design.n)
 
 
+def has_one_event(objective: Objective) -> bool:
+    """Tell whether no refit of a survival model can both learn and be judged."""
+    loss = objective.loss
+    sample = objective.sample
+    return loss.couples_rows and loss.informative_rows(sample.y, sample.cases) < 2
+
+
 def _crowding(objective: Objective, movable: Array) -> float:
     """Return the number of movable columns for each case. A damped one counts for less."""
     design = objective.design
@@ -67,6 +74,8 @@ class StoppingTest:
         objective = self.objective
         recursion = self.recursion
         if run.best_risk <= objective.loss.least_credible_risk(objective.sample.n_units):
+            return True
+        if run.t == 0 and has_one_event(objective):
             return True
         if isinstance(recursion, RidgePath):  # It has few steps, and any may bring signal.
             return run.t > 0 and recursion.is_solved
