@@ -145,7 +145,8 @@ penalty : {"auto", "l1", "mcp", "group"} or Penalty, default="auto"
     tie goes to the sparser run. The others make one kind of run. ``"group"`` keeps or
     drops a feature's levels and classes together. A ``Penalty`` has its alpha tuned.
 rule : {"min", "1se"}, default="min"
-    Take the iterate of least risk, or the sparsest within a standard error of it.
+    Take the iterate of least risk, or the sparsest within a standard error of it. A row
+    or two cannot decide; see :doc:`/tuning`.
 max_features : int, default=None
     The most features in the model, besides the unpenalised ones. A factor counts once.
 smooth : bool, or list of int or str, default=False
