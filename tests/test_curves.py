@@ -350,3 +350,5 @@ def test_bad_data(monkeypatch):
     monkeypatch.setattr(ram, "machine_bytes", lambda: 1e8)
     with pytest.raises(MemoryError, match="2,000 curves"):
         EarlyStoppingRegressor(smooth=True).fit(X, y)
+    with pytest.raises(MemoryError, match="100,000 pairs"):
+        EarlyStoppingRegressor(interactions=[("x0", "x1")] * 10**5).fit(X, y)

@@ -1,5 +1,6 @@
 """Read ``smooth`` and ``interactions``, and refuse what they cannot be combined with."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,10 @@ def _is_flag(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
+def _is_listed(value: Any) -> bool:
+    return isinstance(value, list | tuple | set | frozenset) or np.ndim(value) > 0
+
+
 def _refuse_limited_slopes(name: str, features: Array, limits: Limits) -> None:
     limited = features[limits.has_limited_slope[features]]
     if len(limited):
@@ -39,7 +44,8 @@ def smooth_features(smooth: Any, limits: Limits) -> Array:
     if smooth is None or _is_flag(smooth):
         features = np.setdiff1d(np.arange(len(schema.names) if smooth else 0), others)
     else:
-        features = np.unique(check_feature_selection(smooth, schema.names, "smooth"))
+        named = list(smooth) if _is_listed(smooth) else smooth
+        features = np.unique(check_feature_selection(named, schema.names, "smooth"))
     if len(wrong := np.intersect1d(features, others).astype(np.intp)):
         raise ValueError(
             f"smooth names {schema.names[wrong].tolist()}, but only a number can have a "
@@ -53,18 +59,22 @@ def most_pairs(interactions: Any) -> int:
     """Return how many pairs the data may choose; none if they are listed."""
     if is_option(interactions, "auto"):
         return _MOST_PAIRS
-    if isinstance(interactions, list | tuple | set | np.ndarray):
+    if _is_listed(interactions):
         return 0
     if _is_flag(interactions) or not isinstance(interactions, Integral) or interactions < 0:
         raise ValueError(f"{_FORMS}; got {interactions!r}.")
     return int(interactions)
 
 
+def count_pairs(interactions: Any, n_features: int) -> int:
+    """Return how many pairs there can be, without reading any that are listed."""
+    if _is_listed(interactions):
+        return len(interactions)
+    return min(most_pairs(interactions), math.comb(n_features, 2))
+
+
 def _named_pair(entry: Any, schema: Schema) -> tuple[int, int]:
-    if (
-        not isinstance(entry, list | tuple | set | frozenset | np.ndarray)
-        or len(entry) != 2
-    ):
+    if not _is_listed(entry) or len(entry) != 2:
         raise ValueError(f'{_FORMS}, such as [("age", "town")]; got the entry {entry!r}.')
     first, second = check_feature_selection(list(entry), schema.names, "interactions")
     if first == second:
@@ -81,7 +91,7 @@ def _named_pair(entry: Any, schema: Schema) -> tuple[int, int]:
 
 def named_pairs(interactions: Any, limits: Limits) -> list[tuple[int, int]]:
     """Return the listed pairs, each once and with its earlier feature first."""
-    if most_pairs(interactions) or isinstance(interactions, Integral):
+    if not _is_listed(interactions):
         return []
     pairs = [_named_pair(entry, limits.schema) for entry in interactions]
     pairs = sorted(pairs) if isinstance(interactions, set) else pairs

@@ -1,6 +1,5 @@
 """Curves, which are laid out before the first run, and the terms added after it."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -28,7 +27,7 @@ from .constraints import Limits, check_directions
 from .importances import feature_importances
 from .preparation import prepare
 from .specification import PreparedFit, Specification, Watch
-from .term_requests import most_pairs, named_pairs, smooth_features
+from .term_requests import count_pairs, most_pairs, named_pairs, smooth_features
 from .tuning import TuningSpecification
 
 # Pairs are sought among so many features, the most important ones.
@@ -126,14 +125,12 @@ def with_curves(specification: Specification, data: TrainingData) -> TrainingDat
     terms = specification.terms
     limits = specification.limits(data.schema)
     features = smooth_features(terms.smooth, limits)
-    listed = named_pairs(terms.interactions, limits)
-    n_pairs = len(listed) or min(
-        most_pairs(terms.interactions), math.comb(len(limits.weights), 2)
-    )
+    n_pairs = count_pairs(terms.interactions, len(data.schema.names))
     _check_combinations(specification, data, has_pairs=n_pairs > 0)
     if not (len(features) or n_pairs):
         return data
     _require_room(data, len(features), n_pairs)
+    listed = named_pairs(terms.interactions, limits)
     data = _in_an_array(specification, data)
     rows = _training_rows(data)
     schema = replace(
