@@ -29,6 +29,10 @@ _MIN_ROWS = 3
 # This share of a chosen pair's pattern leaves the residuals. All of it would take along
 # the patterns of related pairs, which the run can tell apart better.
 _TAKEN_OUT = 0.5
+# On many rows, any slight misfit passes. A pair is not worth its columns if it has less
+# than the first share of the strongest's gain, and less than the second of the noise.
+_SHARE_OF_STRONGEST = 0.005
+_SHARE_OF_NOISE = 0.001
 _BATCH_PAIRS = 256
 
 
@@ -136,14 +140,16 @@ class PairScreen:
         pvalues, strengths = np.hstack([self._test(batch, residuals) for batch in batches])
         level = _passing_level(pvalues)
         strengths[pvalues > level] = 0.0
+        n_rows = np.count_nonzero(residuals.variances[0])
+        least = min(_SHARE_OF_STRONGEST * strengths.max(), _SHARE_OF_NOISE * n_rows)
 
         # A pair that only repeats a chosen one falls back, so the leader is tested again.
         found: list[Finding] = []
-        while len(found) < limit and strengths.any():
+        while len(found) < limit and strengths.max() > least:
             leader = strengths.argmax()
             now = self._test(pairs[[leader]], residuals)
             strengths[leader] = now.strengths[0] * (now.pvalues[0] <= level)
-            if strengths[leader] > 0 and leader == strengths.argmax():
+            if strengths[leader] > least and leader == strengths.argmax():
                 first, second = pairs[leader]
                 features = (self._features[first], self._features[second])
                 found.append(Finding(features, float(strengths[leader])))
