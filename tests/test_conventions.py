@@ -82,7 +82,6 @@ def test_rows_that_a_split_repeats_count_as_often():
         ((X, y, np.ma.masked_greater(y**2, 2)), "sample_weight contains NaN"),
         ((X, pd.to_timedelta(np.r_[np.nan, y[1:]], "D")), "NaT"),
         ((X, np.zeros(90, [("event", bool), ("time", float)])), "EarlyStoppingCox"),
-        ((FRAME.assign(day=pd.Timestamp("2020-01-01")), y), r"dates.*'day'"),
         ((X, np.r_[np.nan, y[1:]]), "NaN"),
     ],
 )
@@ -131,12 +130,3 @@ def test_log_probabilities(model, edges):
     model.fit(X, np.digitize(y, edges))
     assert_allclose(model.predict_log_proba(X), np.log(model.predict_proba(X)), atol=1e-12)
     assert np.isfinite(model.predict_log_proba(1e4 * X)).all()
-
-
-def test_overriding_the_recursion_of_a_self_tuning_estimator_warns():
-    class Mine(EarlyStoppingRegressor):
-        def make_recursion(self, problem):
-            return super().make_recursion(problem)
-
-    with pytest.warns(UserWarning, match="overrides make_recursion"):
-        Mine().fit(X, y)

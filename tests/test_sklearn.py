@@ -65,9 +65,6 @@ class NumbersAsTimes(Survival):
 class CoxOnNumbers(EarlyStoppingCox):
     _task = NumbersAsTimes()
 
-    def score(self, X, y):
-        return super().score(X, np.rec.fromarrays([np.isfinite(y), np.exp(y)]))
-
 
 @parametrize_with_checks([CoxOnNumbers()])
 def test_check_cox(estimator, check):
