@@ -15,7 +15,7 @@ NEGLIGIBLE = 0.01
 # updates, to span a ripple of momentum. It is extended by so many such windows.
 MIN_WINDOW = 10
 _HORIZON = 4
-# A paired trend knows its own error, so a shorter window does.
+# A trend that no single row can sway needs fewer updates.
 _MIN_PAIRED_WINDOW = 3
 _DOUBT = 2  # standard errors
 
@@ -132,13 +132,13 @@ class PairedProgress(Progress):
 
     @property
     def hope(self) -> float:
-        """The least score that the recent trend, and its doubt, let the run hope for."""
+        """The least score that the run may hope for, if its recent trend goes on."""
         mark = self._marks[0]
         if self.t - mark.t < self._window:
             return -math.inf
         fall = _HORIZON * (mark.score - self.score)
-        if not self._has_risen():
-            # Not tempered, since rows too heavy to judge by may still be on the move.
+        if self._latest is not self._untempered and not self._has_risen():
+            # The rows that are too heavy to judge by may still be on the move.
             scored = self._tracker.scored
             fall += (
                 _DOUBT * paired_difference(scored, mark.row_risks, self._untempered).error

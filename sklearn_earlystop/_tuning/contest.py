@@ -149,21 +149,22 @@ class Contest:
             self._make_rivals(self.made[first].path)
 
     def _make_rivals(self, lasso: Path) -> None:
-        """Try a sparser or a denser run, and the other only if that was the wrong way."""
+        """Try a sparser or a denser run, whichever is likelier to win, then the other."""
         objective = self._objective
         if self._is_unbeatable(lasso) or EXACT_RIDGE in self.made:
             return
         # Another penalty gains only by fitting less noise.
         optimism = lasso.best_risk - lasso.training_risks[lasso.best_iter]
         margin = (MARGIN - 1) * stake(lasso.yardstick, lasso.risks[0], lasso.best_score)
-        if optimism < margin:
+        if lasso.best_iter and optimism < margin:
             return
-        rivals = ["ridge" if self._prefers_ridge else "dense", "mcp"]
+        denser = "ridge" if self._prefers_ridge else "dense"
         if is_sparse(lasso, min(objective.n, objective.p)) and not self._prefers_ridge:
-            rivals.reverse()
-        likelier, other = rivals
-        if self._make(likelier).best_score > lasso.best_score + margin:
-            self._make(other)
+            self._make("mcp")
+            if self.leader != "mcp":
+                self._make(denser)
+        elif self._make(denser).best_score > lasso.best_score + margin:
+            self._make("mcp")
         dense = self.made.get("dense")
         if dense and self._allows_ridge and beats(dense.path, lasso):
             self._make("ridge")
