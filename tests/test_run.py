@@ -215,9 +215,9 @@ def test_very_uneven_exposures_do_not_end_a_run_early(seed):
     assert mean_poisson_deviance(truth, model.predict(new)) < 0.15 * constant
 
 
-@pytest.mark.parametrize("n_heavy", [3, 10, 25])
+@pytest.mark.parametrize("n_heavy", [3, 25, 40])
 def test_a_few_precise_rows_do_not_hide_the_others(n_heavy):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     X = rng.standard_normal((300, 200))
     coef = np.r_[np.ones(10), np.zeros(190)]
     weights = np.where(np.arange(300) < n_heavy, 1e3, 1.0)

@@ -15,6 +15,10 @@ from .runs import EXACT_RIDGE, Runs
 
 # A run must clearly beat those before it, so a tie goes to the sparser.
 _PREFERENCE = ("l1", "mcp", "slow l1", "slow mcp", "dense", "ridge", EXACT_RIDGE)
+# Leading eigenvalues that fall so steeply make every run long. With at most so many rows
+# or columns, the exact ridge path is then the cheapest rival.
+_STEEP = 1e-4
+_CHEAP_SIDE = 250
 # On fewer units, ridge wins by luck as often as not.
 _RIDGE_UNITS = 200
 
@@ -153,13 +157,19 @@ class Contest:
         objective = self._objective
         if self._is_unbeatable(lasso) or EXACT_RIDGE in self.made:
             return
+        side = min(objective.n, objective.p)
+        is_steep = self._settings.runs.problem.steepness < _STEEP
+        is_cheap = objective.loss.is_quadratic and side <= _CHEAP_SIDE
+        if self._allows_exact and is_steep and is_cheap:
+            self._make(EXACT_RIDGE)
+            return
         # Another penalty gains only by fitting less noise.
         optimism = lasso.best_risk - lasso.training_risks[lasso.best_iter]
         margin = (MARGIN - 1) * stake(lasso.yardstick, lasso.risks[0], lasso.best_score)
         if lasso.best_iter and optimism < margin:
             return
         denser = "ridge" if self._prefers_ridge else "dense"
-        if is_sparse(lasso, min(objective.n, objective.p)) and not self._prefers_ridge:
+        if is_sparse(lasso, side) and not self._prefers_ridge:
             self._make("mcp")
             if self.leader != "mcp":
                 self._make(denser)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,21 +53,30 @@ class StoppingTest:
         margin = NEGLIGIBLE * stake(run.seen.yardstick, run.risks[0], least)
         return run.hope < least - margin
 
+    @cached_property
+    def _typical_say(self) -> float:
+        """The median row's part in the gradient, over the mean; one under even weights."""
+        loss = self.objective.loss
+        sample = self.objective.sample
+        says = sample.weights
+        if sample.offset is not None and not loss.couples_rows:
+            says = says * loss.information(sample.start(loss) + sample.offset)
+        return float(np.median(says) / (says.mean() or 1.0))
+
     def _fits_noise(self, run: PairedProgress, recursion: Continuation) -> bool:
         """Tell whether the fit has begun on the bulk of the rows and of the spectrum."""
-        objective = self.objective
-        gap = (run.risks[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0)
+        # Heavy rows are overfitted long before alpha is low enough for the others to count.
+        if recursion.controls[-1].alpha > self._typical_say * recursion.controls[0].alpha:
+            return False
+        gap = (run.scores[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0)
         if gap * run.effective_rows >= _MANY_ROWS:
             return True
-        # A column in use takes up a row, which opens a gap of 2 / n. More than twice that
-        # comes from heavy rows, which are overfitted long before the others are fitted.
-        outputs = slice(objective.loss.n_outputs)
+        outputs = slice(self.objective.loss.n_outputs)
         in_use = run.coefs[outputs].any(axis=0)
-        gap = min(gap, 4 * np.count_nonzero(in_use) / objective.sample.n_units)
         movable = in_use | recursion.may_enter(run.seen.gradient[outputs])
-        if not is_overfitted(1.0, 1 - gap, _crowding(objective, movable)):
+        if not is_overfitted(1.0, 1 - gap, _crowding(self.objective, movable)):
             return False
-        # Until the iterates catch up with alpha, they use more columns than they need.
+        # The best alpha is bracketed from below once the iterates have caught up there.
         return run.t == run.best_iter or recursion.has_fallen(run.best_iter, run.t)
 
     def is_met(self, run: PairedProgress, rival: float) -> bool:
