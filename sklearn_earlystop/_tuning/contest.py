@@ -118,7 +118,9 @@ class Contest:
         recursion = settings.runs.recursion(
             name, plan, used=used, from_the_top=from_the_top
         )
-        rule = Rule(self._is_over, StoppingTest(objective, recursion, target))
+        rule = Rule(
+            self._is_over, StoppingTest(objective, recursion, not self.made, target)
+        )
         job = Job(objective, recursion, plan, settings.max_iter, rule, paired=True)
         n_fits = plan.folds.n_fits if plan.folds else 1
         with objective.design.threads_for(n_fits * objective.loss.n_outputs, plan.dtype):

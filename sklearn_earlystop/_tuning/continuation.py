@@ -37,6 +37,11 @@ class Schedule(NamedTuple):
     decay: float  # its fastest fall in one update
     # It falls half as fast when coefficients move by this share of the threshold.
     lag: float = math.inf
+    late_lag: float = 0.0  # what that grows to, if larger, once alpha has halved
+
+    def lag_at(self, fall: float) -> float:
+        """Return the lag once alpha has fallen by this factor."""
+        return max(self.lag, min(self.lag * fall / 2, self.late_lag))
 
     @property
     def follows_the_path(self) -> bool:
@@ -200,7 +205,8 @@ class Continuation(AdaptiveRecursion):
         # A typical change of a coefficient, in units of gradient.
         self._pace = controls.lipschitz * math.sqrt(float(np.vdot(speed, speed)) / count)
         threshold = max(controls.alpha * self._regulariser.typical_weight, 1e-30)
-        lag = min(self._pace / threshold / self._schedule.lag, 1e6)
+        fall = self.controls[0].alpha / (controls.alpha or 1.0)
+        lag = min(self._pace / threshold / self._schedule.lag_at(fall), 1e6)
         return controls.alpha * self._schedule.decay ** _on_grid(1 / (1 + lag**2))
 
     def _next_lipschitz(self, t: int, curvature: float) -> float:

@@ -46,6 +46,7 @@ class StoppingTest:
 
     objective: Objective
     recursion: Continuation | RidgePath
+    is_first: bool  # of the runs of its contest
     target: float = math.inf  # a risk that is known to be within reach
 
     def _has_hope(self, run: PairedProgress, rival: float) -> bool:
@@ -65,9 +66,6 @@ class StoppingTest:
 
     def _fits_noise(self, run: PairedProgress, recursion: Continuation) -> bool:
         """Tell whether the fit has begun on the bulk of the rows and of the spectrum."""
-        # Heavy rows are overfitted long before alpha is low enough for the others to count.
-        if recursion.controls[-1].alpha > self._typical_say * recursion.controls[0].alpha:
-            return False
         gap = (run.scores[-1] - run.training_risks[-1]) / (run.seen.yardstick or 1.0)
         if gap * run.effective_rows >= _MANY_ROWS:
             return True
@@ -97,6 +95,10 @@ class StoppingTest:
         if recursion.is_solved:
             return True
         if run.best_score > self.target:
+            return False
+        # Heavy rows are overfitted long before alpha is low enough for the others to count.
+        controls = recursion.controls
+        if self.is_first and controls[-1].alpha > self._typical_say * controls[0].alpha:
             return False
         # An earlier run has been past any plateau, but this one needs time to get going.
         if rival < math.inf and run.t >= MIN_WINDOW:

@@ -89,11 +89,11 @@ class Runs:
         # keep rounding errors out of it.
         start = round(_BELOW_NOISE * min(self._noise_level(), 1.0), 2)
         start = max(start, _FAST.start)
-        # The higher the start, the shorter the stretch of the path that matters.
-        lag = _FAST.lag * (_FAST.start / start) ** 1.5
         if regulariser.is_concave:
-            lag = _CONCAVE_LAG
-        return Schedule(start, _FAST.decay, lag)
+            return Schedule(start, _FAST.decay, _CONCAVE_LAG)
+        # The higher the start, the shorter the stretch of the path that matters most.
+        lag = _FAST.lag * (_FAST.start / start) ** 1.5
+        return Schedule(start, _FAST.decay, lag, late_lag=_FAST.lag)
 
     def continuation(
         self,
