@@ -196,10 +196,14 @@ risk_method : {"auto", "exact", "hutchinson", "loo", "kfold"}, default="auto"
     takes the first, or generalised cross-validation, which is reported as ``"gcv"``.""",
     "tuning_attributes": """\
 coef_names_ : ndarray of shape (n_coefficients,)
-    The name of each entry of ``coef_``, which has one for each level of a factor, and
-    one more for a feature with gaps.
+    The name of each entry of ``coef_``, which has one for each level of a factor, one
+    more for a feature with gaps, and several for a curve or a pair.
 coef_features_ : ndarray of shape (n_coefficients,)
-    The position in X of each entry's feature.
+    The position in X of each entry's feature. Pair k counts as ``n_features + k``.
+term_names_ : ndarray of shape (n_terms,)
+    The features, and then the pairs.
+expected_value_ : float or ndarray of shape (n_classes,)
+    The mean linear predictor, from which :meth:`contributions` are measured.
 feature_importances_ : ndarray of shape (n_features,)
     The standard deviation of each feature's share of the linear predictor, scaled to
     sum to one.
