@@ -108,7 +108,7 @@ class BinnedStore(AssembledStore):
         return self.restricted(np.asarray(columns)).forward(np.eye(len(columns)))
 
     def take_rows(self, rows: Array, columns: Array | slice = slice(None)) -> Array:
-        return self.block(rows)[:, columns].toarray()
+        return sparse.csr_array(self.block(rows))[:, columns].toarray()
 
     def medians(self, rows: Array) -> Array:
         return np.sort(self.take_rows(rows), axis=0)[len(rows) // 2]
@@ -139,7 +139,7 @@ class TermStore(BinnedStore):
         return find_cells(self._coded, [term.axes for term in self._terms])
 
     @cached_property
-    def _basis(self) -> sparse.csr_array:  # type: ignore[override]
+    def _basis(self) -> sparse.csr_array:
         blocks = [term.sparse_basis() for term in self._terms]
         return sparse.csr_array(sparse.block_diag(blocks, format="csr"))
 

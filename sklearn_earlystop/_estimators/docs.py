@@ -213,6 +213,23 @@ alpha_ : float
     The one at ``best_iter_``. A solver run to convergence there would fit more.
 risk_paths_ : dict of ndarray
     The risk path of every run, by name. The other attributes are the winner's.""",
+    "several_targets": """\
+y may have several columns, each of which is stopped at its own best iterate. The
+attributes then have an axis for the targets; see :doc:`/targets`. That has limits:
+
+- ``precision="auto"`` debiases in ``fit`` only up to 5,000 coefficients in all, because
+  each target costs as much as it does alone. Beyond that, pass X and Y to ``inference``.
+  Its p-values are not adjusted for the number of targets.
+- Where diagonalising X would cost more than the fits, or expand a large sparse X, each
+  target is run separately. Such a fit, and any on a wide and large sparse X, keeps only
+  the best coefficients: it has no ``coef_path_``, ``staged_predict`` or
+  ``predict(iteration=...)``. Inference and :class:`CoefPathDisplay` work, given X and Y.
+- ``risk_method="auto"`` uses 10 folds where leave-one-out would take far longer for a
+  thousand targets, however many there are. Rows are copies only if all targets agree.
+- On large problems ``risk_se_path_`` is exact at each target's best iterate, and
+  interpolated at the others.
+- ``cross_risks`` and ``risk_of`` need a fit on one target, and callbacks see only the
+  start and the end of the fit.""",
     "offset": """\
 offset : array-like of shape (n_samples,), default=None
     Added to the linear predictor, as the log of an exposure is. A model that was

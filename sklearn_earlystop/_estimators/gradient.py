@@ -29,8 +29,7 @@ class GDRegressor(LinearRecursionRegressor):
 
     Notes
     -----
-    y may have several columns, each of which is stopped at its own best iterate. The
-    attributes then have an axis for the targets; see :doc:`/targets`.
+    $several_targets
 
     Examples
     --------
@@ -68,8 +67,7 @@ class AGDRegressor(LinearRecursionRegressor):
 
     Notes
     -----
-    y may have several columns, each of which is stopped at its own best iterate. The
-    attributes then have an axis for the targets; see :doc:`/targets`.
+    $several_targets
 
     Examples
     --------

@@ -1,4 +1,15 @@
-"""Choose the columns to project out of each column, and project them out."""
+"""Choose the columns to project out of each column, and project them out.
+
+Beside the leading principal components, less the column's own part in them, the set holds:
+
+- neighbours, each forward-selected while its partial correlation has
+  ``-n log(1 - rho^2) >= price * log p``, and fewer for a rare column;
+- the other levels of its factor;
+- the column that leans on it most, as a total does on its items, with its neighbours;
+- the fit's largest terms.
+
+Columns that depend weakly on unusually many others are adjusted thoroughly, unasked.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -113,6 +113,18 @@ class _RiskScorer:
     -------
     float
         The score; greater is better.
+
+    Notes
+    -----
+    A fit keeps eight bytes for each row, by which the scorer knows it again. Discrete rows
+    repeat by chance, so matches count only if they are significantly more frequent than
+    among the training rows themselves. Part of very repetitive training data therefore
+    passes for held-out rows.
+
+    After a step whose ``transform`` differs from its ``fit_transform``, such as
+    ``TargetEncoder`` or randomised PCA, part of the training rows is refused if y is
+    continuous, and otherwise passes for held-out rows. If that step also learns something
+    else in every fit, the whole is recognised by y alone, so give it a ``random_state``.
     """
 
     __name__ = "risk_scorer"
