@@ -1,4 +1,4 @@
-"""Other penalties, the alternative weights, state evolution, and the error's decay."""
+"""The alternative weights, state evolution, and the error's decay."""
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -7,41 +7,15 @@ from sklearn_earlystop import (
     AMPRegressor,
     FISTARegressor,
     GDRegressor,
-    ProximalRegressor,
     alternative_weights,
-    penalties,
     state_evolution,
 )
 from sklearn_earlystop.datasets import make_correlated_regression
 
 from .common import Table, main, true_risks
-from .single_fit import SOLVERS, accuracy_row
+from .single_fit import SOLVERS
 
 FIXED = {"n_iter_no_change": None, "tol": 0, "precision": None}
-PENALTIES = {
-    "L1": penalties.L1(),
-    "L1, weighted": penalties.L1(weights=np.linspace(0.5, 1.5, 1500)),
-    "Ridge": penalties.Ridge(),
-    "ElasticNet": penalties.ElasticNet(),
-    "MCP": penalties.MCP(),
-    "SCAD": penalties.SCAD(),
-    "GroupLasso": penalties.GroupLasso(groups=5),
-    "SLOPE": penalties.SLOPE(),
-    "NuclearNorm": penalties.NuclearNorm(shape=(60, 25)),
-}
-
-
-def framework_penalties(quick: bool) -> Table:
-    outcomes = {(name, fast): [] for name in PENALTIES for fast in (False, True)}
-    for seed in range(1 if quick else 10):
-        X, y, coef, covariance = make_correlated_regression(random_state=seed)
-        for (name, fast), found in outcomes.items():
-            model = ProximalRegressor(PENALTIES[name], accelerated=fast, precision=None)
-            found.append((model.fit(X, y), true_risks(model, coef, covariance)))
-    return [
-        accuracy_row(name + ", accelerated" * fast, found)
-        for (name, fast), found in outcomes.items()
-    ]
 
 
 def framework_identity(quick: bool) -> Table:
@@ -99,4 +73,4 @@ def framework_decay(quick: bool) -> Table:
 
 
 if __name__ == "__main__":
-    main(framework_penalties, framework_identity, framework_decay)
+    main(framework_identity, framework_decay)

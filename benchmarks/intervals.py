@@ -1,4 +1,4 @@
-"""Coverage, length and cost of the confidence intervals under squared loss."""
+"""Coverage and length of the confidence intervals under squared loss."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.random import Generator
-from scipy import sparse, stats
+from scipy import stats
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.preprocessing import scale
 
@@ -15,13 +15,11 @@ from sklearn_earlystop import (
     AGDRegressor,
     EarlyStoppingRegressor,
     FISTARegressor,
-    GDRegressor,
     InferenceResult,
 )
-from sklearn_earlystop.datasets import make_correlated_regression
 
-from .common import REAL_DATA, Table, main, timed
-from .designs import HARD, Case, gaussian, population, real_design, simulate, treatment
+from .common import Table, main
+from .designs import Case, gaussian, treatment
 
 DESIGNS = ["identity", "AR(0.5)", "AR(0.9)", "equicorrelated", "factor"]
 SOLVERS = {
@@ -113,49 +111,6 @@ def intervals_coverage(quick: bool) -> Table:
     )
 
 
-def intervals_hard(quick: bool) -> Table:
-    cases = {name: (draw, 1 if quick else 100) for name, draw in HARD.items()}
-    return _by_solver(cases, "warns")[:-1]
-
-
-def intervals_real_data(quick: bool) -> Table:
-    names = sorted(path.stem for path in REAL_DATA.glob("*.npz"))
-    size = (200, 300) if quick else (600, 1000)
-    cases = {
-        name: (partial(real_design, name, *size), 1 if quick else 60) for name in names
-    }
-    return _by_solver(cases, "not identified", "warns") if cases else []
-
-
-def _three_ways(design: str, n: int, p: int, rng: Generator) -> list[Any]:
-    X, y, coef = simulate(design, n, p, rng)
-    model = FISTARegressor().fit(X, y)
-    results = [
-        model.inference(),
-        model.inference(X, y, precision=population(design, p)[1]),
-        model.inference(X, y, X_unlabeled=simulate(design, 2 * p, p, rng)[0]),
-    ]
-    return [tally(result, coef) for result in results]
-
-
-def intervals_methods(quick: bool) -> Table:
-    rows = []
-    for p in (120, 375):
-        for design in DESIGNS:
-            runs = repeat(partial(_three_ways, design, 300, p), 2 if quick else 15_000 // p)
-            default, known, unlabeled = zip(*runs, strict=True)
-            rows.append(
-                {
-                    "design": f"{design}, 300 x {p}",
-                    "known precision": coverage(known),
-                    "2p unlabeled": coverage(unlabeled),
-                    "default length": mean(default, "length"),
-                    "default / known": mean(default, "length") / mean(known, "length"),
-                }
-            )
-    return rows
-
-
 def plug_in_selection(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Select by the lasso, with Belloni, Chernozhukov and Hansen's penalty."""
     n, p = X.shape
@@ -214,70 +169,5 @@ def intervals_treatment(quick: bool) -> Table:
     return rows
 
 
-def intervals_hidimstat(quick: bool) -> Table:
-    from hidimstat import DesparsifiedLasso
-
-    ours, theirs = [], []
-    for seed in range(1 if quick else 10):
-        X, y, coef, _ = make_correlated_regression(300, n_features=375, random_state=seed)
-        model, seconds = timed(FISTARegressor().fit, X, y)
-        ours.append(tally(model.inference(), coef) | {"seconds": seconds})
-        peer = DesparsifiedLasso(n_jobs=2)
-        seconds = timed(peer.fit_importance, X, y)[1]
-        lower, upper = peer.confidence_bound_min_, peer.confidence_bound_max_
-        theirs.append({"length": np.mean(upper - lower), "seconds": seconds})
-        for kind, some in [("nonzero", coef != 0), ("null", coef == 0)]:
-            covered = some & (lower <= coef) & (coef <= upper)
-            theirs[-1] |= {kind: some.sum(), f"{kind} covered": covered.sum()}
-    runs = {"FISTARegressor": ours, "hidimstat": theirs}
-    times = {
-        name: np.median([run["seconds"] for run in some]) for name, some in runs.items()
-    }
-    return [
-        {
-            "method": name,
-            "coverage": coverage(some),
-            "length": mean(some, "length"),
-            "seconds": times[name],
-            "time / ours": times[name] / times["FISTARegressor"],
-        }
-        for name, some in runs.items()
-    ]
-
-
-def _sparse(rng: Generator) -> Case:
-    X = sparse.random(2000, 5000, density=0.01, format="csr", random_state=rng)
-    coef = 1.0 * (np.arange(5000) < 50)
-    return Case(X, X @ coef + 0.3 * rng.standard_normal(2000), coef)
-
-
-def intervals_cost(quick: bool) -> Table:
-    rows = []
-    for name, solver, draw in [
-        ("FISTA, 1200 x 480", FISTARegressor, partial(gaussian, "AR(0.5)", 1200, 480)),
-        ("FISTA, 1200 x 1500", FISTARegressor, partial(gaussian, "AR(0.5)", 1200, 1500)),
-        ("GD, 1200 x 1500", GDRegressor, partial(gaussian, "AR(0.5)", 1200, 1500)),
-        ("FISTA, 100,000 x 200", FISTARegressor, partial(gaussian, "AR(0.5)", 10**5, 200)),
-        ("FISTA, 2000 x 5000, 1% nonzero", FISTARegressor, _sparse),
-    ]:
-        X, y, *_ = draw(np.random.default_rng(0))
-        plain, default = (
-            np.median(
-                [timed(solver(precision=p).fit, X, y)[1] for _ in range(1 if quick else 5)]
-            )
-            for p in (None, "auto")
-        )
-        rows.append({"case": name, "precision=None (s)": plain, "default (s)": default})
-    return rows
-
-
 if __name__ == "__main__":
-    main(
-        intervals_coverage,
-        intervals_methods,
-        intervals_hard,
-        intervals_real_data,
-        intervals_treatment,
-        intervals_hidimstat,
-        intervals_cost,
-    )
+    main(intervals_coverage, intervals_treatment)

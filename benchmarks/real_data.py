@@ -1,4 +1,4 @@
-"""The self-tuning estimators and the search on real data, beside their peers."""
+"""The self-tuning estimators on real data, beside their peers."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, softmax
-from sklearn.linear_model import LassoCV, LogisticRegressionCV, RidgeCV, lasso_path
+from sklearn.linear_model import LassoCV, LogisticRegressionCV, RidgeCV
 from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
@@ -15,9 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_earlystop import (
     EarlyStoppingClassifier,
-    EarlyStoppingCV,
     EarlyStoppingRegressor,
-    FISTARegressor,
 )
 
 from .adelie_peer import fit_adelie
@@ -141,53 +139,7 @@ def real_classification(quick: bool) -> Table:
     return compare(model, CLASSIFICATION, quick, timed_peers=peers, error_peers=peers)
 
 
-def real_search(quick: bool) -> Table:
-    model, peers = EarlyStoppingCV(FISTARegressor(precision=None)), ("adelie",)
-    return compare(
-        model, REGRESSION, quick, timed_peers=peers, error_peers=peers, scaled=True
-    )
-
-
-def _against_the_lasso(X: Any, X_test: Any, y: Any, y_test: Any) -> dict[str, float]:
-    search = LassoCV(alphas=30, eps=1e-2).fit(X, y)
-    path = lasso_path(X, y - y.mean(), alphas=search.alphas_)[1]
-    errors = ((X_test @ path + y.mean() - y_test[:, None]) ** 2).mean(axis=0)
-    sizes, risks = (path != 0).sum(axis=0), search.mse_path_.mean(axis=1)
-    margin = search.mse_path_[risks.argmin()].std(ddof=1) / np.sqrt(5)
-    at = np.argmax(risks <= risks.min() + margin)
-    model = EarlyStoppingRegressor(rule="1se").fit(X, y)
-    ratios = {
-        "1se: error": mean_squared_error(model, X_test, y_test) / errors[at],
-        "1se: size": np.count_nonzero(model.coef_) / max(sizes[at], 1),
-    }
-    for size in (3, 10, 30):
-        error = mean_squared_error(
-            model.set_params(rule="min", max_features=size).fit(X, y), X_test, y_test
-        )
-        ratios[f"{size} features: error"] = (
-            error / errors[np.flatnonzero(sizes <= size)[-1]]
-        )
-    return ratios
-
-
-def real_sparse_models(quick: bool) -> Table:
-    rows = []
-    # LassoCV would take minutes on the last two.
-    for name, *_ in real_sets(REGRESSION[: 2 if quick else -2]):
-        count = 1 if quick else N_SPLITS
-        found = [_against_the_lasso(*parts) for parts in splits(name, count)]
-        rows.append(
-            {"data": name} | {k: geometric_mean([f[k] for f in found]) for k in found[0]}
-        )
-    return with_mean(rows)
-
-
 if __name__ == "__main__":
     # On data this small, more threads slow most of the peers down.
     with threadpool_limits(1):
-        main(
-            real_regression,
-            real_classification,
-            real_search,
-            real_sparse_models,
-        )
+        main(real_regression, real_classification)

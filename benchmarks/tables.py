@@ -82,49 +82,6 @@ def tables_real(quick: bool) -> Table:
     return with_mean(rows)
 
 
-def tables_groups(quick: bool) -> Table:
-    """The group penalty, against adelie's group lasso on the standardised dummies."""
-    rows = []
-    for name, X, y in raw_tables(REGRESSION[: 1 if quick else None]):
-        found = []
-        for seed in range(1 if quick else 3):
-            X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=seed)
-            model, seconds = timed(
-                EarlyStoppingRegressor(penalty="group").fit, X_train, y_train
-            )
-            train, test = (_dummies(model, X_train, part) for part in (X_train, X_test))
-            scaler = StandardScaler().fit(train)
-            starts = np.unique(model.coef_features_, return_index=True)[1]
-            fit = fit_adelie(scaler.transform(train), y_train.to_numpy(), groups=starts)
-            theirs = scaler.transform(test) @ fit.coef + fit.intercept
-            found.append(
-                [
-                    seconds,
-                    fit.seconds,
-                    *(
-                        mean_squared_error(y_test, v)
-                        for v in (model.predict(X_test), theirs)
-                    ),
-                ]
-            )
-        ours, theirs, error, their_error = np.mean(found, axis=0)
-        rows.append(
-            {
-                "data": name,
-                "adelie's time / ours": theirs / ours,
-                "error / adelie's": error / their_error,
-            }
-        )
-    return with_mean(rows)
-
-
-def _dummies(model: Any, training: pd.DataFrame, X: pd.DataFrame) -> np.ndarray:
-    """Return a column for each of the model's coefficients."""
-    parts = [pd.get_dummies(X, prefix_sep="="), X.isna().add_suffix(" is missing")]
-    columns = pd.concat(parts, axis=1).fillna(training.mean(numeric_only=True))
-    return columns.reindex(columns=model.coef_names_, fill_value=0).to_numpy(float)
-
-
 def _added_memory(n: int) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(5, 1, (n, 20))).add_prefix("x")
@@ -206,4 +163,4 @@ def claims(quick: bool) -> Table:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(tables_real, tables_groups, tables_memory, claims)
+        main(tables_real, tables_memory, claims)

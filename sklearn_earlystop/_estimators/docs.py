@@ -141,8 +141,8 @@ feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had string column names.""",
     "tuning_parameters": """\
 penalty : {"auto", "l1", "mcp", "group"} or Penalty, default="auto"
-    ``"auto"`` makes a lasso-like run, then denser ones or MCP where those can pay. A
-    tie goes to the sparser run. The others make one kind of run. ``"group"`` keeps or
+    ``"auto"`` makes a lasso-like run, then denser ones or MCP where those can pay, and
+    those must win clearly. The others make one kind of run. ``"group"`` keeps or
     drops a feature's levels and classes together. A ``Penalty`` has its alpha tuned.
 rule : {"min", "1se"}, default="min"
     Take the iterate of least risk, or the sparsest within a standard error of it. A row
