@@ -33,7 +33,7 @@ from ._selection import EarlyStoppingCV, NoSplit, risk_scorer
 from ._solvers import Problem, Recursion
 from ._utils import pickling as _pickling
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AGDRegressor",

@@ -33,7 +33,7 @@ from . import saved_models
 from .helpers import SOLVERS, forced_on_small_data, regression
 
 FOLDER = Path(__file__).with_name("pickles")
-RELEASED = range(1, migrations.FORMAT_VERSION)
+RELEASED = range(1, migrations.FORMAT_VERSION + 1)
 pytestmark = [forced_on_small_data, pytest.mark.filterwarnings("ignore:These intervals")]
 
 
