@@ -144,7 +144,8 @@ def test_a_run_that_starts_below_the_best_alpha_goes_back(monkeypatch):
     best = model.best_iter_
     assert 0 < best < model.n_iter_
     assert model.alpha_ > 0.8 * model.alpha_path_[best - 1]
-    lasso = LassoCV(alphas=12, eps=0.2).fit(X, y)
+    largest = np.abs(X.T @ (y - y.mean())).max() / len(y)
+    lasso = LassoCV(alphas=largest * np.geomspace(1, 0.2, 12)).fit(X, y)
     ours, theirs = (coef @ coef - ((m.coef_ - coef) ** 2).sum() for m in (model, lasso))
     assert ours > 0.9 * theirs
 
