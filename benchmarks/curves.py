@@ -149,6 +149,7 @@ def curves_claims(quick: bool) -> Table:
     ]
 
 
+@threadpool_limits.wrap(1)  # It runs in a process of its own.
 def _at_scale(n: int, task: str) -> dict[str, Any]:
     _load_compiled_loops()
     rng = np.random.default_rng(0)

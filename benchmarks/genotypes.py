@@ -56,11 +56,12 @@ def _pass_seconds(study: Study) -> float:
     return min(timed(store.backward, vectors)[1] for _ in range(2))
 
 
-def _measure(study: Study, warm_up: Study, threads: int) -> Measured:
+def _measure(study: Study, warm_up: Study, threads: int, n_fits: int) -> Measured:
     with threadpool_limits(threads):
         _fit(warm_up)
         before = peak_memory(lambda: None, mapped=False)[1]
         (model, seconds), peak = peak_memory(timed, _fit, study, mapped=False)
+        seconds = min([seconds, *(timed(_fit, study)[1] for _ in range(n_fits - 1))])
         error = np.mean((model.predict(Genotypes(study.test)) - study.y_test) ** 2)
         return Measured(
             seconds, _pass_seconds(study), peak - before, model.best_risk_, float(error)
@@ -86,17 +87,17 @@ def _adelie(study: Study) -> tuple[float, float]:
     return float(fit.seconds), float(np.mean((predictions - study.y_test) ** 2))
 
 
-def _row(n: int, p: int, *, with_peer: bool) -> dict[str, Any]:
+def _row(n: int, p: int, *, with_peer: bool, n_fits: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         study = _study(folder, n, p)
         warm_up = _study(folder, 1200, 8000)
-        ours = isolated(_measure, study, warm_up, 1)
+        ours = isolated(_measure, study, warm_up, 1, n_fits)
         row = {
             "people x variants": f"{n:,} x {p:,}",
             "seconds": ours.seconds,
             "in passes": ours.seconds / ours.pass_seconds,
             "one thread / two": ours.seconds
-            / isolated(_measure, study, warm_up, 2).seconds,
+            / isolated(_measure, study, warm_up, 2, n_fits).seconds,
             "file, GB": n * p / 4e9,
             "added, GB": ours.bytes / 1e9,
             "risk / error": ours.risk / ours.error,
@@ -111,12 +112,12 @@ def _row(n: int, p: int, *, with_peer: bool) -> dict[str, Any]:
 def genotypes_peer(quick: bool) -> Table:
     """Beside 5-fold adelie on the filled matrix, which takes it 4 GB."""
     n, p = (2000, 10_000) if quick else (10_000, 50_000)
-    return [_row(n, p, with_peer=True)]
+    return [_row(n, p, with_peer=True, n_fits=5)]
 
 
 def genotypes_biobank(quick: bool) -> Table:
     n, p = (4000, 20_000) if quick else (50_000, 200_000)
-    return [_row(n, p, with_peer=False)]
+    return [_row(n, p, with_peer=False, n_fits=1)]
 
 
 if __name__ == "__main__":

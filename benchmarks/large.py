@@ -1,17 +1,14 @@
 """Default fits on large data beside the peers, on one thread; and the products alone."""
 
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, softmax
-from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.linear_model import LogisticRegressionCV
 from sklearn.metrics import log_loss, mean_poisson_deviance, mean_squared_error
-from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +21,6 @@ from .common import (
     isolated,
     main,
     peak_memory,
-    real_sets,
     timed,
     with_mean,
 )
@@ -36,15 +32,6 @@ PEERS = {
     "genotypes": ["adelie"],
     "rare event": ["adelie", "glum", LOGISTIC],
     "factors": ["adelie", "glum"],
-    "soybean": ["adelie"],
-    "wages": ["adelie", "glum"],
-}
-REAL = {
-    "soybean": "gaussian",
-    "wages": "gaussian",
-    "usps": "multinomial",
-    "movies": "binomial",
-    "newsgroups": "multinomial",
 }
 ERRORS = {"gaussian": mean_squared_error, "poisson": mean_poisson_deviance}
 
@@ -106,22 +93,6 @@ def _row(name: str, problem: Problem) -> dict[str, Any]:
 def large_shapes(quick: bool) -> Table:
     shapes = {"factors": lambda: factors(20_000)} if quick else SHAPES
     return with_mean([_row(name, make()) for name, make in shapes.items()])
-
-
-def _real_problems(names: list[str]) -> Iterator[tuple[str, Problem]]:
-    for name, X, y in real_sets(names):
-        forms = {name: X}
-        if name in ("movies", "newsgroups"):
-            forms[f"{name}, tf-idf"] = TfidfTransformer().fit_transform(X)
-        for label, values in forms.items():
-            X_train, X_test, y_train, y_test = train_test_split(values, y, random_state=0)
-            yield label, Problem(X_train, y_train, X_test, y_test, REAL[name])
-
-
-def large_real(quick: bool) -> Table:
-    return with_mean(
-        [_row(*named) for named in _real_problems(["wages"] if quick else list(REAL))]
-    )
 
 
 def _added_memory(n: int, p: int, mapped: bool) -> dict[str, Any]:
@@ -213,4 +184,4 @@ def large_products(quick: bool) -> Table:
 
 
 if __name__ == "__main__":
-    main(large_shapes, large_real, large_scaling, large_products, large_memory)
+    main(large_shapes, large_scaling, large_products, large_memory)
