@@ -80,7 +80,10 @@ def test_dates_are_days_since_1970(form, dated):
     days = with_gaps(DAYS)
     X = DATE_FORMS[form](days)
     assert_read_as(X, days)
-    assert_allclose(dated.predict(X), dated.predict(DATE_FORMS["seconds"](days)))
+    expected = dated.predict(DATE_FORMS["seconds"](days))
+    assert_allclose(dated.predict(X), expected)
+    for few_rows in (slice(1), slice(3, 6), slice(4, 6)):  # Row 4 is a gap.
+        assert_allclose(dated.predict(X[few_rows]), expected[few_rows])
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
@@ -106,6 +109,8 @@ def test_dates_and_numbers_are_not_taken_for_each_other(dated):
     for form in DATE_FORMS.values():
         with pytest.raises(ValueError, match=r"'odd' holds dates.*fitted as numbers"):
             plain.predict(form(DAYS))
+        with pytest.raises(ValueError, match=r"'odd' holds dates.*fitted as numbers"):
+            plain.predict(form(DAYS)[:1])
 
 
 @pytest.mark.parametrize("placeholder", ["n/a", "NA", "?", " - ", "", "NULL", "#N/A", "."])

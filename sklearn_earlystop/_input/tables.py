@@ -22,6 +22,7 @@ _BY_NUMPY_KIND: dict[str, Storage] = {
 }
 # Up to so many rows come quicker as Python's objects than column by column.
 _FEW_ROWS = 4
+_PYTHON_NUMBERS = frozenset({float, int, bool})
 # What Arrow and Parquet call an index that has no name.
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
@@ -149,19 +150,6 @@ def _narwhals_storage(dtype: Any) -> Storage:
     return "category" if isinstance(dtype, nw.Categorical | nw.Enum) else "cells"
 
 
-def _narwhals_storages(frame: nw.DataFrame, labels: list[str]) -> list[Storage]:
-    native = frame.to_native()
-    if not nw.dependencies.is_polars_dataframe(native):
-        return [_narwhals_storage(dtype) for dtype in frame.schema.values()]
-    # Translating every dtype takes longer than predicting a row, so one of a kind is.
-    kinds = list(map(type, native.dtypes))
-    storages = {
-        kind: _narwhals_storage(frame.get_column(labels[kinds.index(kind)]).dtype)
-        for kind in set(kinds)
-    }
-    return list(map(storages.__getitem__, kinds))
-
-
 class _NarwhalsTable(Table):
     """Any other frame in memory."""
 
@@ -169,7 +157,7 @@ class _NarwhalsTable(Table):
         super().__init__()
         self._frame = frame
         self.labels = labels
-        self.storages = _narwhals_storages(frame, labels)
+        self.storages = [_narwhals_storage(dtype) for dtype in frame.schema.values()]
         self.n_rows = len(frame)
 
     def numbers(self, positions: list[int]) -> Array:
@@ -188,12 +176,23 @@ class _NarwhalsTable(Table):
         return column_from(self.name(position), cells)
 
 
-class _FewRowsTable(_NarwhalsTable):
-    """The rows of a request to a server, which are taken out of the frame at once."""
+class _FewRowsTable(Table):
+    """The rows of a request to a server, which are taken out of the frame at once.
+
+    Their cells say what they are sooner than the frame can list its dtypes.
+    """
 
     def __init__(self, frame: nw.DataFrame, labels: list[str]) -> None:
-        super().__init__(frame, labels)
+        super().__init__()
         self._rows = frame.rows()
+        self.labels = labels
+        self.storages = [
+            "number" if type(cell) in _PYTHON_NUMBERS else "cells" for cell in self._rows[0]
+        ]
+        self.n_rows = len(frame)
+
+    def _array(self, position: int) -> Array:
+        return np.array([row[position] for row in self._rows])
 
     def numbers(self, positions: list[int]) -> Array:
         if len(positions) == len(self.labels):
@@ -224,7 +223,7 @@ def _index_columns(X: Any, labels: list[str]) -> list[str]:
 def open_table(X: Any, features: Collection[str] = ()) -> Table | None:
     """Return X as a table, if it is a frame in memory.
 
-    A saved index is left out, unless a model has it among its `features`.
+    `features` are those of a fitted model. A saved index is left out, unless it is one.
     """
     if nw.dependencies.is_pandas_dataframe(X):
         table = _PandasTable(X)
@@ -240,5 +239,5 @@ def open_table(X: Any, features: Collection[str] = ()) -> Table | None:
     if index := [name for name in _index_columns(X, labels) if name not in features]:
         frame = frame.drop(index)
         labels = frame.columns
-    kind = _FewRowsTable if 0 < len(frame) <= _FEW_ROWS else _NarwhalsTable
-    return kind(frame, labels)
+    is_request = len(features) > 0 and 0 < len(frame) <= _FEW_ROWS
+    return (_FewRowsTable if is_request else _NarwhalsTable)(frame, labels)
