@@ -1,7 +1,5 @@
 """The scikit-learn estimators: parameters, docstrings and thin methods."""
 
-from .._fit import PreparedFit
-from .._input import check_feature_selection
 from .access import (
     adopt_fit,
     data_as_fitted,

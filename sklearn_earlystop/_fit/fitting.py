@@ -23,18 +23,12 @@ from .terms import continue_fit, with_curves
 from .variants import with_variant_importances
 
 
-def _unwatched(prepared: PreparedFit) -> None:
-    return None
-
-
 def start_fit(specification: Specification, data: TrainingData, seed: int) -> PreparedFit:
     """Return the first work to run."""
     return prepare(specification, with_curves(specification, data), seed)
 
 
-def fit(
-    specification: Specification, data: TrainingData, seed: int, watch: Watch = _unwatched
-) -> Fit:
+def fit(specification: Specification, data: TrainingData, seed: int, watch: Watch) -> Fit:
     """Fit a model."""
     # The first work has no name here, so that a wider fit can take its place in RAM.
     return finish_fit(*continue_fit(start_fit(specification, data, seed), None, watch))

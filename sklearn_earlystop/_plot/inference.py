@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._estimators import check_feature_selection, loss_of, run_of, select_target
+from .._estimators import loss_of, run_of, select_target
 from .._inference import (
     FLAGS,
     InferenceResult,
@@ -21,6 +21,7 @@ from .._inference import (
     select_features,
     warn_of_caveats,
 )
+from .._input import check_feature_selection
 from .._utils.checks import check_flag, check_number
 from .._utils.optional import require
 from .._utils.typing import Array, Attributes, MatrixLike, Selection
